@@ -59,9 +59,12 @@ class Caution:
         return _JUMP_LEVEL if jumps(self.design.problem) else 0
 
     @property
+    def _random_extremes(self) -> bool:
+        return self.random and watches_extremes(self.design.problem)
+
+    @property
     def misses_extremes(self) -> bool:
-        design = self.design
-        return self.random and not design.options.shift and watches_extremes(design.problem)
+        return self._random_extremes and not self.design.options.shift
 
     @property
     def most_alpha(self) -> float:
@@ -69,7 +72,7 @@ class Caution:
         is made for normal steps, so it removes only most of that from Scheme 2's 2-bit ones."""
         options = self.design.options
         removed = options.shift and options.scheme != "2"
-        return 0.5 if self.random and watches_extremes(self.design.problem) and not removed else 1.0
+        return 0.5 if self._random_extremes and not removed else 1.0
 
     def tail_samples(self, tally: Tally, eps: float) -> float:
         """Enough to visit the tail that only this term sees, if that could move the mean by ε."""

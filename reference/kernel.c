@@ -68,14 +68,7 @@ static void seed(Generator *generator, const uint32_t key[3], uint32_t first_blo
     }
 }
 
-#if defined(__AVX512F__)
-#define REGISTER_WORDS 16
-#elif defined(__AVX2__)
-#define REGISTER_WORDS 8
-#else
-#define REGISTER_WORDS 4
-#endif
-typedef uint32_t Words __attribute__((vector_size(4 * REGISTER_WORDS)));
+typedef uint32_t Words __attribute__((vector_size(4 * WIDTH)));
 #ifdef __AVX512F__
 #define AND_XOR(a, mask, b) (Words)_mm512_ternarylogic_epi32((__m512i)(a), _mm512_set1_epi32(mask), (__m512i)(b), 0x6A)
 #else
@@ -83,20 +76,17 @@ typedef uint32_t Words __attribute__((vector_size(4 * REGISTER_WORDS)));
 #endif
 #define TAUSWORTHE(z, k, q, s) (z = AND_XOR(z << s, ~0u << (32 - k + s), ((z << q) ^ z) >> (k - s)))
 
-/* Each slot's words overwrite those that the slot before made for blocks not in use, so the
- * first blocks go last.
+/* Each slot's words overwrite those that the slot before made for blocks not in use.
  * Inlined, the round of a long draw gets computed whether it is wanted or not. */
 __attribute__((noinline)) static void next_round(Generator *restrict generator, uint32_t *restrict words, int blocks) {
-    for (int first = WIDTH - REGISTER_WORDS; first >= 0; first -= REGISTER_WORDS) {
-        Words z[4];
-        for (int n = 0; n < 4; n++) memcpy(&z[n], generator->z[n] + first, sizeof *z);
-        for (int slot = 0; slot < SLOTS; slot++) {
-            const Words word = TAUSWORTHE(z[0], 31, 6, 18) ^ TAUSWORTHE(z[1], 29, 2, 2) ^
-                               TAUSWORTHE(z[2], 28, 13, 7) ^ TAUSWORTHE(z[3], 25, 3, 13);
-            memcpy(words + slot * blocks + first, &word, sizeof word);
-        }
-        for (int n = 0; n < 4; n++) memcpy(generator->z[n] + first, &z[n], sizeof *z);
+    Words z[4];
+    memcpy(z, generator->z, sizeof z);
+    for (int slot = 0; slot < SLOTS; slot++) {
+        const Words word = TAUSWORTHE(z[0], 31, 6, 18) ^ TAUSWORTHE(z[1], 29, 2, 2) ^
+                           TAUSWORTHE(z[2], 28, 13, 7) ^ TAUSWORTHE(z[3], 25, 3, 13);
+        memcpy(words + slot * blocks, &word, sizeof word);
     }
+    memcpy(generator->z, z, sizeof z);
 }
 
 INLINE void next_draw(Work *work, int generator, Draw *draw, int long_draws) {

@@ -5,12 +5,13 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
+from .dag import ordered
 from .datapath import Datapath
 from .errors import InputError, require_integer, suggestion
 from .euler import LEVEL, METHODS, NOISE_WEIGHT, Recurrence, euler_recurrence
 from .fixed import Fixed, quantise
 from .formats import Formats
-from .graph import describe, value_of
+from .graph import describe, evaluate
 from .integer import port
 from .layout import Job, batches_per_block
 from .lowering import lower
@@ -126,9 +127,10 @@ class Design:
 
     def coefficients(self, level: int, *, coarse: bool = False) -> dict[str, int]:
         """The coefficient registers of the fine or the coarse datapath."""
-        inputs, registers = self.uniform_inputs(level, coarse=coarse), {}
+        nodes = ordered(each.node for each in self.datapath.coefficients)
+        values, registers = evaluate(nodes, self.uniform_inputs(level, coarse=coarse)), {}
         for each in self.datapath.coefficients:
-            value, room = float(value_of(each.node, inputs)), each.value.raw
+            value, room = float(values[each.node]), each.value.raw
             raw = quantise(value, each.value.fraction_bits) if math.isfinite(value) else None
             if raw is None or not room.low <= raw <= room.high:
                 raise InputError(

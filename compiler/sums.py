@@ -1,10 +1,10 @@
 """What a sampler returns: exact power sums, from which the host forms every statistic."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from math import comb
+from itertools import pairwise
 
 import numpy as np
 
@@ -71,15 +71,16 @@ class Moments:
         return float(self.count * self._central(4) / self._central(2) ** 2)
 
     def _central(self, power: int) -> Fraction:
-        about_mean = _shifted(list(self.powers[: power + 1]), -self.powers[1] / self.count)
+        about_mean = _shifted(self.powers[: power + 1], -self.powers[1] / self.count)
         return max(about_mean[power], Fraction(0))
 
 
-def _shifted(powers: list[Fraction], by: Fraction) -> tuple[Fraction, ...]:
-    return tuple(
-        sum((comb(n, k) * powers[k] * by ** (n - k) for k in range(n + 1)), Fraction(0))
-        for n in range(len(powers))
-    )
+def _shifted(powers: Sequence[Fraction], by: Fraction) -> tuple[Fraction, ...]:
+    """The power sums of x + `by`. Each pass adds a row of Pascal's triangle."""
+    sums = list(powers)
+    for row in range(1, len(sums)):
+        sums[row:] = [higher + by * lower for lower, higher in pairwise(sums[row - 1 :])]
+    return tuple(sums)
 
 
 @dataclass(frozen=True)

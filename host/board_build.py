@@ -38,7 +38,7 @@ class BoardBuild:
         self.design, self.board, self.progress = design, board, progress
         self.histogram = histogram
         platform = board.platform()
-        self.family = family_of(platform)
+        self.family, self.device = family_of(platform), platform.device
         reference = platform.lookup(board.pins["clock"]).clock
         if reference is None:
             raise InputError(f"{board.name}: the resource {board.pins['clock']} has no Clock")
@@ -94,9 +94,7 @@ class BoardBuild:
         for seed in range(1, _PLACEMENTS + 1):
             self.progress(f"placing and routing {_lanes(lanes)}, try {seed}", 0, 0)
             try:
-                routing = place_and_route(
-                    netlist, [*self._placer(netlist), "--seed", str(seed)], self.pll.mhz
-                )
+                routing = place_and_route(netlist, self.device, self.pll.mhz, seed)
             except ToolError as error:
                 raise ToolError(
                     f"{error}\nIf the part is too full, {self._advice(lanes)}"
@@ -111,11 +109,6 @@ class BoardBuild:
             f"lower --clock-mhz{' or --lanes' * (lanes > 1)}. "
             f"The critical path is in {routing.folder / 'top.tim'}"
         )
-
-    def _placer(self, netlist: Netlist) -> list[str]:
-        """nextpnr's usual placer takes very long to find room on a well-filled ECP5."""
-        used, available = netlist.usage("TRELLIS_FF")
-        return ["--placer", "static"] if used > available / 3 else []
 
     def _advice(self, lanes: int) -> str:
         if lanes > 1:

@@ -115,7 +115,7 @@ def build(
         files = [*(folder / name for name in _VIVADO_FILES), _copy(checked / "top.rpt", folder)]
     else:
         count, netlist, routing = _fill(job) if lanes == "auto" else (count, *job.route(count))
-        usage = {name: used for name, (used, _) in job.usage(netlist).items()}
+        usage = {name: used for name, (used, _) in job.usage(routing).items()}
         bitstream, fmax = _copy(routing.folder / job.family.bitstream, folder), routing.fmax_mhz
         logs = (netlist.folder / "top.rpt", netlist.folder / "top.json", routing.folder / "top.tim")
         files = [bitstream, *(_copy(log, folder) for log in logs)]

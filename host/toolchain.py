@@ -7,13 +7,17 @@ import json
 import re
 import shutil
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from .compiler.cache import cached
 from .compiler.tools import run_tool
+from .ecp5_constants import localise_constants
+from .ecp5_floorplan import pin_multipliers
 from .ecp5_registers import absorb_output_registers
 
 _PACKAGES = {
@@ -58,6 +62,14 @@ def _report(folder: Path) -> dict[str, dict[str, dict[str, float]]]:
     return json.loads((folder / "report.json").read_text())
 
 
+@contextmanager
+def _top_module(folder: Path) -> Iterator[dict[str, Any]]:
+    """Changes to it go back into the netlist."""
+    netlist = json.loads((folder / "top.json").read_text())
+    yield netlist["modules"]["top"]
+    (folder / "top.json").write_text(json.dumps(netlist))
+
+
 @dataclass(frozen=True)
 class Netlist:
     files: Files
@@ -70,10 +82,9 @@ class Netlist:
 
 
 @dataclass(frozen=True)
-class Routing:
+class Routing(Netlist):
     """`folder` holds a bitstream only if the design met its clock."""
 
-    folder: Path
     fmax_mhz: float
     met: bool
 
@@ -86,16 +97,15 @@ def synthesise(files: Files) -> Netlist:
         yosys, nextpnr, _ = _commands(files)
         run_yowasp(yosys, folder)
         if nextpnr[0] == "nextpnr-ecp5":
-            netlist = json.loads((folder / "top.json").read_text())
-            absorb_output_registers(netlist["modules"]["top"])
-            (folder / "top.json").write_text(json.dumps(netlist))
+            with _top_module(folder) as module:
+                absorb_output_registers(module)
         inputs = nextpnr[:-2]  # without the routed output, which a packed design cannot give
         run_yowasp([*inputs, "--pack-only", "--report", "report.json"], folder)
 
     return Netlist(files, cached("synthesis", (sorted(files.items()), tool_versions()), build))
 
 
-def place_and_route(netlist: Netlist, options: Sequence[str], clock_mhz: float) -> Routing:
+def place_and_route(netlist: Netlist, device: str, clock_mhz: float, seed: int) -> Routing:
     def fmax(folder: Path) -> float:
         clocks = _report(folder)["fmax"].values()
         return min(clock["achieved"] for clock in clocks)
@@ -104,14 +114,21 @@ def place_and_route(netlist: Netlist, options: Sequence[str], clock_mhz: float) 
         _write(netlist.files, folder)
         shutil.copy(netlist.folder / "top.json", folder)
         _, nextpnr, pack = _commands(netlist.files)
-        checks = ["--freq", str(clock_mhz), "--timing-allow-fail", "--report", "report.json"]
-        run_yowasp([*nextpnr, *options, *checks], folder)
+        nextpnr += ["--seed", str(seed), "--freq", str(clock_mhz), "--timing-allow-fail"]
+        # The usual placer takes very long to find room on a well-filled ECP5.
+        used, available = netlist.usage("TRELLIS_FF")
+        if used > available / 3:
+            nextpnr += ["--placer", "static"]
+            with _top_module(folder) as module:
+                pin_multipliers(module, device)
+                localise_constants(module)
+        run_yowasp([*nextpnr, "--report", "report.json"], folder)
         (folder / "top.json").unlink()
         if fmax(folder) >= clock_mhz:
             run_yowasp(pack, folder)
 
-    folder = cached("routing", (netlist.folder.name, options, clock_mhz), build)
-    return Routing(folder, fmax(folder), fmax(folder) >= clock_mhz)
+    folder = cached("routing", (netlist.folder.name, clock_mhz, seed), build)
+    return Routing(netlist.files, folder, fmax(folder), fmax(folder) >= clock_mhz)
 
 
 def check_for_series7(verilog: str, top: str) -> tuple[Path, dict[str, int]]:

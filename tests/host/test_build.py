@@ -10,7 +10,6 @@ import serial
 import bitsde
 from bitsde.compiler.layout import Job
 from bitsde.driver import Driver
-from bitsde.ecp5_registers import absorb_output_registers
 from bitsde.hw.pll import Ecp5Pll, Ice40Pll, Series7Pll
 from bitsde.link import Link
 from bitsde.reference.samplers import Twin
@@ -106,6 +105,36 @@ def test_a_missed_clock_gives_advice_and_no_bitstream(capsys, tmp_path, monkeypa
     assert (command(capsys, *arguments).status, len(ran)) == (1, 5)  # all of it was cached
 
 
+def test_auto_fills_an_ecp5_and_backs_off_when_the_clock_is_missed(tmp_path, monkeypatch):
+    """The tools are played by a script: a lane takes 9,000 flip-flops, and over four are slow."""
+    placements = []
+
+    def tools(arguments, folder):
+        pairs = sorted({*re.findall(r"cluster\d+\.pair\d+\.", (folder / "top.il").read_text())})
+        if arguments[0] == "yosys":
+            product = {"type": "MULT18X18D", "connections": {}, "attributes": {}}
+            product |= {"port_directions": {}}
+            cells = {f"{pair}product": product for pair in pairs}
+            top = {"cells": cells, "ports": {}, "netnames": {"clk": {"bits": [2]}}}
+            (folder / "top.json").write_text(json.dumps({"modules": {"top": top}}))
+        elif "--seed" in arguments:
+            pinned = (folder / "top.json").read_text().count('"BEL"')
+            placements.append((pinned, "static" in arguments))
+        usage = {"TRELLIS_FF": {"used": 18_000 * len(pairs), "available": 83_640}}
+        report = {"utilization": usage, "fmax": {"clk": {"achieved": 240 / len(pairs)}}}
+        (folder / "report.json").write_text(json.dumps(report))
+        (folder / "top.bit").write_text(f"{len(pairs)} pairs")
+        for log in ("top.rpt", "top.tim"):
+            (folder / log).touch()
+
+    monkeypatch.setenv("BITSDE_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr("bitsde.toolchain.run_yowasp", tools)
+    options = {"board": "ulx3s-85f", "scheme": 1, "bits": 4, "max_level": 2}
+    result = bitsde.build("bm-max", lanes="auto", output=tmp_path / "out", **options)
+    assert placements == [(3, True), (2, True)]
+    assert (result.lanes, Path(result.bitstream).read_text()) == (4, "2 pairs")
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -141,31 +170,3 @@ def test_boards(capsys):
 def test_pll_settings(pll, reference, wanted, dividers):
     found = pll(reference, wanted).dividers
     assert (found.input, found.feedback, found.output, found.mhz) == (*dividers, wanted)
-
-
-def _cell(kind, parameters, outputs, **inputs):
-    directions = dict.fromkeys(inputs, "input") | dict.fromkeys(outputs, "output")
-    connections = {port: [bit] for port, bit in (inputs | outputs).items()}
-    return {
-        "type": kind,
-        "parameters": parameters,
-        "port_directions": directions,
-        "connections": connections,
-    }
-
-
-@pytest.mark.parametrize(
-    ("enable", "tapped", "saved"), [("1 ", [], 2), ("CE", [], 0), ("1 ", [11], 0)]
-)
-def test_only_a_whole_plain_register_moves_into_a_multiplier(enable, tapped, saved):
-    plain = {"CEMUX": "1 ", "LSRMUX": "LSR", "CLKMUX": "CLK"}
-    cells = {
-        "product": _cell("MULT18X18D", {}, {"P0": 10, "P1": 11, "P2": 12}, A0=3),
-        "low": _cell("TRELLIS_FF", plain, {"Q": 20}, DI=10, CLK=2, LSR="0"),
-        "high": _cell("TRELLIS_FF", plain | {"CEMUX": enable}, {"Q": 21}, DI=11, CLK=2, LSR="0"),
-    }
-    module = {"cells": cells, "ports": {"out": {"bits": [20, 21, *tapped]}}}
-    assert absorb_output_registers(module) == saved == 3 - len(cells)
-    connections = cells["product"]["connections"]
-    expected = ([20], [21], [2]) if saved else ([10], [11], None)
-    assert (connections["P0"], connections["P1"], connections.get("CLK0")) == expected

@@ -1,0 +1,70 @@
+import re
+from itertools import pairwise
+
+import pytest
+
+from bitsde.ecp5_constants import localise_constants
+from bitsde.ecp5_floorplan import pin_multipliers
+from bitsde.ecp5_registers import absorb_output_registers
+
+
+def _cell(kind, parameters, outputs, **inputs):
+    directions = dict.fromkeys(inputs, "input") | dict.fromkeys(outputs, "output")
+    connections = {port: [bit] for port, bit in (inputs | outputs).items()}
+    return {
+        "type": kind,
+        "parameters": parameters,
+        "port_directions": directions,
+        "connections": connections,
+    }
+
+
+@pytest.mark.parametrize(
+    ("enable", "tapped", "saved"), [("1 ", [], 2), ("CE", [], 0), ("1 ", [11], 0)]
+)
+def test_only_a_whole_plain_register_moves_into_a_multiplier(enable, tapped, saved):
+    plain = {"CEMUX": "1 ", "LSRMUX": "LSR", "CLKMUX": "CLK"}
+    cells = {
+        "product": _cell("MULT18X18D", {}, {"P0": 10, "P1": 11, "P2": 12}, A0=3),
+        "low": _cell("TRELLIS_FF", plain, {"Q": 20}, DI=10, CLK=2, LSR="0"),
+        "high": _cell("TRELLIS_FF", plain | {"CEMUX": enable}, {"Q": 21}, DI=11, CLK=2, LSR="0"),
+    }
+    module = {"cells": cells, "ports": {"out": {"bits": [20, 21, *tapped]}}}
+    assert absorb_output_registers(module) == saved == 3 - len(cells)
+    connections = cells["product"]["connections"]
+    expected = ([20], [21], [2]) if saved else ([10], [11], None)
+    assert (connections["P0"], connections["P1"], connections.get("CLK0")) == expected
+
+
+def test_local_constants_keep_every_pins_value():
+    def ram(address):
+        connections = {"WAD": [address, "0"], "RAD": [4, "0"], "WRE": ["1"], "DI": ["0"]}
+        return {"type": "TRELLIS_DPR16X4", "connections": connections}
+
+    cells = {"low": ram(2), "high": ram(2), "other": ram(3)}
+    localise_constants({"cells": cells, "netnames": {"net": {"bits": [2, 3, "0", 4]}}})
+    constants = {
+        cell["connections"]["Z"][0]: cell["parameters"]["INIT"]
+        for cell in cells.values()
+        if cell["type"] == "LUT4"
+    }
+    assert len(constants) == 4
+    assert min(constants) > 4
+    assert cells["low"] == cells["high"]
+    for name, address in (("low", 2), ("other", 3)):
+        pins = cells[name]["connections"]
+        found = {pin: [constants.get(bit, bit) for bit in bits] for pin, bits in pins.items()}
+        zero, one = "0" * 16, "1" * 16
+        assert found == {"WAD": [address, zero], "RAD": [4, zero], "WRE": [one], "DI": ["0"]}
+
+
+@pytest.mark.parametrize(("device", "sites"), [("LFE5U-85F", 156), ("LFE5UM-45F", 72)])
+def test_neighbouring_lanes_get_neighbouring_multipliers(device, sites):
+    names = [f"core.cluster{n // 4}.pair{n % 4}.mul" for n in range(sites)]
+    cells = {name: {"type": "MULT18X18D", "attributes": {}} for name in ["sum", *sorted(names)]}
+    pin_multipliers({"cells": cells}, device)
+    assert not cells["sum"]["attributes"]
+    places = [re.findall(r"\d+", cells[name]["attributes"]["BEL"])[:2] for name in names]
+    steps = [abs(int(x) - int(u)) + abs(int(y) - int(v)) for (x, y), (u, v) in pairwise(places)]
+    assert len({*map(tuple, places)}) == sites
+    assert max(steps) <= 24  # from one row of multipliers to the next

@@ -22,7 +22,9 @@ BUILDS = [
     ("cir-positive", 2, "ulx3s-85f", 1, 100),
     ("gbm-max", 2, "ecpix5-85", 1, 125),
     ("gbm-max", 1, "ecpix5-85", 1, 125),
-    ("gbm-max", 2, "ulx3s-85f", 32, 100),
+    ("gbm-max", 1, "ulx3s-85f", 40, 120),
+    ("gbm-max", 2, "ulx3s-85f", 32, 105),
+    ("gbm-max", 2, "ecpix5-85", 32, 160),
     ("heston", 2, "ulx3s-85f", 8, 100),
 ]
 XILINX = [("heston", 2, 8), ("gbm-max", 2, 16)]

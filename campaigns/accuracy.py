@@ -1,6 +1,6 @@
 """The error bars against the exact values, over many seeds. Fails if either bar is missed.
 
-Words on the command line pick the rows that contain them.
+Titles on the command line, such as "barrier --shift", pick rows.
 """
 
 import argparse
@@ -26,9 +26,12 @@ CASES = [
     ("cir-absolute", 1e-2, {}),
     ("european", 4e-2, {}),
     ("digital", 3e-1, {}),
+    ("lookback", 2e-1, {}),
     ("lookback", 5e-2, SHIFT),
+    ("barrier", 1e-1, {}),
     ("barrier", 5e-2, SHIFT),
     ("heston", 1e-1, {}),
+    ("reflected-exit", 1e-2, {}),
     ("reflected-exit", 5e-3, SHIFT),
 ]
 
@@ -42,7 +45,7 @@ def error_and_bar(name: str, eps: float, options: dict, seed: int) -> tuple[floa
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=200)
-    parser.add_argument("words", nargs="*")
+    parser.add_argument("titles", nargs="*")
     arguments = parser.parse_args()
     seeds, missed = arguments.seeds, 0
     # A bar counts as missed if so many seeds would fall short of it less than once in a hundred.
@@ -51,7 +54,8 @@ def main() -> int:
     print("| Problem | ε | RMSE / ε | Within 2 × `rmse` |\n|---|---|---|---|")
     with ProcessPoolExecutor() as pool:
         for name, least_eps, options in CASES:
-            if arguments.words and name not in arguments.words:
+            title = " ".join([name, *as_flags(options)])
+            if arguments.titles and title not in arguments.titles:
                 continue
             accuracies, ratios, shares = [least_eps * factor for factor in FACTORS], [], []
             for index, eps in enumerate(accuracies):
@@ -63,7 +67,7 @@ def main() -> int:
             missed += max(ratios) > most_ratio or min(shares) < least_coverage
             columns = ((accuracies, "g"), (ratios, ".2f"), (shares, ".1%"))
             cells = [", ".join(format(x, form) for x in column) for column, form in columns]
-            print(f"| `{' '.join([name, *as_flags(options)])}` | {' | '.join(cells)} |", flush=True)
+            print(f"| `{title}` | {' | '.join(cells)} |", flush=True)
     return int(missed > 0)
 
 

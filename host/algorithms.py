@@ -96,6 +96,7 @@ class Algorithm:
             bias_share=self.bias_share or BIAS_SHARE,
             least_level=caution.least_level,
             most_alpha=caution.most_alpha,
+            most_mean_error=caution.most_mean_error,
             random=caution.random,
             tail_samples=caution.tail_samples,
             trial_steps=trial_steps,

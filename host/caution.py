@@ -16,6 +16,8 @@ from .reference.hierarchy import Tally
 
 _BEYOND_THE_PUSH = 1e-9  # the probability of six standard deviations
 _TAIL_VISITS = 32
+_CROSSING_ALPHA = 0.4  # a barrier's means approach their order of ½ only from about level 10
+_CROSSING_ERROR = 0.1  # of ε: half of the last level's mean, where the bias test passes
 _JUMP_LEVEL = 6
 _TIME_LEVEL = 10
 _MOST_QUIET_LEVEL = 20
@@ -67,12 +69,24 @@ class Caution:
         return self._random_extremes and not self.design.options.shift
 
     @property
+    def _misses_crossings(self) -> bool:
+        return self.misses_extremes and jumps(self.design.problem)
+
+    @property
     def most_alpha(self) -> float:
         """Extremes leave a bias of order √h, which faster parts hide on the first levels. The shift
         is made for normal steps, so it removes only most of that from Scheme 2's 2-bit ones."""
+        if self._misses_crossings:
+            return _CROSSING_ALPHA
         options = self.design.options
         removed = options.shift and options.scheme != "2"
         return 0.5 if self._random_extremes and not removed else 1.0
+
+    @property
+    def most_mean_error(self) -> float:
+        """The bias of a barrier lies in the few paths that cross it on the fine grid alone. A level
+        that samples none of them shows no mean and no error, and so would end the run."""
+        return _CROSSING_ERROR if self._misses_crossings else math.inf
 
     def tail_samples(self, tally: Tally, eps: float) -> float:
         """Enough to visit the tail that only this term sees, if that could move the mean by ε."""

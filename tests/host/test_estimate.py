@@ -34,6 +34,11 @@ def test_the_bias_that_the_shift_leaves_to_scheme_2_is_in_the_error_bar():
     assert rmse(results) <= 1.25 * np.sqrt(np.mean([each.rmse**2 for each in results]))
 
 
+def test_the_crossings_that_a_barrier_misses_are_in_the_error_bar():
+    results = runs("barrier", 0.15)
+    assert rmse(results) <= 1.25 * np.sqrt(np.mean([each.rmse**2 for each in results]))
+
+
 @pytest.mark.parametrize("options", [{"fraction_bits": 8}, {"scheme": 1, "bits": 3}], ids=str)
 def test_the_correction_saves_a_crude_core(options):
     results = runs("gbm-max", 4e-3, **options)

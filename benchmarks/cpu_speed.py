@@ -16,12 +16,19 @@ import bitsde
 
 LEVEL = 6
 RMSE = 3e-3
+ROUNDS = 7
 
 
 def timed(work: Callable[[], object]) -> tuple[float, object]:
     began = time.perf_counter()
     result = work()
     return time.perf_counter() - began, result
+
+
+def best_of_rounds(works: dict[str, Callable[[], object]]) -> dict[str, tuple[float, object]]:
+    """The least time of each, and its result. They take turns, as a shared machine drifts."""
+    rounds = [{name: timed(work) for name, work in works.items()} for _ in range(ROUNDS)]
+    return {name: min((each[name] for each in rounds), key=lambda run: run[0]) for name in works}
 
 
 def ours(level: int, samples: int, *, workers: int = 1, **options: object) -> tuple[float, float]:
@@ -33,20 +40,20 @@ def ours(level: int, samples: int, *, workers: int = 1, **options: object) -> tu
 def steps_per_second() -> None:
     kernels = {
         "NumPy, float64": (numpy_kernel, 1_000_000),
-        "Tuned C, float32": (tuned_kernel, 64_000_000),
-        "twin, Scheme 2": (ours, 32_000_000),
-        "twin, Scheme 2, two workers": (partial(ours, workers=2), 32_000_000),
+        "Tuned C, float32": (tuned_kernel, 128_000_000),
+        "twin, Scheme 2": (ours, 64_000_000),
+        "twin, Scheme 2, two workers": (partial(ours, workers=2), 64_000_000),
         "twin, Scheme 1": (partial(ours, scheme=1), 32_000_000),
         "float, Scheme 2": (partial(ours, backend="float"), 8_000_000),
         "float, true normals": (partial(ours, scheme="normal"), 1_000_000),
     }
     print(f"| gbm-max, level {LEVEL} | G steps/s | × NumPy | × tuned | Mean | Variance |")
     print("|---" * 6 + "|")
-    results = {}
-    for name, (kernel, samples) in kernels.items():
-        kernel(LEVEL, 20_000)
-        runs = [timed(partial(kernel, LEVEL, samples)) for _ in range(2)]
-        results[name] = (samples << LEVEL) / min(seconds for seconds, _ in runs), runs[0][1]
+    runs = best_of_rounds({name: partial(run, LEVEL, n) for name, (run, n) in kernels.items()})
+    results = {
+        name: ((kernels[name][1] << LEVEL) / seconds, moments)
+        for name, (seconds, moments) in runs.items()
+    }
     (numpy_rate, expected), (tuned_rate, found), *_ = results.values()
     # Its linear pieces move the moments by less than a percent; so does NumPy's sampling error.
     assert all(abs(a / b - 1) < 0.02 for a, b in zip(found, expected, strict=True))

@@ -85,7 +85,7 @@ def _rounded(value: Int, names: Mapping[Int, str]) -> str:
         split, other = sorted(source.args, key=lambda arg: arg.op != "register")
         operands = f"{names[split]}, {names[other]}"
         if value.op == "round_even" and max(value.magnitude_bits, other.magnitude_bits + bits) < 31:
-            return f"product_to_even({operands}, {bits})"
+            return f"{'short_' * _fits_float(value)}product_to_even({operands}, {bits})"
         # Rounding to odd first, with two bits to spare, changes no later rounding.
         early = bits if value.op == "round_odd" else min(bits - 2, magnitude_bits - 30)
         if early > 0 and max(magnitude_bits - early, other.magnitude_bits + early) < 32:
@@ -96,3 +96,10 @@ def _rounded(value: Int, names: Mapping[Int, str]) -> str:
     # Rounding to even adds half a unit, which must not overflow.
     width = 32 if max(magnitude_bits, bits) + (value.op == "round_even") < 32 else 64
     return f"{value.op}_{width}({text}, {min(bits, 62)})"
+
+
+def _fits_float(rounded: Int) -> bool:
+    """Whether float32 holds both factors, and the result beside an offset of 1.5 · 2^23."""
+    factors = rounded.args[0].args
+    small = max(-rounded.low, rounded.high) <= 2**22
+    return small and all(factor.magnitude_bits <= 24 for factor in factors)

@@ -37,7 +37,7 @@ typedef struct {
     Draw fresh; /* refines q-bit normals to true ones */
     number normals[NOISES][2][PATHS];
 #else
-    number node[PATHS];
+    number node[PATHS], lowest_nodes[NOISES][PATHS];
     number stack[NOISES][2][MAX_LEVEL][2][PATHS]; /* fine or coarse, height, left or right */
 #endif
     Paths fine, coarse;
@@ -107,6 +107,15 @@ static void gather(number *restrict out, const number *table, const uint32_t *wo
         for (long j = 0; j < WIDTH; j++) out[i + j] = table[words[i + j] >> shift & mask];
 }
 
+INLINE void choose(number *restrict out, const number *table, const uint32_t *words, int count, int skip) {
+    const number a = table[0], b = table[1], c = table[2], d = table[3];
+    EACH(i, count) {
+        const int32_t high = words[i] << skip, low = words[i] << (skip + 1);
+        const number lower = low < 0 ? b : a, upper = low < 0 ? d : c;
+        out[i] = high < 0 ? upper : lower;
+    }
+}
+
 #if defined(__AVX512F__) && FIXED
 /* A short table is faster in registers: each permutation reads 32 entries, and the higher bits of
  * the index choose among the answers. */
@@ -140,6 +149,7 @@ INLINE void look_up(const Work *work, number *restrict out, const number *restri
     for (int known = 1; known <= 8; known++) /* so that each copy has a constant size */
         if (bits == known) return permute(out, table, words, count, shift, known);
 #endif
+    if (bits == 2) return choose(out, table, words, count, skip);
     gather(out, table, words, count, shift, (1u << bits) - 1);
 }
 
@@ -204,24 +214,17 @@ static void wide_values(Work *restrict work, const Draw *draw, int height, int r
     EACH_PATH(i) work->node[i] = node_value(field(draw, i, 2, WORD_BITS_AT(height)), height, root);
 }
 
-/* A node of height 0 has four values. By their symmetry, each bit adds a step of its own. */
-INLINE number lowest_node(uint32_t top_aligned, int root) {
-    const number *values = nodes[0][root];
-    const number least = values[0], next = values[1], step = values[2] - least;
-    const number lower = top_aligned & 1 << 30 ? next : least;
-    return (int32_t)top_aligned < 0 ? lower + step : lower;
-}
-
-/* Draws the node at `rung` of a stack whose root is at `top`, for both paths. Rung 0 holds the sums
- * of two fine steps, and single coarse steps. `side` says which child of its parent the node is. */
-INLINE void descend(Work *restrict work, const Job *job, int noise, int rung, int top, int side) {
+/* Draws the node at `rung` of the stack, for both paths. Rung 0 holds the sums of two fine steps,
+ * and single coarse steps. `side` says which child of its parent the node is. */
+INLINE void descend(Work *restrict work, const Job *job, int noise, int rung, int root, int side) {
     Draw *draw = &work->draws[noise];
     next_draw(work, noise, draw, job->long_draws);
+#pragma GCC unroll 2
     for (int coarse = 0; coarse < 2; coarse++) {
         number(*stack)[2][PATHS] = work->stack[noise][coarse];
         number *restrict left = stack[rung][0], *restrict right = stack[rung][1];
         const number *restrict parent = stack[rung + 1][side];
-        const int height = rung + 1 - coarse, root = rung == top;
+        const int height = rung + 1 - coarse;
         if (height < TABLE_BITS / 2)
             look_up(work, work->node, nodes[height][root], draw->high, 2, WORD_BITS_AT(height));
         else
@@ -239,26 +242,33 @@ INLINE void descend(Work *restrict work, const Job *job, int noise, int rung, in
 
 static void warm_up(Work *work, const Job *job) {
     for (int top = (int)job->level - 1, rung = top; rung > 0; rung--)
-        for (int noise = 0; noise < NOISES; noise++) descend(work, job, noise, rung, top, 0);
+        for (int noise = 0; noise < NOISES; noise++) descend(work, job, noise, rung, rung == top, 0);
 }
 
 INLINE void prepare(Work *restrict work, const Job *job, int noise, uint32_t number_in_block) {
+    Draw *draw = &work->draws[noise];
     if (job->level == 0) {
-        next_draw(work, noise, &work->draws[noise], 0);
-        return;
+        next_draw(work, noise, draw, 0);
+        return look_up(work, work->lowest_nodes[noise], nodes[0][1], draw->high, 2, 2);
     }
     const uint32_t before = number_in_block - 1;
-    const int top = job->level - 1, rung = __builtin_ctz(before | 1u << top);
-    descend(work, job, noise, rung, top, ~before >> (rung + 1) & 1);
+    const int top = job->level - 1, rung = __builtin_ctz(before | 1u << top), side = ~before >> (rung + 1) & 1;
+    switch (rung < top ? rung : -1) { /* seven draws in eight get a copy with constant tables */
+    case 0: descend(work, job, noise, 0, 0, side); break;
+    case 1: descend(work, job, noise, 1, 0, side); break;
+    case 2: descend(work, job, noise, 2, 0, side); break;
+    default: descend(work, job, noise, rung, rung == top, side);
+    }
+    look_up(work, work->lowest_nodes[noise], nodes[0][0], draw->high, 0, 2);
 }
 
 INLINE number only_increment(const Work *work, int noise, int i) {
-    return lowest_node(work->draws[noise].high[i] << 2, 1);
+    return work->lowest_nodes[noise][i];
 }
 
 INLINE Increments increments(const Work *work, int noise, int odd_draw, int i) {
     const number pair = work->stack[noise][0][0][odd_draw][i];
-    const number first = halve(pair) + lowest_node(work->draws[noise].high[i], 0);
+    const number first = halve(pair) + work->lowest_nodes[noise][i];
     return (Increments){first, pair - first, work->stack[noise][1][0][odd_draw][i]};
 }
 

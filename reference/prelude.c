@@ -19,8 +19,8 @@ typedef int32_t fault_mask;
 
 #define ROUNDING(n)                                                             \
     INLINE int##n##_t round_odd_##n(int##n##_t value, int bits) {               \
-        const int##n##_t mask = ((int##n##_t)1 << bits) - 1;                    \
-        return (value | ((value & mask) + mask)) >> bits;                       \
+        const int##n##_t unit = (int##n##_t)1 << bits;                          \
+        return (value | ((value + (unit - 1)) & unit)) >> bits;                 \
     }                                                                           \
     INLINE int##n##_t round_even_##n(int##n##_t value, int bits) {              \
         const int##n##_t below_half = ((int##n##_t)1 << (bits - 1)) - 1;        \
@@ -40,6 +40,18 @@ INLINE int32_t product_to_even(int32_t a, int32_t b, int bits) {
     const int32_t mask = (1 << bits) - 1, low = (a & mask) * b + (1 << (bits - 1));
     const int32_t half_up = (a >> bits) * b + (low >> bits);
     return low & mask ? half_up : half_up & ~1;
+}
+
+/* The same again, for operands of 24 bits and a result of 22. A fused multiply-add rounds once, and
+ * the offset puts its last place at 2^bits. */
+INLINE int32_t short_product_to_even(int32_t a, int32_t b, int bits) {
+#ifdef FP_FAST_FMAF
+    const union { float value; int32_t word; } offset = {0x1.8p23f * (1 << bits)},
+                                               sum = {fmaf(a, b, offset.value)};
+    return sum.word - offset.word;
+#else
+    return product_to_even(a, b, bits);
+#endif
 }
 
 INLINE number halve(number value) { return value >> 1; }

@@ -9,6 +9,7 @@ from functools import partial
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # every rival gets one core
 
+import numpy as np
 from libraries import qmcpy_asian, quantlib_european
 from rivals import numpy_kernel, tuned_kernel
 
@@ -16,7 +17,9 @@ import bitsde
 
 LEVEL = 6
 RMSE = 3e-3
-ROUNDS = 7
+ROUNDS = 40
+
+Moments = tuple[float, float]  # the mean and the variance
 
 
 def timed(work: Callable[[], object]) -> tuple[float, object]:
@@ -25,66 +28,67 @@ def timed(work: Callable[[], object]) -> tuple[float, object]:
     return time.perf_counter() - began, result
 
 
-def best_of_rounds(works: dict[str, Callable[[], object]]) -> dict[str, tuple[float, object]]:
-    """The least time of each, and its result. They take turns, as a shared machine drifts."""
-    rounds = [{name: timed(work) for name, work in works.items()} for _ in range(ROUNDS)]
-    return {name: min((each[name] for each in rounds), key=lambda run: run[0]) for name in works}
+def rival(kernel: Callable[[int, int], Moments], samples: int) -> tuple[float, Moments]:
+    seconds, moments = timed(partial(kernel, LEVEL, samples))
+    return (samples << LEVEL) / seconds, moments
 
 
-def ours(level: int, samples: int, *, workers: int = 1, **options: object) -> tuple[float, float]:
-    settings = {"levels": (level, level), "samples": samples, "seed": 1, "workers": workers}
+def ours(samples: int, *, workers: int = 1, **options: object) -> tuple[float, Moments]:
+    settings = {"levels": (LEVEL, LEVEL), "samples": samples, "seed": 1, "workers": workers}
     (row,) = bitsde.levels("gbm-max", **settings, **options).levels
-    return row.mean, row.variance
+    return (samples << LEVEL) / row.seconds, (row.mean, row.variance)
 
 
 def steps_per_second() -> None:
+    """A shared machine's speed drifts, so the kernels take turns, of about a quarter second."""
     kernels = {
-        "NumPy, float64": (numpy_kernel, 1_000_000),
-        "Tuned C, float32": (tuned_kernel, 128_000_000),
-        "twin, Scheme 2": (ours, 64_000_000),
-        "twin, Scheme 2, two workers": (partial(ours, workers=2), 64_000_000),
-        "twin, Scheme 1": (partial(ours, scheme=1), 32_000_000),
-        "float, Scheme 2": (partial(ours, backend="float"), 8_000_000),
-        "float, true normals": (partial(ours, scheme="normal"), 1_000_000),
+        "NumPy, float64": partial(rival, numpy_kernel, 2**18),
+        "Tuned C, float32": partial(rival, tuned_kernel, 2**25),
+        "twin, Scheme 2": partial(ours, 2**23),
+        "twin, Scheme 2, two workers": partial(ours, 2**24, workers=2),
+        "twin, Scheme 1": partial(ours, 2**22, scheme=1),
+        "float, Scheme 2": partial(ours, 2**22, backend="float"),
+        "float, true normals": partial(ours, 2**19, scheme="normal"),
     }
-    print(f"| gbm-max, level {LEVEL} | G steps/s | × NumPy | × tuned | Mean | Variance |")
-    print("|---" * 6 + "|")
-    runs = best_of_rounds({name: partial(run, LEVEL, n) for name, (run, n) in kernels.items()})
-    results = {
-        name: ((kernels[name][1] << LEVEL) / seconds, moments)
-        for name, (seconds, moments) in runs.items()
-    }
-    (numpy_rate, expected), (tuned_rate, found), *_ = results.values()
+    rounds = [[run() for run in kernels.values()] for _ in range(ROUNDS)]
+    moments = [each for _, each in rounds[0]]
     # Its linear pieces move the moments by less than a percent; so does NumPy's sampling error.
-    assert all(abs(a / b - 1) < 0.02 for a, b in zip(found, expected, strict=True))
-    for name, (rate, (mean, variance)) in results.items():
-        ratios = f"{rate / numpy_rate:.1f} | {rate / tuned_rate:.2f}"
-        print(f"| {name} | {rate / 1e9:.2f} | {ratios} | {mean:.3e} | {variance:.3e} |")
+    assert np.allclose(moments[1], moments[0], rtol=0.02, atol=0)
+    rates = np.array([[rate for rate, _ in each] for each in rounds])
+    best, median = rates.max(axis=0), np.median(rates, axis=0)
+    print(f"| gbm-max, level {LEVEL}: best (median) | G steps/s | × NumPy | × tuned | Mean |")
+    print("|---" * 5 + "|")
+    for row, name in enumerate(kernels):
+        cells = [
+            f"{best[row] / best_unit:.3g} ({median[row] / median_unit:.3g})"
+            for best_unit, median_unit in ((1e9, 1e9), (best[0], median[0]), (best[1], median[1]))
+        ]
+        print(f"| {name} | {' | '.join(cells)} | {moments[row][0]:.3e} |")
 
 
 def time_to_accuracy() -> None:
     print(f"\n| Call, to RMSE {RMSE:g} | Their price | Their s | Our price | Our s | Ratio |")
     print("|---" * 6 + "|")
-    for name, problem, rival in (
+    for name, problem, library in (
         ("European, QuantLib", "european", quantlib_european),
         ("Asian, QMCPy", "asian", qmcpy_asian),
     ):
         estimate = partial(bitsde.estimate, problem, seed=1, workers=1)
         estimate(eps=0.1)
         our_seconds, result = timed(partial(estimate, eps=RMSE))
-        seconds, price = timed(partial(rival, RMSE))
+        seconds, price = timed(partial(library, RMSE))
         cells = f"{price:.3f} | {seconds:.1f} | {result.value:.3f} | {our_seconds:.2f}"
         print(f"| {name} | {cells} | {seconds / our_seconds:.0f} |")
 
 
 def whole_processes() -> None:
-    print("\n| `bitsde …`, cached | s | Peak MB |\n|---|---|---|")
+    print("\n| `bitsde …`, cached; median of five | s | Peak MB |\n|---|---|---|")
     # A child of this large process would report its parent's memory, so a small one stands between.
     measure = (
         "import resource, subprocess, sys, time; began = time.perf_counter();"
         "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
         "peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024;"
-        "print(f'{time.perf_counter() - began:.2f} | {peak:.0f}')"
+        "print(time.perf_counter() - began, peak)"
     )
     for line in (
         "estimate ou --eps 1e-2",
@@ -93,8 +97,9 @@ def whole_processes() -> None:
         "levels gbm-max --levels 20:20 --samples 96 --max-level 20",
     ):
         command = [sys.executable, "-c", measure, sys.executable, "-m", "bitsde", *line.split()]
-        *_, last = (subprocess.check_output(command, text=True) for _ in range(2))
-        print(f"| `{line}` | {last.strip()} |")
+        _, *cached = (subprocess.check_output(command, text=True).split() for _ in range(6))
+        seconds, peak = np.median(np.array(cached, dtype=float), axis=0)
+        print(f"| `{line}` | {seconds:.2f} | {peak:.0f} |")
 
 
 if __name__ == "__main__":

@@ -2,7 +2,8 @@
  * reference are this one kernel with different numbers, so they cannot disagree on the bits.
  *
  * Arrays of PATHS entries are indexed by slot * blocks + block, so that a job with fewer blocks
- * than WIDTH has fewer vectors to work on. Every loop over them vectorises.
+ * than WIDTH has fewer vectors to step. The tables and the tree always do them all, as their short
+ * loops are faster unrolled. Every loop over paths vectorises.
  */
 
 #ifdef __AVX512F__
@@ -100,16 +101,15 @@ INLINE int64_t field(const Draw *draw, int i, int skip, int bits) {
 
 /* Plain loads beat both gather instructions and the vectoriser's imitation of them. */
 __attribute__((noinline, optimize("no-tree-vectorize")))
-static void gather(number *restrict out, const number *table, const uint32_t *words, int count,
-                   int shift, uint32_t mask) {
-    for (long i = 0; i < count; i += WIDTH)
+static void gather(number *restrict out, const number *table, const uint32_t *words, int shift, uint32_t mask) {
+    for (long i = 0; i < PATHS; i += WIDTH)
 #pragma GCC unroll 16
         for (long j = 0; j < WIDTH; j++) out[i + j] = table[words[i + j] >> shift & mask];
 }
 
-INLINE void choose(number *restrict out, const number *table, const uint32_t *words, int count, int skip) {
+INLINE void choose(number *restrict out, const number *table, const uint32_t *words, int skip) {
     const number a = table[0], b = table[1], c = table[2], d = table[3];
-    EACH(i, count) {
+    EACH(i, PATHS) {
         const int32_t high = words[i] << skip, low = words[i] << (skip + 1);
         const number lower = low < 0 ? b : a, upper = low < 0 ? d : c;
         out[i] = high < 0 ? upper : lower;
@@ -119,15 +119,16 @@ INLINE void choose(number *restrict out, const number *table, const uint32_t *wo
 #if defined(__AVX512F__) && FIXED
 /* A short table is faster in registers: each permutation reads 32 entries, and the higher bits of
  * the index choose among the answers. */
-INLINE void permute(number *restrict out, const number *table, const uint32_t *words, int count,
-                    int shift, int bits) {
-    const __m512i *rows = (const __m512i *)table;
-    for (int i = 0; i < count; i += WIDTH) {
+INLINE void permute(number *restrict out, const number *table, const uint32_t *words, int shift, int bits) {
+    const __m512i *restrict rows = (const __m512i *)table;
+#pragma GCC unroll 8
+    for (int i = 0; i < PATHS; i += WIDTH) {
         __m512i index = _mm512_srli_epi32(_mm512_load_si512(words + i), shift), answers[8];
-        if (bits < 5) index = _mm512_and_si512(index, _mm512_set1_epi32((1 << bits) - 1));
+        if (bits < 4 && shift + bits < 32) index = _mm512_and_si512(index, _mm512_set1_epi32((1 << bits) - 1));
 #pragma GCC unroll 8
         for (int n = 0; n < 1 << MAX(bits - 5, 0); n++)
-            answers[n] = _mm512_permutex2var_epi32(rows[2 * n], index, rows[2 * n + 1]);
+            answers[n] = bits < 5 ? _mm512_permutexvar_epi32(index, rows[0])
+                                  : _mm512_permutex2var_epi32(rows[2 * n], index, rows[2 * n + 1]);
 #pragma GCC unroll 8
         for (int bit = 5; bit < bits; bit++) {
             const __mmask16 set = _mm512_test_epi32_mask(index, _mm512_set1_epi32(1 << bit));
@@ -141,16 +142,16 @@ INLINE void permute(number *restrict out, const number *table, const uint32_t *w
 #endif
 
 /* out = table[the `bits` bits of each word that follow its first `skip`] */
-INLINE void look_up(const Work *work, number *restrict out, const number *restrict table,
-                    const uint32_t *restrict words, int skip, int bits) {
-    const int count = work->vectors * WIDTH, shift = 32 - skip - bits;
+INLINE void look_up(number *restrict out, const number *restrict table, const uint32_t *restrict words,
+                    int skip, int bits) {
+    const int shift = 32 - skip - bits;
 #if defined(__AVX512F__) && FIXED
 #pragma GCC unroll 8
     for (int known = 1; known <= 8; known++) /* so that each copy has a constant size */
-        if (bits == known) return permute(out, table, words, count, shift, known);
+        if (bits == known) return permute(out, table, words, shift, known);
 #endif
-    if (bits == 2) return choose(out, table, words, count, skip);
-    gather(out, table, words, count, shift, (1u << bits) - 1);
+    if (bits == 2) return choose(out, table, words, skip);
+    gather(out, table, words, shift, (1u << bits) - 1);
 }
 
 /* Increments. `prepare` does what needs a table, and leaves the rest to `increments`, which runs
@@ -182,7 +183,7 @@ INLINE void prepare(Work *restrict work, const Job *job, int noise, uint32_t num
             out[i] = quantile(field(draw, i, second * BITS, BITS), share, BITS);
         }
 #elif BITS <= TABLE_BITS
-        look_up(work, out, normals, draw->high, second * BITS, BITS);
+        look_up(out, normals, draw->high, second * BITS, BITS);
 #else
         EACH_PATH(i) out[i] = normal_value(field(draw, i, second * BITS, BITS));
 #endif
@@ -211,7 +212,7 @@ __attribute__((constructor)) static void fill_tables(void) {
 
 static void wide_values(Work *restrict work, const Draw *draw, int height, int root) {
     if (height < TABLE_BITS / 2) __builtin_unreachable();
-    EACH_PATH(i) work->node[i] = node_value(field(draw, i, 2, WORD_BITS_AT(height)), height, root);
+    EACH(i, PATHS) work->node[i] = node_value(field(draw, i, 2, WORD_BITS_AT(height)), height, root);
 }
 
 /* Draws the node at `rung` of the stack, for both paths. Rung 0 holds the sums of two fine steps,
@@ -226,13 +227,13 @@ INLINE void descend(Work *restrict work, const Job *job, int noise, int rung, in
         const number *restrict parent = stack[rung + 1][side];
         const int height = rung + 1 - coarse;
         if (height < TABLE_BITS / 2)
-            look_up(work, work->node, nodes[height][root], draw->high, 2, WORD_BITS_AT(height));
+            look_up(work->node, nodes[height][root], draw->high, 2, WORD_BITS_AT(height));
         else
             wide_values(work, draw, height, root);
         if (root) {
-            EACH_PATH(i) left[i] = right[i] = work->node[i];
+            EACH(i, PATHS) left[i] = right[i] = work->node[i];
         } else {
-            EACH_PATH(i) {
+            EACH(i, PATHS) {
                 left[i] = halve(parent[i]) + work->node[i];
                 right[i] = parent[i] - left[i];
             }
@@ -240,16 +241,22 @@ INLINE void descend(Work *restrict work, const Job *job, int noise, int rung, in
     }
 }
 
+/* Compiled once, for the rare rungs. */
+__attribute__((noinline))
+static void descend_anywhere(Work *restrict work, const Job *job, int noise, int rung, int root, int side) {
+    descend(work, job, noise, rung, root, side);
+}
+
 static void warm_up(Work *work, const Job *job) {
     for (int top = (int)job->level - 1, rung = top; rung > 0; rung--)
-        for (int noise = 0; noise < NOISES; noise++) descend(work, job, noise, rung, rung == top, 0);
+        for (int noise = 0; noise < NOISES; noise++) descend_anywhere(work, job, noise, rung, rung == top, 0);
 }
 
 INLINE void prepare(Work *restrict work, const Job *job, int noise, uint32_t number_in_block) {
     Draw *draw = &work->draws[noise];
     if (job->level == 0) {
         next_draw(work, noise, draw, 0);
-        return look_up(work, work->lowest_nodes[noise], nodes[0][1], draw->high, 2, 2);
+        return look_up(work->lowest_nodes[noise], nodes[0][1], draw->high, 2, 2);
     }
     const uint32_t before = number_in_block - 1;
     const int top = job->level - 1, rung = __builtin_ctz(before | 1u << top), side = ~before >> (rung + 1) & 1;
@@ -257,9 +264,9 @@ INLINE void prepare(Work *restrict work, const Job *job, int noise, uint32_t num
     case 0: descend(work, job, noise, 0, 0, side); break;
     case 1: descend(work, job, noise, 1, 0, side); break;
     case 2: descend(work, job, noise, 2, 0, side); break;
-    default: descend(work, job, noise, rung, rung == top, side);
+    default: descend_anywhere(work, job, noise, rung, rung == top, side);
     }
-    look_up(work, work->lowest_nodes[noise], nodes[0][0], draw->high, 0, 2);
+    look_up(work->lowest_nodes[noise], nodes[0][0], draw->high, 0, 2);
 }
 
 INLINE number only_increment(const Work *work, int noise, int i) {

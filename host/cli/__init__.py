@@ -1,5 +1,6 @@
 """The `bitsde` command."""
 
+import gc
 import os
 import signal
 import sys
@@ -25,6 +26,7 @@ COMMANDS = {
 def script() -> NoReturn:
     """The whole process. Tools have their own process groups, which a signal does not reach."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    gc.freeze()  # to search the imported modules for garbage takes a tenth of a short run
     try:
         sys.exit(main())
     finally:

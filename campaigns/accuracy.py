@@ -45,6 +45,8 @@ def error_and_bar(name: str, eps: float, options: dict, seed: int) -> tuple[floa
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=200)
+    parser.add_argument("--first-seed", type=int, default=10_000, help="the tests use lower ones")
+    parser.add_argument("--scheme", default="2")
     parser.add_argument("titles", nargs="*")
     arguments = parser.parse_args()
     seeds, missed = arguments.seeds, 0
@@ -59,8 +61,9 @@ def main() -> int:
                 continue
             accuracies, ratios, shares = [least_eps * factor for factor in FACTORS], [], []
             for index, eps in enumerate(accuracies):
-                own_seeds = range(index * seeds, (index + 1) * seeds)
-                runs = pool.map(partial(error_and_bar, name, eps, options), own_seeds, chunksize=10)
+                run = partial(error_and_bar, name, eps, {**options, "scheme": arguments.scheme})
+                first = arguments.first_seed + index * seeds
+                runs = pool.map(run, range(first, first + seeds), chunksize=10)
                 errors, bars = np.transpose(list(runs))
                 ratios.append(np.sqrt(np.mean(errors**2)) / eps)
                 shares.append(np.mean(np.abs(errors) <= 2 * bars))

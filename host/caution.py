@@ -83,10 +83,10 @@ class Caution:
         return 0.5 if self._random_extremes and not removed else 1.0
 
     @property
-    def most_mean_error(self) -> float:
+    def most_mean_error(self) -> float | None:
         """The bias of a barrier lies in the few paths that cross it on the fine grid alone. A level
         that samples none of them shows no mean and no error, and so would end the run."""
-        return _CROSSING_ERROR if self._misses_crossings else math.inf
+        return _CROSSING_ERROR if self._misses_crossings else None
 
     def tail_samples(self, tally: Tally, eps: float) -> float:
         """Enough to visit the tail that only this term sees, if that could move the mean by ε."""

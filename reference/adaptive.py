@@ -18,6 +18,7 @@ _LEAST_STEPS = 2**13
 _MOST_CAUTION_STEPS = 2**26
 _MOST_TAIL_STEPS = 2**30
 _MOST_CAUTION_LEVEL = 12
+_PREDICTING_LEVELS = 3
 _SLACK = 1.02  # a term that needs more samples takes a few extra, to save another round
 
 
@@ -34,7 +35,7 @@ class AdaptiveEstimator(Estimator):
     bias_share: float = BIAS_SHARE
     least_level: int = 0
     most_alpha: float = 1.0  # to assume no better order of the bias than Euler's is safe
-    most_mean_error: float = math.inf  # of a coupled level, as a share of ε
+    most_mean_error: float | None = None  # of a coupled level, as a share of ε
     random: bool = True  # if not, two samples of a term say all
     tail_samples: Callable[[Tally, float], float] = lambda tally, eps: 0.0
     trial_steps: float = math.inf
@@ -135,16 +136,22 @@ class AdaptiveEstimator(Estimator):
                 # A level is not trusted until one extreme path would move its mean by less than ε.
                 caution = self.spread * 2 ** (-tally.level * tally.coupled / 2) / eps
                 count = max(count, min(caution, _MOST_CAUTION_STEPS >> tally.level))
-                count = max(count, self._slow_variance(tally) / (self.most_mean_error * eps) ** 2)
+                count = max(count, self._samples_for_mean(tally, eps))
             if count > tally.moments.count:
                 wanted[tally] = math.ceil(count * _SLACK) - tally.moments.count
         return wanted
 
-    def _slow_variance(self, tally: Tally) -> float:
-        """What a coupled level's variance is if those just below decay as slowly as a jump's."""
-        below = [each.main for each in self.levels[1:] if 0 <= tally.level - each.main.level <= 3]
-        scaled = (each.moments.variance * 2 ** ((each.level - tally.level) / 2) for each in below)
-        return max(scaled, default=0.0)
+    def _samples_for_mean(self, tally: Tally, eps: float) -> float:
+        """Enough for `most_mean_error`, if the variances just below decay as slowly as a jump's."""
+        if self.most_mean_error is None:
+            return 0.0
+        gaps = ((tally.level - each.main.level, each.main) for each in self.levels[1:])
+        variances = (
+            below.moments.variance * 2 ** (-gap / 2)
+            for gap, below in gaps
+            if 0 <= gap <= _PREDICTING_LEVELS
+        )
+        return max(variances, default=0.0) / (self.most_mean_error * eps) ** 2
 
     def _least_samples(self, tally: Tally) -> int:
         return max(_LEAST_SAMPLES, _LEAST_STEPS >> tally.level) if self.random else 2

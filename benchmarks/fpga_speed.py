@@ -10,7 +10,7 @@ from collections.abc import Callable
 import bitsde
 from bitsde.hw.export import to_verilog
 from bitsde.options import core_design
-from bitsde.toolchain import check_for_series7
+from bitsde.toolchain.flow import check_for_series7
 
 LEVEL = 8
 BUILDS = [

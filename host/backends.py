@@ -10,7 +10,7 @@ from .compiler.histogram import Bins
 from .compiler.layout import Term
 from .compiler.sums import Sampler
 from .driver import driver_for
-from .link_design import Wanted
+from .link.matching import Wanted
 from .loading import ProblemLike, load
 from .options import DesignOptions, Progress
 from .outputs import PathLike, output_file
@@ -18,7 +18,7 @@ from .reference.binning import Binned, Grouped
 from .reference.distribution_levels import DistributionLevel
 from .reference.hierarchy import Level, Runner, Tally
 from .reference.samplers import Correction, Float, Twin
-from .reports import ReportOptions
+from .reporting.reports import ReportOptions
 from .workers import WorkerOptions, open_runner
 
 # The most fine steps that a back end takes unless told otherwise: about half an hour's worth.
@@ -120,7 +120,7 @@ def open_backend(
             stack.enter_context(closing(harness))
             sampler = stack.enter_context(closing(driver_for(design, harness, bins)))
         elif name == "board":
-            from .link_pool import open_pool
+            from .link.pool import open_pool
 
             progress("checking the board", 0, 0)
             wanted = Wanted(

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .board_list import board_files, find_board
 from .compiler.errors import InputError, ToolError
 from .compiler.link_format import DEFAULT_BAUD
 from .loading import ProblemLike
 from .options import Progress, core_design, require_positive, silent
 from .outputs import PathLike, output_folder
-from .toolchain import Netlist, Routing, check_for_series7, tool_versions
+from .toolchain.board_list import board_files, find_board
+from .toolchain.flow import Netlist, Routing, check_for_series7, tool_versions
 
 if TYPE_CHECKING:
-    from .board_build import BoardBuild
+    from .toolchain.board_build import BoardBuild
 
 _FEWER_LANES = (1, 0.85, 0.7)  # what `--lanes auto` tries, of those that it expects to fit
 _VIVADO_FILES = ("top.v", "top.xdc", "top.tcl")
@@ -59,7 +59,7 @@ class Boards:
 
 def boards() -> Boards:
     """The built-in boards, with the design options that they change."""
-    from .families import family_of
+    from .toolchain.families import family_of
 
     summaries = []
     for board in map(find_board, board_files()):
@@ -90,8 +90,8 @@ def build(
 
     `lanes` may be "auto". `cdf` needs a `histogram`. The other options are those of a design.
     """
-    from .board_build import BoardBuild
-    from .families import family_of
+    from .toolchain.board_build import BoardBuild
+    from .toolchain.families import family_of
 
     if clock_mhz is not None:
         require_positive("--clock-mhz", clock_mhz)

@@ -20,7 +20,7 @@ from .reference import distribution_errors
 from .reference.distribution import DistributionEstimator
 from .reference.distribution_levels import DistributionLevel, counts_of
 from .reference.smoothing import monotone, smoothers
-from .reports import reported
+from .reporting.reports import reported
 from .retries import RetryPolicy, faults
 
 DEFAULT_ORDER, MAX_ORDER = 5, 11

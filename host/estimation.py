@@ -20,7 +20,7 @@ from .reference.bakhvalov import CHEBYSHEV_95
 from .reference.estimator import Estimator
 from .reference.hierarchy import Level, Tally
 from .reference.samplers import summed
-from .reports import reported
+from .reporting.reports import reported
 from .retries import RetryPolicy, faults
 
 HIGH_KURTOSIS = 100

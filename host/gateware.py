@@ -3,16 +3,16 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Unpack
 
-from .c_header import c_header
 from .compiler.errors import InputError, suggestion
 from .compiler.histogram import register_map
 from .compiler.link_format import DEFAULT_BAUD
-from .fusesoc_core import fusesoc_core
+from .export.c_header import c_header
+from .export.fusesoc_core import fusesoc_core
+from .export.register_manual import register_manual
+from .export.svd import svd
 from .loading import ProblemLike
 from .options import DesignOptions, core_design, require_positive
 from .outputs import PathLike, output_file, output_folder
-from .register_manual import register_manual
-from .svd import svd
 
 if TYPE_CHECKING:
     from amaranth.lib import wiring

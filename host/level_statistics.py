@@ -11,7 +11,7 @@ from .loading import ProblemLike
 from .options import Progress, design_for, level_range, seed_or_fresh, silent
 from .reference.hierarchy import STEPS_PER_JOB, Tally, take_samples
 from .reference.samplers import summed
-from .reports import reported
+from .reporting.reports import reported
 
 _KURTOSIS_SAMPLES = 2**21
 

@@ -4,39 +4,32 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from . import (
-    reproduce_adaptive,
-    reproduce_approximate,
-    reproduce_cdf,
-    reproduce_gaussian,
-    reproduce_giles,
-    reproduce_thesis,
-)
 from .compiler.errors import InputError, suggestion
-from .findings import Experiment, Finding, Panel, Setting
 from .options import Progress, seed_or_fresh, silent
 from .outputs import PathLike, output_folder
+from .papers import adaptive, approximate, cdf, gaussian, giles, thesis
+from .reporting.findings import Experiment, Finding, Panel, Setting
 from .workers import open_runner
 
 PAPERS: dict[str, tuple[str, Experiment]] = {
     "adaptive": (
         "Giles, Hefter, Mayer, Ritter: An adaptive random bit multilevel algorithm for SDEs",
-        reproduce_adaptive.experiment,
+        adaptive.experiment,
     ),
-    "thesis": ("Mayer: Random bits for quadrature of SDEs", reproduce_thesis.experiment),
+    "thesis": ("Mayer: Random bits for quadrature of SDEs", thesis.experiment),
     "approximate": (
         "Giles, Sheridan-Methven: Nested multilevel Monte Carlo using approximate normals",
-        reproduce_approximate.experiment,
+        approximate.experiment,
     ),
     "gaussian": (
         "Giles, Hefter, Mayer, Ritter: Random bit quadrature on Hilbert spaces",
-        reproduce_gaussian.experiment,
+        gaussian.experiment,
     ),
     "cdf": (
         "Ritter: Multi-level Monte Carlo for approximation of distribution functions",
-        reproduce_cdf.experiment,
+        cdf.experiment,
     ),
-    "giles": ("Giles: the level tables of his example opre", reproduce_giles.experiment),
+    "giles": ("Giles: the level tables of his example opre", giles.experiment),
 }
 
 
@@ -78,7 +71,7 @@ def reproduce(
             began, (title, experiment) = time.perf_counter(), PAPERS[name]
             outcomes, figure = list(experiment(Setting(seed, full, runner))), None
             if folder:
-                from .figures import drawn
+                from .reporting.figures import drawn
 
                 figure = str(path := folder / f"{name}.png")
                 path.write_bytes(drawn(title, [o for o in outcomes if isinstance(o, Panel)], "png"))

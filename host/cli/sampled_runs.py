@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from bitsde.reports import Reports
+from bitsde.reporting.reports import Reports
 
 from .arguments import keywords
 from .display import print_json, progress_bar

@@ -12,12 +12,12 @@ import pytest
 from lines import BOARD, Noisy, Tapped
 
 import bitsde
-from bitsde import link_pool
 from bitsde.backends import open_backend
 from bitsde.board_simulation import board_sim
 from bitsde.compiler.layout import Job
 from bitsde.compiler.sums import Sums
-from bitsde.link_port import SerialPort
+from bitsde.link import pool as link_pool
+from bitsde.link.port import SerialPort
 from bitsde.options import silent
 from support import command, design
 

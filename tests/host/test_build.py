@@ -11,10 +11,10 @@ import bitsde
 from bitsde.compiler.layout import Job
 from bitsde.driver import Driver
 from bitsde.hw.pll import Ecp5Pll, Ice40Pll, Series7Pll
-from bitsde.link import Link
+from bitsde.link.protocol import Link
 from bitsde.reference.samplers import Twin
 from bitsde.sim.board import SimulatedBoard
-from bitsde.toolchain import run_yowasp
+from bitsde.toolchain.flow import run_yowasp
 from support import command, design
 
 # The PLL is analogue and has no model, so here it passes its reference on.
@@ -95,7 +95,7 @@ def test_a_missed_clock_gives_advice_and_no_bitstream(capsys, tmp_path, monkeypa
         (folder / "report.json").write_text(json.dumps(report))
 
     monkeypatch.setenv("BITSDE_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr("bitsde.toolchain.run_yowasp", tools)
+    monkeypatch.setattr("bitsde.toolchain.flow.run_yowasp", tools)
     arguments = ("build", "bm-max", "--board", "icebreaker", "-o", tmp_path / "out")
     outcome = command(capsys, *arguments)
     assert outcome.status == 1
@@ -128,7 +128,7 @@ def test_auto_fills_an_ecp5_and_backs_off_when_the_clock_is_missed(tmp_path, mon
             (folder / log).touch()
 
     monkeypatch.setenv("BITSDE_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr("bitsde.toolchain.run_yowasp", tools)
+    monkeypatch.setattr("bitsde.toolchain.flow.run_yowasp", tools)
     options = {"board": "ulx3s-85f", "scheme": 1, "bits": 4, "max_level": 2}
     result = bitsde.build("bm-max", lanes="auto", output=tmp_path / "out", **options)
     assert placements == [(3, True), (2, True)]

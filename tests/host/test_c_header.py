@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import pytest
 
-from bitsde.c_coefficients import member_names
-from bitsde.c_header import c_header
 from bitsde.compiler.layout import Job
 from bitsde.compiler.registers import MAGIC, RegisterMap
 from bitsde.compiler.sums import Moments
+from bitsde.export.c_coefficients import member_names
+from bitsde.export.c_header import c_header
 from support import design, parsed, problem_text
 
 STRICT = ["-Wall", "-Wextra", "-Werror", "-pedantic", "-Wshadow", "-Wconversion"]

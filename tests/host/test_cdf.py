@@ -7,10 +7,10 @@ import pytest
 from scipy.stats import lognorm, norm
 
 import bitsde
-from bitsde import reproduce_cdf
 from bitsde.distribution import cdf
-from bitsde.findings import Finding, Setting
+from bitsde.papers import cdf as reproduce_cdf
 from bitsde.reference.hierarchy import run_in_turn
+from bitsde.reporting.findings import Finding, Setting
 from support import command, scalar_problem
 
 GBM = scalar_problem(drift="0.05 * x", diffusion="0.2 * x")

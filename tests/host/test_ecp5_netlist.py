@@ -3,9 +3,9 @@ from itertools import pairwise
 
 import pytest
 
-from bitsde.ecp5_constants import localise_constants
-from bitsde.ecp5_floorplan import pin_multipliers
-from bitsde.ecp5_registers import absorb_output_registers
+from bitsde.toolchain.ecp5_constants import localise_constants
+from bitsde.toolchain.ecp5_floorplan import pin_multipliers
+from bitsde.toolchain.ecp5_registers import absorb_output_registers
 
 
 def _cell(kind, parameters, outputs, **inputs):

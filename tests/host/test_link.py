@@ -15,10 +15,10 @@ from bitsde.compiler.layout import Job
 from bitsde.compiler.link_format import BUFFER_BYTES, FLAG, WRITE
 from bitsde.compiler.registers import RegisterMap
 from bitsde.driver import Driver
-from bitsde.link import DeviceReset, Link, LinkError, framed, unframed
-from bitsde.link_design import Wanted
-from bitsde.link_device import Device
-from bitsde.link_port import SerialPort
+from bitsde.link.device import Device
+from bitsde.link.matching import Wanted
+from bitsde.link.port import SerialPort
+from bitsde.link.protocol import DeviceReset, Link, LinkError, framed, unframed
 from bitsde.reference.samplers import Twin
 from support import design
 

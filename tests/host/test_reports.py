@@ -12,7 +12,7 @@ import pytest
 import bitsde
 from bitsde.distribution import cdf
 from bitsde.options import silent
-from bitsde.report_content import Content
+from bitsde.reporting.content import Content
 from support import command, problem_text, scalar_problem
 
 LEVELS = ("levels", "ou", "--levels", "0:2", "--samples", 1000, "--seed", 1, "--workers", 1)

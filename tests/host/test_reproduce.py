@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from bitsde.findings import Measured, near
-from bitsde.published_algorithm import published_run
-from bitsde.replication import Runs, Supply, float_sampler
+from bitsde.papers.published_algorithm import published_run
+from bitsde.papers.replication import Runs, Supply, float_sampler
+from bitsde.reporting.findings import Measured, near
 from support import command
 
 

@@ -9,7 +9,7 @@ from bitsde.compiler.layout import LFSR113
 from bitsde.hw.export import to_verilog
 from bitsde.hw.lfsr import Lfsr113
 from bitsde.hw.primitives import gates, shape_of
-from bitsde.toolchain import run_yowasp
+from bitsde.toolchain.flow import run_yowasp
 from support import design, scalar_problem
 
 

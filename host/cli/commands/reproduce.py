@@ -4,7 +4,7 @@ import argparse
 
 from bitsde.cli.arguments import add_json, add_seed, keywords, whole_number
 from bitsde.cli.display import Status, print_json, print_line, print_table, progress_bar
-from bitsde.findings import Finding
+from bitsde.reporting.findings import Finding
 from bitsde.reproduction import PAPERS, Reproduction, reproduce
 
 

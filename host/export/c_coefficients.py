@@ -1,0 +1,94 @@
+"""A design's parameters and coefficients as C, for the header."""
+
+import unicodedata
+
+from bitsde.compiler.dag import ordered
+from bitsde.compiler.design import Design
+from bitsde.compiler.euler import LEVEL, NOISE_WEIGHT
+from bitsde.compiler.graph import ZERO, Node, constant
+from bitsde.compiler.problem import Problem
+
+_FORMULAS = {
+    "add": "{0} + {1}",
+    "sub": "{0} - {1}",
+    "mul": "{0} * {1}",
+    "div": "{0} / {1}",
+    "pow": "pow({0}, {1})",
+    "sqrt": "sqrt({0})",
+    "exp": "exp({0})",
+    "log": "log({0})",
+    "abs": "fabs({0})",
+    "floor": "floor({0})",
+    "min": "fmin({0}, {1})",
+    "max": "fmax({0}, {1})",
+    "lt": "{0} < {1}",
+    "le": "{0} <= {1}",
+    "eq": "{0} == {1}",
+    "advance": "{0} + {1} * exp2(-{2})",
+}
+
+
+def member_names(problem: Problem) -> dict[str, str]:
+    """A distinct C identifier for each parameter. The prefix keeps off keywords and macros."""
+    members: dict[str, str] = {}
+    for name in sorted(problem.values, key=lambda name: not name.isascii()):
+        member = "p_" + "".join(map(_ascii, name))
+        while member in members.values():
+            member += "_"
+        members[name] = member
+    return members
+
+
+def _ascii(letter: str) -> str:
+    if letter.isascii() and (letter.isalnum() or letter == "_"):
+        return letter
+    words = unicodedata.name(letter, "").split()
+    if words[:1] == ["GREEK"] and words[-1].isalpha():
+        spelt = words[-1].lower().replace("lamda", "lambda")
+        return spelt.title() if letter.isupper() else spelt
+    return f"u{ord(letter):04x}"
+
+
+def coefficient_statements(design: Design) -> list[str]:
+    """`Design.coefficients`: from `parameters`, `level` and `weight` to `out`, or return false."""
+    problem, coefficients = design.problem, design.datapath.coefficients
+    inputs = {name: f"parameters->{member}" for name, member in member_names(problem).items()}
+    inputs |= {LEVEL.data: "level", NOISE_WEIGHT.data: "weight"}
+    lines = [
+        _require(f"{each.low!r} <= {inputs[each.name]} && {inputs[each.name]} <= {each.high!r}")
+        for each in problem.parameters
+    ]
+    orders = _initial_orders(problem)
+    names: dict[Node, str] = {}
+    for node in ordered([*(each.node for each in coefficients), *sum(orders, ())]):
+        name = names[node] = f"v{len(names)}"
+        if node.args:
+            formula = _FORMULAS[node.op].format(*(names[arg] for arg in node.args))
+        else:
+            formula = repr(node.data) if node.op == "constant" else inputs[node.data]
+        lines.append(f"const double {name} = {formula};")
+    lines += [_require(f"{names[low]} <= {names[high]}") for low, high in orders]
+    for index, each in enumerate(coefficients):
+        raw, room = f"raw{index}", each.value.raw
+        lines += [
+            f"const double {raw} = rint(ldexp({names[each.node]}, {each.value.fraction_bits}));",
+            _require(f"{room.low}.0 <= {raw} && {raw} <= {room.high}.0"),
+            f"out[{index}] = (int64_t){raw};",
+        ]
+    return lines
+
+
+def _require(condition: str) -> str:
+    """Written so that a NaN fails."""
+    return f"if (!({condition})) return false;"
+
+
+def _initial_orders(problem: Problem) -> list[tuple[Node, Node]]:
+    """Pairs low ≤ high that keep each initial value inside its boundary and its range."""
+    pairs = []
+    for state in problem.states:
+        if state.boundary in ("positive", "absolute"):
+            pairs.append((ZERO, state.initial))
+        for low, high in filter(None, (state.walls, tuple(map(constant, state.range or ())))):
+            pairs += [(low, state.initial), (state.initial, high)]
+    return pairs

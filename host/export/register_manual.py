@@ -1,0 +1,118 @@
+"""The register map as a Markdown page."""
+
+from collections.abc import Iterable, Sequence
+
+from bitsde.compiler.datapath import FAULT_BITS
+from bitsde.compiler.design import Design
+from bitsde.compiler.graph import describe
+from bitsde.compiler.registers import RegisterMap
+
+from .c_coefficients import member_names
+from .text import WORD_BYTES, inert
+
+_FORMULA_DEPTH = 8
+
+_PAGE = """\
+# `{name}`
+
+The bitsde core for {problem}: design `{digest}`, Scheme {options.scheme}, levels 0 to \
+{options.max_level}, lanes: {options.lanes}, bus: {bus}.
+
+## Running a job
+
+1. Check `magic` and `design`.
+2. Write `level`, `coupled`, `count`, `seed`, `stream` and the coefficients, then 1 to `control`.
+3. Wait until bit 0 of `status`, or the port `busy`, is low. Until then results read as 0, and
+   writes to any register but `control` are ignored.
+4. Read the results. A sample's unit is 2^{unit}.
+
+`{name}.h` does all this in C.
+
+## Registers
+
+A wide register starts with its lowest word. Its words belong together if they are read from the
+lowest up with no other read between them. Signed registers read sign-extended.
+
+{registers}
+
+## Parameters
+
+{parameters}
+
+## Coefficients
+
+A register holds its formula's value times 2^(fraction bits), rounded to the nearest even. For the
+fine path, `the level` is the job's and `the noise weight` is 1. For the coarse path, they are one
+less (but not below 0) and {weight!r}.{paired}
+Long formulas are cut short here; the header has them whole.
+
+{coefficients}
+
+## Faults
+
+{faults}
+"""
+
+
+def register_manual(registers: RegisterMap, name: str, bus: str) -> str:
+    design = registers.design
+    members = member_names(design.problem)
+    parameters = [
+        (_code(each.name), _code(members[each.name]), each.value, f"{each.low:g} to {each.high:g}")
+        for each in design.problem.parameters
+    ]
+    faults = [(bit % FAULT_BITS, _code(text)) for bit, text in enumerate(design.datapath.faults)]
+    return _PAGE.format(
+        name=name,
+        problem=_code(design.problem.name),
+        digest=design.digest,
+        options=design.options,
+        bus=bus,
+        unit=-design.datapath.payoff_fraction_bits,
+        weight=design.scheme.coarse_weight,
+        paired=" From level 2 up, they are two less and 0.5." * (design.stride == 2),
+        registers=_register_table(registers),
+        parameters=_table(("Parameter", "In C", "Default", "Range"), parameters),
+        coefficients=_coefficient_table(design),
+        faults=_table(("Bit of `faults`", "Cause"), faults),
+    )
+
+
+def _register_table(registers: RegisterMap) -> str:
+    rows = [
+        (
+            f"{each.address * WORD_BYTES:#05x}",
+            each.address,
+            _code(each.name),
+            each.words,
+            f"{each.width}{', signed' * each.signed}",
+            "write" if each.name == "control" else "read, write" if each.writable else "read",
+            each.description,
+        )
+        for each in registers.values()
+    ]
+    return _table(("Byte offset", "Word", "Register", "Words", "Bits", "Access", "Meaning"), rows)
+
+
+def _coefficient_table(design: Design) -> str:
+    rows = [
+        (
+            _code(each.name),
+            _code(describe(each.node, _FORMULA_DEPTH)),
+            each.value.fraction_bits,
+            f"{each.value.raw.low} to {each.value.raw.high}",
+        )
+        for each in design.datapath.coefficients
+    ]
+    return _table(("Coefficient", "Formula", "Fraction bits", "Allowed integers"), rows)
+
+
+def _code(text: str) -> str:
+    return f"`{inert(text)}`"
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [headings, ["---"] * len(headings), *rows]
+    if len(lines) == 2:
+        return "None."
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)

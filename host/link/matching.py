@@ -1,0 +1,91 @@
+"""Matches the design that a run wants with the one that a device holds."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import product
+
+from bitsde.compiler.design import MAX_CORE_LEVEL, Design, Options, compile_design
+from bitsde.compiler.errors import InputError, ToolError
+from bitsde.compiler.histogram import Bins
+from bitsde.compiler.problem import Problem
+from bitsde.compiler.registers import ABORT, BUSY, IGNORED, START, RegisterMap
+from bitsde.driver import Bus, identify
+
+_SMALL_PRECISION = 16  # fits the iCE40's multipliers
+_GUESSED = ("scheme", "max_level", "precision", "lanes")
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """`problem` is `design`'s before `--set`. With `any_lanes`, the device decides their number."""
+
+    design: Design
+    problem: Problem
+    any_lanes: bool
+    bins: Bins | None = None  # of the histogram, if the run needs one
+
+    def on(self, bus: Bus) -> Design:
+        """The design as the device holds it. If it holds another, the error says what differs."""
+        registers = RegisterMap(self.design)
+        digest, lanes = identify(bus, registers)
+        options = replace(self.design.options, lanes=lanes)
+        design = replace(self.design, options=options) if self.any_lanes else self.design
+        if design.digest == digest:
+            return design
+
+        options = replace(options, max_level=_max_level(bus, registers))
+        for problem in dict.fromkeys([self.problem, design.problem]):
+            if built := next((d for d in _likely(problem, options) if d.digest == digest), None):
+                _check_ranges(problem, design.problem.values)
+                advice = f"it was built with {_differences(built.options, design.options)}"
+                break
+        else:
+            advice = (
+                f"it has --max-level {options.max_level}; check the problem, --scheme, --bits, "
+                "--approximation, --refine, --method, --shift, --precision, --fraction-bits, "
+                "--headroom and --set against its build"
+            )
+        raise ToolError(
+            f"the board holds design {digest}, but this run is design {design.digest}: {advice}"
+        )
+
+
+def _max_level(bus: Bus, registers: RegisterMap) -> int:
+    """A core ignores a start above its last level, even for a job of no samples."""
+
+    def status_after(**values: int) -> int:
+        bus.write(each for name, value in values.items() for each in registers[name].split(value))
+        while (status := registers["status"].join(bus.read(registers["status"].addresses))) & BUSY:
+            bus.pause()
+        return status
+
+    status_after(control=ABORT)
+    for level in range(MAX_CORE_LEVEL, 1, -1):
+        if not status_after(level=level, count=0, control=START) & IGNORED:
+            return level
+    return 1
+
+
+def _likely(problem: Problem, options: Options) -> Iterator[Design]:
+    """The designs that `options` may be a slip for, the nearest first."""
+    schemes = dict.fromkeys([options.scheme, "1", "2"])
+    precisions = dict.fromkeys([options.precision, _SMALL_PRECISION, Options().precision])
+    for scheme, precision in product(schemes, precisions):
+        with suppress(InputError):
+            yield compile_design(problem, replace(options, scheme=scheme, precision=precision))
+
+
+def _check_ranges(built: Problem, values: dict[str, float]) -> None:
+    for each in built.parameters:
+        if not each.holds(value := values[each.name]):
+            raise InputError(
+                f"--set {each.name}={value:g} lies outside [{each.low:g}, {each.high:g}], the "
+                "range that the board's core was built for; widen it in the problem file and "
+                "build anew"
+            )
+
+
+def _differences(built: Options, asked: Options) -> str:
+    names = (name for name in _GUESSED if getattr(built, name) != getattr(asked, name))
+    return " ".join(f"--{name.replace('_', '-')} {getattr(built, name)}" for name in names)

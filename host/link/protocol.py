@@ -1,0 +1,140 @@
+"""The host's side of the UART link: a register bus over any stream of bytes."""
+
+import secrets
+import struct
+import time
+import zlib
+from collections.abc import Iterable
+from typing import Protocol
+
+from bitsde.compiler.errors import ToolError
+from bitsde.compiler.link_format import (
+    BUFFER_BYTES,
+    CHECK_BYTES,
+    ESCAPE,
+    ESCAPED_BIT,
+    FLAG,
+    HEADER_BYTES,
+    TAG_BITS,
+    WRITE,
+)
+
+TIMEOUT = 5.0  # seconds without a reply, after which the device counts as gone
+
+_HEADER = struct.Struct("<HH")
+_WRITE = struct.Struct("<HI")
+_ACCESSES_AT_ONCE = (BUFFER_BYTES - 1 - HEADER_BYTES - CHECK_BYTES) // _WRITE.size
+_LATE_READS = 8  # after the time-out, so that a host that was suspended does not blame the device
+_MOST_PATIENCE = 16
+_PAUSE = 0.002
+_ESCAPES = [(bytes([each]), bytes([ESCAPE, each ^ ESCAPED_BIT])) for each in (ESCAPE, FLAG)]
+
+
+class Port(Protocol):
+    def write(self, data: bytes, /) -> object: ...
+
+    def read(self, size: int, /) -> bytes:
+        """Up to `size` bytes; none if the line has been silent for longer than a reply takes."""
+
+
+class LinkError(ToolError):
+    """The device cannot be reached."""
+
+
+class DeviceReset(ToolError):
+    """The device has lost what was written to it. The link itself works on."""
+
+
+def framed(content: bytes) -> bytes:
+    content += zlib.crc32(content).to_bytes(CHECK_BYTES, "little")
+    for plain, escaped in _ESCAPES:
+        content = content.replace(plain, escaped)
+    return bytes([FLAG, *content, FLAG])
+
+
+def unframed(between_flags: bytes) -> bytes | None:
+    """A frame's content, or None if it is damaged."""
+    for plain, escaped in reversed(_ESCAPES):
+        between_flags = between_flags.replace(escaped, plain)
+    content, check = between_flags[:-CHECK_BYTES], between_flags[-CHECK_BYTES:]
+    intact = len(content) >= HEADER_BYTES and zlib.crc32(content) == int.from_bytes(check, "little")
+    return content if intact else None
+
+
+class Link:
+    """Each write takes effect exactly once, or `DeviceReset` is raised."""
+
+    def __init__(self, port: Port, *, timeout: float = TIMEOUT) -> None:
+        self.port, self.timeout = port, timeout
+        self._tag = secrets.randbits(TAG_BITS)  # replies to an earlier host may be on their way
+        self._received = b""
+        self._patience = 1  # silences before a request is sent again
+        self._previous = 0
+        self._ask(b"", 0)
+
+    def write(self, writes: Iterable[tuple[int, int]]) -> None:
+        accesses = [_WRITE.pack(WRITE | address, word) for address, word in writes]
+        for first in range(0, len(accesses), _ACCESSES_AT_ONCE):
+            self._exchange(b"".join(accesses[first : first + _ACCESSES_AT_ONCE]), 0)
+
+    def read(self, addresses: Iterable[int]) -> dict[int, int]:
+        addresses, words = list(addresses), list[int]()
+        for first in range(0, len(addresses), _ACCESSES_AT_ONCE):
+            some = addresses[first : first + _ACCESSES_AT_ONCE]
+            reply = self._exchange(struct.pack(f"<{len(some)}H", *some), 4 * len(some))
+            words += struct.unpack(f"<{len(some)}I", reply)
+        return dict(zip(addresses, words, strict=True))
+
+    def pause(self) -> None:
+        time.sleep(_PAUSE)
+
+    def _exchange(self, accesses: bytes, reply_bytes: int) -> bytes:
+        accepted, reply = self._ask(accesses, reply_bytes)
+        if not accepted:
+            raise DeviceReset("the device was reset")
+        return reply
+
+    def _ask(self, accesses: bytes, reply_bytes: int) -> tuple[bool, bytes]:
+        """Whether the device has accepted the request, and the words that it read."""
+        while (tag := self._next_tag()) in (0, self._previous):  # 0 is the tag after a reset
+            pass
+        request = framed(_HEADER.pack(self._previous, tag) + accesses)
+        reply = self._repeat(request, tag, HEADER_BYTES + reply_bytes)
+        last, _ = _HEADER.unpack_from(reply)
+        accepted = last in (self._previous, tag)
+        self._previous = tag if accepted else last
+        return accepted, reply[HEADER_BYTES:]
+
+    def _next_tag(self) -> int:
+        self._tag = (self._tag + 1) % 2**TAG_BITS
+        return self._tag
+
+    def _repeat(self, request: bytes, tag: int, size: int) -> bytes:
+        """Send `request`, and again whenever the line falls silent, until its reply is there."""
+        deadline, late_reads = time.monotonic() + self.timeout, 0
+        silences, prompt, heard = 0, True, False
+        self.port.write(request)
+        while late_reads < _LATE_READS:
+            late_reads += time.monotonic() > deadline
+            # Never ask for more than is sure to come, or the port would wait out its time.
+            data = self.port.read(max(1, size + CHECK_BYTES + 1 - len(self._received)))
+            for reply in self._frames(data):
+                if _HEADER.unpack_from(reply)[1] == tag and len(reply) == size:
+                    self._patience = 1 if prompt else self._patience
+                    return reply
+                # A second reply to an old request: the first was slow, not lost.
+                self._patience = min(2 * self._patience, _MOST_PATIENCE)
+            if data:
+                silences, heard = 0, True
+            else:
+                silences, prompt = silences + 1, False
+            if silences >= self._patience:
+                silences = 0
+                self.port.write(request)
+        raise LinkError(f"{'only garbled replies' if heard else 'no reply'} in {self.timeout:g} s")
+
+    def _frames(self, data: bytes) -> list[bytes]:
+        """The contents of the intact frames that `data` completes."""
+        *pieces, rest = (self._received + data).split(bytes([FLAG]))
+        self._received = rest[-2 * BUFFER_BYTES :]
+        return [content for piece in pieces if (content := unframed(piece))]

@@ -1,0 +1,58 @@
+"""What a report shows beyond a run's own sums: the paths apart, and float64 on the same bits.
+
+The samples are few and come from the CPU, which has the back end's own integers.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bitsde.backends import Backend
+from bitsde.compiler.layout import Job
+from bitsde.compiler.sums import Moments
+from bitsde.reference.samplers import Float, Twin
+
+_STEPS_PER_LEVEL = 2**23
+_LEAST_SAMPLES, _MOST_SAMPLES = 32, 2**17
+
+
+@dataclass(frozen=True)
+class SurveyedLevel:
+    """`exact` is the reference's difference and `roundoff` what it adds to the back end's. Both
+    are None where the back end is the reference."""
+
+    level: int
+    fine: Moments
+    difference: Moments
+    exact: Moments | None
+    roundoff: Moments | None
+
+    def inconsistency(self, before: "SurveyedLevel") -> float:
+        """Giles' check that this level's coarse path is the fine path of the level `before`.
+        Above 1, the difference of their means is too large to be chance."""
+        gap = self.fine.mean - self.difference.mean - before.fine.mean
+        errors = (each.squared_error for each in (self.fine, self.difference, before.fine))
+        allowed = 3 * sum(map(math.sqrt, errors))
+        return abs(gap) / allowed if allowed else 0.0
+
+
+def survey(backend: Backend, level: int, seed: int) -> SurveyedLevel:
+    count = min(max(_STEPS_PER_LEVEL >> level, _LEAST_SAMPLES), _MOST_SAMPLES)
+    job = Job(level=level, count=count, seed=seed)
+    own = backend.on_cpu if backend.runs(level) else backend.reference
+    fine, coarse = _values(own, job)
+    exact = roundoff = None
+    if own != backend.reference:
+        differences = np.subtract(*_values(backend.reference, job))
+        exact, roundoff = (
+            Moments.of_values(differences),
+            Moments.of_values(differences - (fine - coarse)),
+        )
+    return SurveyedLevel(
+        level, Moments.of_values(fine), Moments.of_values(fine - coarse), exact, roundoff
+    )
+
+
+def _values(sampler: Twin | Float, job: Job) -> np.ndarray:
+    return np.concatenate([(fine, coarse) for fine, coarse, _ in sampler.paths(job)], axis=1)

@@ -1,0 +1,1 @@
+"""Boards, FPGA families and the open tools that make a bitstream."""

@@ -1,0 +1,146 @@
+"""One problem on one board at one clock: what fits, and the steps to a bitstream."""
+
+from dataclasses import replace
+
+from bitsde.compiler.design import MAX_LANES, Design
+from bitsde.compiler.errors import InputError, ToolError
+from bitsde.hw.baud import uart_divisor
+from bitsde.hw.board_top import BoardTop, Pins
+from bitsde.hw.dispatcher import CLUSTER_LANES
+from bitsde.options import Progress
+
+from .board_list import Board
+from .families import family_of
+from .flow import Files, Netlist, Routing, place_and_route, synthesise
+
+_AUTO_SHARE = 0.95  # of the usable logic, by an estimate that errs high by a tenth
+_LOGIC = ("luts", "flip_flops")
+_PLACEMENTS = 3
+_WORTH_ANOTHER_PLACEMENT = 0.93  # of the clock: placements differ by about this much
+_RESOURCE_NAMES = {
+    "luts": "logic cells",
+    "flip_flops": "flip-flops",
+    "dsps": "multipliers",
+    "brams": "block RAMs",
+}
+
+
+class BoardBuild:
+    def __init__(
+        self,
+        design: Design,
+        board: Board,
+        clock_mhz: float | None,
+        baud: int,
+        progress: Progress,
+        *,
+        histogram: bool = False,
+    ) -> None:
+        self.design, self.board, self.progress = design, board, progress
+        self.histogram = histogram
+        platform = board.platform()
+        self.family, self.device = family_of(platform), platform.device
+        reference = platform.lookup(board.pins["clock"]).clock
+        if reference is None:
+            raise InputError(f"{board.name}: the resource {board.pins['clock']} has no Clock")
+        wanted = clock_mhz or board.clock_mhz or self.family.clock_mhz
+        self.pll = self.family.pll(reference.frequency / 1e6, wanted)
+        self.divisor = uart_divisor(self.pll.mhz, baud)
+
+    def with_lanes(self, lanes: int) -> Design:
+        return replace(self.design, options=replace(self.design.options, lanes=lanes))
+
+    def files(self, lanes: int) -> Files:
+        self.progress(f"generating {_lanes(lanes)}", 0, 0)
+        platform, overrides = self.board.platform(), dict(self.family.overrides)
+        platform.bitsde_target = self.family.target
+        if self.board.constraints:
+            overrides[self.family.constraints_override] = self.board.constraints
+        top = BoardTop(
+            self.with_lanes(lanes),
+            Pins(**self.board.pins),
+            self.pll,
+            divisor=self.divisor,
+            histogram=self.histogram,
+        )
+        plan = platform.prepare(top, emit_src=False, **overrides)
+        return {name: text for name, text in plan.files.items() if not name.endswith(".debug.v")}
+
+    def netlist(self, lanes: int) -> Netlist:
+        files = self.files(lanes)
+        self.progress(f"synthesising {_lanes(lanes)} (a tool's first start takes 90 s more)", 0, 0)
+        return synthesise(files)
+
+    def usage(self, netlist: Netlist) -> dict[str, tuple[int, int]]:
+        """For each resource, how much is used and how much can be."""
+        counts = {name: netlist.usage(cell) for name, cell in self.family.cells.items()}
+        return {
+            name: (used, int(available * (self.family.most_logic if name in _LOGIC else 1)))
+            for name, (used, available) in counts.items()
+        }
+
+    def route(self, lanes: int) -> tuple[Netlist, Routing]:
+        """Raises `ToolError`, with advice, unless the design fits and meets its clock."""
+        netlist = self.netlist(lanes)
+        if excess := [
+            f"{used} {_RESOURCE_NAMES[name]} of {available} usable"
+            for name, (used, available) in self.usage(netlist).items()
+            if used > available
+        ]:
+            raise ToolError(
+                f"the design does not fit {self.board.name}: it needs {', '.join(excess)}; "
+                f"{self._advice(lanes)}"
+            )
+        best = 0.0
+        for seed in range(1, _PLACEMENTS + 1):
+            self.progress(f"placing and routing {_lanes(lanes)}, try {seed}", 0, 0)
+            try:
+                routing = place_and_route(netlist, self.device, self.pll.mhz, seed)
+            except ToolError as error:
+                raise ToolError(
+                    f"{error}\nIf the part is too full, {self._advice(lanes)}"
+                ) from None
+            if routing.met:
+                return netlist, routing
+            best = max(best, routing.fmax_mhz)
+            if best < _WORTH_ANOTHER_PLACEMENT * self.pll.mhz:
+                break
+        raise ToolError(
+            f"the design reaches {best:.1f} MHz and misses its clock of {self.pll.mhz:g} MHz; "
+            f"lower --clock-mhz{' or --lanes' * (lanes > 1)}. "
+            f"The critical path is in {routing.folder / 'top.tim'}"
+        )
+
+    def _advice(self, lanes: int) -> str:
+        if lanes > 1:
+            return "lower --lanes"
+        scheme = "try --scheme 1" if self.design.options.scheme == "2" else "lower --bits"
+        return f"lower --max-level or --precision, {scheme}, or take a larger board"
+
+    def lanes_that_fit(self) -> int:
+        """Extrapolated from the netlists of a pair and of a whole cluster."""
+        pair = self.usage(self.netlist(2))
+        if not _fits(pair):
+            return 1
+        cluster = self.usage(self.netlist(CLUSTER_LANES))
+
+        def foreseen(lanes: int) -> dict[str, tuple[int, int]]:
+            clusters, usage = -(-lanes // CLUSTER_LANES), {}
+            for name, (used, available) in cluster.items():
+                per_lane = (used - pair[name][0]) / (CLUSTER_LANES - 2)
+                shared = used - CLUSTER_LANES * per_lane
+                usage[name] = round(lanes * per_lane + clusters * shared), available
+            return usage
+
+        return max(lanes for lanes in range(2, MAX_LANES + 1, 2) if _fits(foreseen(lanes)))
+
+
+def _fits(usage: dict[str, tuple[int, int]]) -> bool:
+    return all(
+        used <= available * (_AUTO_SHARE if name in _LOGIC else 1)
+        for name, (used, available) in usage.items()
+    )
+
+
+def _lanes(count: int) -> str:
+    return f"{count} lane{'s' * (count > 1)}"

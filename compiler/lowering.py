@@ -208,10 +208,8 @@ class _Lowering:
             if not switch.uniform and self.lowered(switch).raw.width == 1:
                 return self.lowered(switch) * self.any_value(other)
         bits = self.formats.operand_bits
-        if (
-            left.op == "constant" and abs(shortest(left.data, bits)[0]) == 1
-        ):  # a shift loses nothing
-            return self.operand(left, bits) * self.lowered(right)
+        if left.op == "constant" and abs(shortest(left.data, bits)[0]) == 1:
+            return self.operand(left, bits) * self.lowered(right)  # a shift loses nothing
         factor = self.operand(right, bits)
         if left == right:
             square = factor * factor

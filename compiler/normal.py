@@ -20,7 +20,9 @@ MAX_DIRECT_BITS = 10
 _SUMMED_BITS = 13
 
 
-def quantile(words: np.ndarray, bits: int, approximation: str = "midpoint") -> np.ndarray:
+def quantile(
+    words: np.ndarray, bits: int | np.ndarray, approximation: str = "midpoint"
+) -> np.ndarray:
     """Y_q in float64, from the nearer tail, where the probability is exact."""
     tail = np.minimum(words, 2**bits - 1 - words)
     u, half_cell = (tail + 0.5) / 2**bits, 0.5 / 2**bits

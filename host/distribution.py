@@ -21,7 +21,7 @@ from .reference.distribution import DistributionEstimator
 from .reference.distribution_levels import DistributionLevel, counts_of
 from .reference.smoothing import monotone, smoothers
 from .reporting.reports import reported
-from .retries import RetryPolicy, faults
+from .retries import RetryPolicy, distrust
 
 DEFAULT_ORDER, MAX_ORDER = 5, 11
 DEFAULT_QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
@@ -133,10 +133,7 @@ def cdf(
         design, warnings = retry.design, [retry.warning]
 
     tallies, errors = estimator.tallies, estimator.errors
-    if overflows := sum(tally.sums.overflows for tally in tallies):
-        reason = f"in {overflows} of the samples, {'; '.join(faults(tallies))}"
-    elif reason:
-        reason = f"ε = {eps:g} is out of reach: {reason}"
+    reason = distrust(tallies, eps, reason)
     points = np.append(low + bins.width * np.arange(bins.count), high)
     values = monotone(_extended(estimator.smoothed.values, points))
     wider = estimator.smoothers[estimator.smoothers.index(estimator.smoother) :]
@@ -157,7 +154,7 @@ def cdf(
         converged=reason is None,
         reason=reason,
         warnings=warnings + _warnings(estimator, opened, high),
-        overflows=overflows,
+        overflows=sum(tally.sums.overflows for tally in tallies),
         random_bits=sum(counts_of(t).samples * design.bits_per_sample(t.level) for t in tallies),
         steps=estimator.steps,
         levels=[_level(each, estimator, opened) for each in estimator.levels],

@@ -21,7 +21,7 @@ from .reference.estimator import Estimator
 from .reference.hierarchy import Level, Tally
 from .reference.samplers import summed
 from .reporting.reports import reported
-from .retries import RetryPolicy, faults
+from .retries import RetryPolicy, distrust, faults
 
 HIGH_KURTOSIS = 100
 _KURTOSIS_SAMPLES = 2**13
@@ -175,12 +175,10 @@ def _result(
         )
         for each in estimator.levels
     ]
-    if overflows := sum(tally.sums.overflows for tally in tallies):
-        reason = f"in {overflows} of the samples, {'; '.join(faults(tallies))}"
-    elif reason:
-        reason = f"ε = {eps:g} is out of reach: {reason}"
-        if Caution(design, eps).misses_extremes:
-            reason += "; --shift lowers the bias of extremes and exit times"
+    overflows = sum(tally.sums.overflows for tally in tallies)
+    if reason and Caution(design, eps).misses_extremes:
+        reason += "; --shift lowers the bias of extremes and exit times"
+    reason = distrust(tallies, eps, reason)
     if algorithm == "bakhvalov":
         warnings.append(
             "the samples are only pairwise independent, so the error is not normal: the RMSE "

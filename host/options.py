@@ -7,6 +7,8 @@ from dataclasses import fields
 from numbers import Real
 from typing import Any, TypedDict
 
+import numpy as np
+
 from .compiler.design import Design, Options, compile_design
 from .compiler.errors import InputError, require_integer, suggestion
 from .compiler.layout import MAX_SEED
@@ -68,6 +70,7 @@ def core_design(problem: ProblemLike, options: Mapping[str, Any]) -> Design:
 def seed_or_fresh(seed: int | None) -> int:
     if seed is None:
         return secrets.randbits(_FRESH_SEED_BITS)
+    seed = int(seed) if isinstance(seed, np.integer) else seed  # as from a loop over np.arange
     require_integer("--seed", seed, 0, MAX_SEED)
     return seed
 

@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 from .compiler.design import MAX_HEADROOM, MAX_PRECISION, Design, compile_design
@@ -75,6 +76,24 @@ class RetryPolicy:
 
 def faults(tallies: list[Tally]) -> list[str]:
     return sorted({fault for tally in tallies for fault in tally.sums.faults})
+
+
+def distrust(tallies: list[Tally], eps: float, why_not_reached: str | None) -> str | None:
+    """The `reason` of a finished run. Faults spoil it whatever its accuracy."""
+    if overflows := sum(tally.sums.overflows for tally in tallies):
+        return f"in {overflows} of the samples, {'; '.join(faults(tallies))}"
+    return why_not_reached and f"ε = {eps:g} is out of reach: {why_not_reached}"
+
+
+def retried_design(asked: Design, digest: str) -> Design:
+    """The design that a run ended with, by its `digest`."""
+    headrooms = range(asked.options.headroom, MAX_HEADROOM + 1, _HEADROOM_STEP)
+    for headroom, precision in product(headrooms, (asked.options.precision, MAX_PRECISION)):
+        with suppress(InputError):
+            options = replace(asked.options, headroom=headroom, precision=precision)
+            if (design := compile_design(asked.problem, options)).digest == digest:
+                return design
+    raise InputError(f"{asked.problem.name} was changed during the run, so it gets no plots")
 
 
 def _tallies(levels: list[Level]) -> list[Tally]:

@@ -16,6 +16,7 @@ from .reference.float_model import job_differences
 MAX_STEPS = 2**24  # the model keeps every step's words in memory
 _DEFAULT_LAST_LEVEL = 6
 _MOST_DETAILS = 20
+_LARGEST_DISTANCE = 1e150  # its square is finite
 
 
 @dataclass(frozen=True)
@@ -72,13 +73,11 @@ def verify(
     progress(f"running the core under {sim}", 0, 0)
     checks = check_core(design, jobs, sim, waves=output_file(waves) if waves else None)
     details, rows = [str(mismatch) for check in checks for mismatch in check.mismatches], []
+    unit = 2.0**-design.datapath.payoff_fraction_bits
     for check in checks:
-        rounded = (
-            check.model.fine - check.model.coarse
-        ) * 2.0**-design.datapath.payoff_fraction_bits
-        distance = np.nan_to_num(np.abs(rounded - job_differences(design, check.job))).clip(
-            0, 1e150
-        )
+        rounded = (check.model.fine - check.model.coarse) * unit
+        distance = np.abs(rounded - job_differences(design, check.job))
+        distance = np.nan_to_num(distance).clip(0, _LARGEST_DISTANCE)
         rms, worst = float(np.sqrt(np.mean(distance**2))), float(distance.max())
         rows.append(VerifiedLevel(check.job.level, samples, len(check.mismatches), rms, worst))
     benches = block_benches(design, seed) if blocks else {}

@@ -25,10 +25,9 @@ class Scheme1Increments(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         words = {"first": self.draw[self.scheme.bits :], "second": self.draw[: self.scheme.bits]}
+        tables = {name: Pipeline(self.scheme.table, self.stage_delay) for name in words}
         first, second = (
-            piped(
-                m, f"{name}_table", Pipeline(self.scheme.table, self.stage_delay), {"word": word}
-            )["value"]
+            piped(m, f"{name}_table", tables[name], {"word": word})["value"]
             for name, word in words.items()
         )
         m.d.comb += [

@@ -57,9 +57,8 @@ class WideTable(wiring.Component):
         merged = delayed(m, reduce(or_, (user.request.as_value() for user in self.users)))
         request = _request(self.scheme)(merged)
         inputs = {"word": request.word, "height": request.height, "root": request.root}
-        value = piped(m, "table", Pipeline(self.scheme.wide_table, self.stage_delay), inputs)[
-            "value"
-        ]
+        table = Pipeline(self.scheme.wide_table, self.stage_delay)
+        value = piped(m, "table", table, inputs)["value"]
         m.d.comb += [user.answer.eq(value) for user in self.users]
         return m
 
@@ -92,10 +91,8 @@ class TreeWalk(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         scheme = self.scheme
-        node, height = (
-            delayed(m, self.node),
-            delayed(m, (self.node.height - self.coarse)[:LEVEL_BITS]),
-        )
+        node = delayed(m, self.node)
+        height = delayed(m, (self.node.height - self.coarse)[:LEVEL_BITS])
         high = delayed(m, self.node.valid & (self.node.height >= DIRECT_HEIGHTS + self.coarse))
         m.d.comb += self.wide.request.eq(Mux(high, Cat(self.word, height, node.root), 0))
 

@@ -1,12 +1,10 @@
 """Words of any widths, cut from the generator's output with no bit skipped."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from bitsde.compiler.layout import WORD_BITS, Job
-from bitsde.compiler.normal import quantile
 
 from .generator import block_states, words
 
@@ -29,8 +27,3 @@ def bit_fields(job: Job, widths: np.ndarray) -> Iterator[np.ndarray]:
         pairs = stream[:, :-1] << WORD_BITS | stream[:, 1:]
         window = pairs[:, index] << shift | stream[:, index + 2] >> (WORD_BITS - shift)
         yield (window >> unused).astype(np.int64)
-
-
-def field_normals(fields: np.ndarray, widths: Any) -> np.ndarray:
-    """The p-bit normal of each field, where p is its width."""
-    return quantile(fields, widths)

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from bitsde.compiler.layout import Job
+from bitsde.compiler.normal import quantile
 
-from .bit_fields import bit_fields, field_normals
+from .bit_fields import bit_fields
 from .normal_error import normal_squared_error
 
 
@@ -23,15 +24,14 @@ def schauder_sum(normals: np.ndarray) -> np.ndarray:
     for depth in range(intervals.bit_length() - 1):
         span = intervals >> depth
         ends, peaks = path[..., ::span], normals[..., 2**depth - 1 : 2 ** (depth + 1) - 1]
-        path[..., span // 2 :: span] = (
-            ends[..., :-1] + ends[..., 1:] + peaks / 2 ** (depth / 2)
-        ) / 2
+        middles = (ends[..., :-1] + ends[..., 1:] + peaks / 2 ** (depth / 2)) / 2
+        path[..., span // 2 :: span] = middles
     return path
 
 
 def bridge_paths(job: Job) -> Iterator[np.ndarray]:
     bits = bridge_bits(job.level)
-    return (schauder_sum(field_normals(words, bits)) for words in bit_fields(job, bits))
+    return (schauder_sum(quantile(words, bits)) for words in bit_fields(job, bits))
 
 
 def bridge_squared_error(level: int) -> float:

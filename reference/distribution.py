@@ -18,6 +18,7 @@ from . import decay
 from . import distribution_errors as errors
 from .binning import GROUPS
 from .distribution_levels import DistributionLevel, counts_of
+from .estimator import steps_of
 from .hierarchy import Runner, Tally, run_in_turn, take_samples
 from .noisy_function import NoisyFunction, sup_error
 from .smoothing import Smoother
@@ -29,9 +30,8 @@ _FIRST_LEVEL_SAMPLES = 8  # over ε, so that no event as likely as ε stays unse
 _PROBED_SHARE, _MOST_PROBES = 1 / 32, 2**14
 _SLACK = 1.05
 _MOST_GAIN = 1.5  # in a round: with less noise, a wider δ may pass and need fewer samples
-_SUP_OVER_POINT = (
-    1.6  # an empirical distribution function's error over its worst point's; up to 1.8
-)
+# An empirical distribution function's error over its worst point's. It reaches 1.8.
+_SUP_OVER_POINT = 1.6
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ class DistributionEstimator:
             self._assess(eps)
             wanted = self._wanted_samples(eps)
             more_levels = not wanted and self.errors.bias > BIAS_SHARE * eps
-            steps = _steps(wanted) + more_levels * (4 * _LEAST_SAMPLES << self.finest)
+            steps = steps_of(wanted) + more_levels * (4 * _LEAST_SAMPLES << self.finest)
             if steps > self.max_steps - self.steps:
                 return f"it needs more than {self.max_steps:.3g} steps, the limit of --max-steps"
             if wanted:
@@ -109,7 +109,7 @@ class DistributionEstimator:
 
     @property
     def steps(self) -> int:
-        return _steps({tally: counts_of(tally).samples for tally in self.tallies})
+        return steps_of({tally: counts_of(tally).samples for tally in self.tallies})
 
     def _assess(self, eps: float) -> None:
         """Chooses δ for `eps`, and sets the estimate and its errors."""
@@ -191,7 +191,3 @@ class DistributionEstimator:
         if (steps := self.steps * (reached / eps) ** (1.5 + 0.5 / self.alpha)) > self.max_steps:
             return f"it needs about {steps:.1g} steps; allow that many with --max-steps"
         return None
-
-
-def _steps(counts: dict[Tally, int]) -> int:
-    return sum(count << tally.level for tally, count in counts.items())

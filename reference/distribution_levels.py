@@ -50,10 +50,8 @@ class DistributionLevel:
             main, correction = (
                 replicas_of(n, probe.samples) for n in (probe.below, probe.correction)
             )
-            self._raw = [
-                main,
-                np.roll(correction, GROUPS // 2, axis=0),
-            ]  # their errors are independent
+            # Rolled, as their errors are independent.
+            self._raw = [main, np.roll(correction, GROUPS // 2, axis=0)]
             self._cached_samples, self._smoothed = probe.samples, {}
         if smoother.radius and smoother not in self._smoothed:
             self._smoothed = {

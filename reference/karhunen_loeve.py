@@ -11,8 +11,9 @@ import numpy as np
 import scipy  # loads its parts on first use, which keeps the command's start quick
 
 from bitsde.compiler.errors import InputError
+from bitsde.compiler.normal import quantile
 
-from .bit_fields import MAX_FIELD_BITS, field_normals
+from .bit_fields import MAX_FIELD_BITS
 from .normal_error import normal_squared_error
 
 MAX_SUMMED_TERMS = 2**14  # a user's eigenfunctions cost the square of this
@@ -123,7 +124,7 @@ class Truncation:
     def elements(self, words: np.ndarray, widths: np.ndarray) -> Elements:
         """`words` of these `widths` may be a finer truncation's: their leading bits are used."""
         own = words[:, : self.terms] >> (widths[: self.terms] - self.bits)
-        return Elements(self.expansion, self._deviations * field_normals(own, self.bits))
+        return Elements(self.expansion, self._deviations * quantile(own, self.bits))
 
     def squared_error(self) -> float:
         """E‖X − X^(m,p(m))‖². Far down the tail, the law of decay stands in for the eigenvalues."""

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from bitsde.compiler.layout import Job
+from bitsde.compiler.normal import quantile
 from bitsde.compiler.problem import Problem
 from bitsde.compiler.sums import Moments
 
-from .bit_fields import MAX_FIELD_BITS, bit_fields, field_normals
+from .bit_fields import MAX_FIELD_BITS, bit_fields
 from .brownian_bridge import schauder_sum
 from .refined_milstein import interpolated, milstein_bits, milstein_steps, refined_paths
 
@@ -28,14 +29,11 @@ def milstein_squared_errors(problem: Problem, job: Job) -> Moments:
     for fields in bit_fields(job, np.full(1 + steps * parts, MAX_FIELD_BITS)):
         words, octaves = fields[:, 1:].reshape(-1, steps, parts), bits[0, 0] + _OCTAVES_BEYOND
         words[..., 0], weights = _towards_tails(words[..., 0], fields[:, 0], octaves)
-        normals = field_normals(words, MAX_FIELD_BITS)
-        noise = (np.diff(schauder_sum(normals[..., 1:])) + normals[..., :1] / parts) * math.sqrt(
-            parts
-        )
+        normals = quantile(words, MAX_FIELD_BITS)
+        increments = np.diff(schauder_sum(normals[..., 1:])) + normals[..., :1] / parts
+        noise = increments * math.sqrt(parts)
         solution, diffusion = milstein_steps(problem, noise.reshape(len(words), -1))
-        path = refined_paths(
-            problem, field_normals(words[..., :own] >> MAX_FIELD_BITS - bits, bits)
-        )
+        path = refined_paths(problem, quantile(words[..., :own] >> MAX_FIELD_BITS - bits, bits))
         distance = solution - interpolated(path, _FINER)
         left, right = distance[:, :-1], distance[:, 1:]
         # Between its points, X strays from its chord like a bridge: by b²·h / 6 in mean square.

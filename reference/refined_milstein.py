@@ -14,10 +14,11 @@ from bitsde.compiler.derivative import derivative
 from bitsde.compiler.errors import InputError
 from bitsde.compiler.graph import evaluate, value_of, variable
 from bitsde.compiler.layout import Job
+from bitsde.compiler.normal import quantile
 from bitsde.compiler.problem import TIME, Problem
 from bitsde.compiler.problem_tables import check_values
 
-from .bit_fields import bit_fields, field_normals
+from .bit_fields import bit_fields
 from .brownian_bridge import bridge_bits, schauder_sum
 
 _LARGEST_STATE = 1e30  # the moments of a squared error stay finite
@@ -32,7 +33,7 @@ def milstein_paths(problem: Problem, job: Job) -> Iterator[np.ndarray]:
     """Each path at 4^ℓ + 1 equidistant times. It is linear between them."""
     bits = milstein_bits(job.level)
     for words in bit_fields(job, bits.ravel()):
-        yield refined_paths(problem, field_normals(words.reshape(-1, *bits.shape), bits))
+        yield refined_paths(problem, quantile(words.reshape(-1, *bits.shape), bits))
 
 
 def refined_paths(problem: Problem, normals: np.ndarray) -> np.ndarray:
@@ -70,10 +71,8 @@ def milstein_steps(problem: Problem, normals: np.ndarray) -> tuple[np.ndarray, n
             inputs = parameters | {state.name: states[index], TIME.data: index * step}
             a, b, b_slope = itemgetter(*roots)(evaluate(nodes, inputs))
             correction = b * b_slope * (noise**2 - step) / 2
-            states[index + 1], diffusion[index] = (
-                states[index] + a * step + b * noise + correction,
-                b,
-            )
+            states[index + 1] = states[index] + a * step + b * noise + correction
+            diffusion[index] = b
     if not np.all(np.abs(states) < _LARGEST_STATE):
         raise InputError(
             f"{problem.name}: a path of {steps} Milstein steps became undefined or too large; the "

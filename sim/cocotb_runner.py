@@ -17,7 +17,6 @@ from bitsde.compiler.tools import run_tool
 
 from . import icarus, verilator
 
-SIMULATORS = ("icarus", "verilator")
 _PLAN, _FINDINGS, _LOG, _RESULTS = "plan.json", "findings.json", "bench.log", "results.xml"
 
 
@@ -64,9 +63,8 @@ def run_bench(
         if failures or not tests:
             log = (folder / _LOG).read_text(errors="replace")
             raise ToolError(f"the bench {bench} failed under {simulator}:\n{log[-3000:]}")
-        return (
-            json.loads((folder / _FINDINGS).read_text()) if (folder / _FINDINGS).exists() else None
-        )
+        findings = folder / _FINDINGS
+        return json.loads(findings.read_text()) if findings.exists() else None
 
 
 def _icarus(top: str, sources: Sequence[Path], folder: Path, waves: Path | None) -> list[str]:

@@ -18,14 +18,13 @@ class SerialPort:
     """A `Port` for one host at a time. `url` is a device's path or one of pyserial's URLs."""
 
     def __init__(self, url: str, baud: int) -> None:
+        can_time_writes = not url.lower().startswith("rfc2217:")
         try:
             self._serial = serial.serial_for_url(
                 url,
                 baudrate=baud,
                 timeout=_LATENCY + BUFFER_BYTES * _BITS_PER_BYTE / baud,
-                write_timeout=None
-                if url.lower().startswith("rfc2217:")
-                else TIMEOUT,  # it has none
+                write_timeout=TIMEOUT if can_time_writes else None,
                 exclusive=True,
             )
         except ValueError as error:

@@ -3,16 +3,17 @@
 import csv
 import io
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from functools import cached_property
 from importlib.metadata import version
 from typing import Any
 
 from bitsde.algorithms import Algorithm
 from bitsde.backends import SamplingOptions, open_backend
-from bitsde.compiler.design import MAX_HEADROOM, Design, compile_design
+from bitsde.compiler.design import Design
 from bitsde.loading import ProblemLike
 from bitsde.options import DesignOptions, Progress, design_for
+from bitsde.retries import retried_design
 
 from .findings import Panel
 from .level_survey import survey
@@ -87,20 +88,15 @@ class Content:
 
     @cached_property
     def _design(self) -> Design:
-        """The run may have added headroom."""
         names = DesignOptions.__annotations__
         options: Any = {k: v for k, v in self.options.items() if k in names}
         if name := self.options.get("algorithm"):
             algorithm = Algorithm(name, self.options.get("function_class"), None)
             options = algorithm.options(self.result.eps, options)
         asked = design_for(self.problem, options, SamplingOptions)
-        if not any("--headroom" in each for each in getattr(self.result, "warnings", [])):
-            return asked
-        wider = (
-            compile_design(asked.problem, replace(asked.options, headroom=bits))
-            for bits in range(asked.options.headroom, MAX_HEADROOM + 1)
-        )
-        return next((each for each in wider if each.digest == self.result.design), asked)
+        # A board's design is never changed, and its digest holds the board's own lanes.
+        on_board = self.result.backend == "board"
+        return asked if on_board else retried_design(asked, self.result.design)
 
     @cached_property
     def _plots(self) -> LevelPlots:

@@ -11,7 +11,7 @@ from bitsde.options import Progress
 
 from .board_list import Board
 from .families import family_of
-from .flow import Files, Netlist, Routing, place_and_route, synthesise
+from .flow import Files, Netlist, Result, Routing, place_and_route, synthesise
 
 _AUTO_SHARE = 0.95  # of the usable logic, by an estimate that errs high by a tenth
 _LOGIC = ("luts", "flip_flops")
@@ -71,9 +71,9 @@ class BoardBuild:
         self.progress(f"synthesising {_lanes(lanes)} (a tool's first start takes 90 s more)", 0, 0)
         return synthesise(files)
 
-    def usage(self, netlist: Netlist) -> dict[str, tuple[int, int]]:
+    def usage(self, result: Result) -> dict[str, tuple[int, int]]:
         """For each resource, how much is used and how much can be."""
-        counts = {name: netlist.usage(cell) for name, cell in self.family.cells.items()}
+        counts = {name: result.usage(cell) for name, cell in self.family.cells.items()}
         return {
             name: (used, int(available * (self.family.most_logic if name in _LOGIC else 1)))
             for name, (used, available) in counts.items()

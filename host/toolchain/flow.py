@@ -72,8 +72,9 @@ def _top_module(folder: Path) -> Iterator[dict[str, Any]]:
 
 
 @dataclass(frozen=True)
-class Netlist:
-    files: Files
+class Result:
+    """The folder of a run of nextpnr."""
+
     folder: Path
 
     def usage(self, cell: str) -> tuple[int, int]:
@@ -83,7 +84,12 @@ class Netlist:
 
 
 @dataclass(frozen=True)
-class Routing(Netlist):
+class Netlist(Result):
+    files: Files
+
+
+@dataclass(frozen=True)
+class Routing(Result):
     """`folder` holds a bitstream only if the design met its clock."""
 
     fmax_mhz: float
@@ -103,7 +109,7 @@ def synthesise(files: Files) -> Netlist:
         inputs = nextpnr[:-2]  # without the routed output, which a packed design cannot give
         run_yowasp([*inputs, "--pack-only", "--report", "report.json"], folder)
 
-    return Netlist(files, cached("synthesis", (sorted(files.items()), tool_versions()), build))
+    return Netlist(cached("synthesis", (sorted(files.items()), tool_versions()), build), files)
 
 
 def place_and_route(netlist: Netlist, device: str, clock_mhz: float, seed: int) -> Routing:
@@ -129,7 +135,7 @@ def place_and_route(netlist: Netlist, device: str, clock_mhz: float, seed: int) 
             run_yowasp(pack, folder)
 
     folder = cached("routing", (netlist.folder.name, clock_mhz, seed), build)
-    return Routing(netlist.files, folder, fmax(folder), fmax(folder) >= clock_mhz)
+    return Routing(folder, fmax(folder), fmax(folder) >= clock_mhz)
 
 
 def check_for_series7(verilog: str, top: str) -> tuple[Path, dict[str, int]]:

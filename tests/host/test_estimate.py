@@ -55,7 +55,7 @@ def test_the_float_back_end(options):
 
 def test_a_seed_fixes_the_result_whatever_the_workers_and_lanes():
     one = bitsde.estimate("ou", eps=3e-3, seed=5, workers=1)
-    other = bitsde.estimate("ou", eps=3e-3, seed=5, workers=3, lanes=6)
+    other = bitsde.estimate("ou", eps=3e-3, seed=np.int64(5), workers=3, lanes=6)
     assert (one.value, one.levels) == (other.value, other.levels)
     assert bitsde.estimate("ou", eps=3e-3).seed != bitsde.estimate("ou", eps=3e-3).seed
 

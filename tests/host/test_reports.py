@@ -132,3 +132,14 @@ def test_a_table_does_not_load_matplotlib(tmp_path):
     script += "; sys.exit('matplotlib' in sys.modules)"
     subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
     assert [each["level"] for each in rows(tmp_path / "t.csv")] == ["0", "1", "2"]
+
+
+def test_the_plots_are_of_the_precision_that_the_run_took():
+    problem = scalar_problem(initial=100, drift="1e-3 * x", diffusion="1e-6 * x")
+    result = bitsde.estimate(problem, eps=2e-8, max_steps=3e7, seed=1)
+    assert any("--precision 24" in warning for warning in result.warnings)
+    shown, taken = (
+        values(panels(result, problem, **options)["Round-off by level"], curve=1)
+        for options in ({}, {"precision": 24})
+    )
+    assert shown == taken

@@ -1,0 +1,85 @@
+"""What users rely on. The files beside this one may gain entries, but never lose or change one."""
+
+import argparse
+import dataclasses
+import inspect
+import json
+import shutil
+import typing
+from pathlib import Path
+
+import bitsde
+from bitsde.cli import COMMANDS
+from bitsde.cli.arguments import Parser
+from bitsde.compiler.histogram import HistogramMap
+from support import design
+
+HERE = Path(__file__).parent
+
+
+def result_keys(kind):
+    if dataclasses.is_dataclass(kind):
+        hints = typing.get_type_hints(kind)
+        yield f"keys of {kind.__name__}", list(hints)
+        parts = hints.values()
+    else:
+        parts = typing.get_args(kind)
+    for part in parts:
+        yield from result_keys(part)
+
+
+def calls(module):
+    yield f"names in {module.__name__}", module.__all__
+    for call in filter(inspect.isfunction, (getattr(module, name) for name in module.__all__)):
+        signature, names = inspect.signature(call), []
+        for name, each in signature.parameters.items():
+            if each.kind == each.VAR_KEYWORD:
+                names += [
+                    key for hint in typing.get_args(each.annotation) for key in hint.__annotations__
+                ]
+            else:
+                names.append(name)
+        yield f"arguments of {call.__name__}", names
+        if signature.return_annotation is not bitsde.Problem:
+            yield from result_keys(signature.return_annotation)
+
+
+def flags(name, parser):
+    yield f"flags of {name}", [flag for each in parser._actions for flag in each.option_strings]
+    for each in parser._actions:
+        if isinstance(each, argparse._SubParsersAction):
+            for action, inner in each.choices.items():
+                yield from flags(f"{name} {action}", inner)
+
+
+def interface():
+    yield from calls(bitsde)
+    yield from calls(bitsde.gaussian)
+    for name, command in COMMANDS.items():
+        command.add_arguments(parser := Parser())
+        yield from flags(name, parser)
+    registers = HistogramMap(design("ou")).values()
+    yield "registers", [f"{r.name}@{r.address}" for r in registers if "coefficient" not in r.name]
+
+
+def test_the_released_interface_is_still_there():
+    current = dict(interface())
+    for line in (HERE / "interface.txt").read_text().splitlines():
+        subject, _, names = line.partition(": ")
+        assert set(names.split()) <= set(current[subject]), subject
+
+
+def test_a_checkpoint_of_version_1_opens_whole(tmp_path):
+    file = shutil.copy(HERE / "checkpoint-1.json", tmp_path)
+    (stored,) = json.loads(Path(file).read_text())["finished"]
+    jobs = []
+    again = bitsde.estimate(
+        HERE / "problem.toml",
+        eps=stored["eps"],
+        checkpoint=file,
+        progress=lambda *_: jobs.append(1),
+    )
+    assert (again.value, len(jobs)) == (1.00714835312599, 0)
+    finer = bitsde.estimate(HERE / "problem.toml", eps=stored["eps"] / 20, checkpoint=file)
+    assert finer.converged
+    assert finer.levels[0].samples > again.levels[0].samples

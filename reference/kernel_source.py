@@ -118,6 +118,7 @@ def twin_source(design: Design) -> str:
     defines = {
         "FIXED": 1,
         "TRUE_NORMALS": 0,
+        "SHORT_NORMALS": int(scheme.tables[0].outputs["value"].width <= 16),
         "COEFFICIENTS": len(datapath.coefficients),
         "TOP_HEIGHT": design.options.max_level,
     }

@@ -30,7 +30,10 @@ def test_the_twin_is_the_integer_model(name, scheme):
     "options",
     [
         {"scheme": 1, "bits": 1},
+        {"scheme": 1, "bits": 6},
+        {"scheme": 1, "bits": 9},
         {"scheme": 1, "bits": 14},
+        {"scheme": 1, "precision": 20},
         {"scheme": 1, "bits": 32},
         {"fraction_bits": 8},
         {"fraction_bits": 40},

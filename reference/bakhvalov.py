@@ -9,7 +9,6 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from importlib.resources import files
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from bitsde.compiler.sums import Sums
 
 from .hierarchy import Level, Tally
 from .kernel import library
-from .kernel_source import BLOCKS_AT_ONCE, FloatSource
+from .kernel_source import BLOCKS_AT_ONCE, FloatSource, c_file
 from .non_adaptive import NonAdaptiveEstimator
 from .samplers import summed
 
@@ -45,8 +44,7 @@ class Bakhvalov:
 
     @cached_property
     def _text(self) -> str:
-        driver = files(__package__).joinpath("bakhvalov.c").read_text()
-        return f"{self._source.text}\n#define ROWS {_ROWS_AT_ONCE}\n{driver}"
+        return f"{self._source.text}\n#define ROWS {_ROWS_AT_ONCE}\n{c_file('bakhvalov')}"
 
     def level(self, level: int, coupled: bool) -> Level:
         return Level(Tally(self, level, coupled=coupled))

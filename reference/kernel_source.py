@@ -1,4 +1,8 @@
-"""The parts of kernel.c that depend on the design: once in integers, once in float64."""
+"""A kernel's C: the files in c/, around the parts that depend on the design.
+
+The twin and the compiled float64 reference are one kernel with different numbers, so they cannot
+disagree on the bits.
+"""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -53,6 +57,10 @@ _FLOAT_FAULTS = {
 }
 
 
+def c_file(name: str) -> str:
+    return files(__package__).joinpath(f"c/{name}.c").read_text(encoding="utf-8")
+
+
 def _assemble(
     design: Design, defines: Mapping[str, object], states: Mapping[str, str], generated: str
 ) -> str:
@@ -70,10 +78,8 @@ def _assemble(
         **defines,
     }
     header = "".join(f"#define {name} {value}\n" for name, value in defines.items())
-    prelude, kernel = (
-        files(__package__).joinpath(f).read_text() for f in ("prelude.c", "kernel.c")
-    )
-    return "\n".join([header, prelude, generated, kernel])
+    rest = ("work", "generator", "tables", f"scheme{defines['SCHEME']}", "paths")
+    return "\n".join([header, c_file("arithmetic"), generated, *map(c_file, rest)])
 
 
 def _function(signature: str, body: str, result: str) -> str:

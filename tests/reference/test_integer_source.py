@@ -1,5 +1,4 @@
 from fractions import Fraction
-from importlib.resources import files
 from itertools import product
 
 import numpy as np
@@ -8,6 +7,7 @@ import pytest
 from bitsde.compiler.integer import Program, port, round_to_even, round_to_odd
 from bitsde.reference import kernel
 from bitsde.reference.integer_source import statements
+from bitsde.reference.kernel_source import c_file
 
 # The operands' bits without the sign, and the bits rounded off: on both sides of each shortcut.
 SHAPES = [(17, 17, 11), (17, 17, 12), (17, 17, 13), (17, 17, 14), (24, 8, 10), (25, 8, 11)]
@@ -40,7 +40,7 @@ def operands(bits, generator):
 def test_rounded_products_in_c_are_exact(rounding, exact, portable, monkeypatch):
     if portable:
         monkeypatch.setenv("BITSDE_CFLAGS", "")
-    source = HEADER + files("bitsde.reference").joinpath("prelude.c").read_text()
+    source = HEADER + c_file("arithmetic")
     for name, (a, b, bits) in enumerate(SHAPES):
         wide = port("a", -(2**a), 2**a - 1) * port("b", -(2**b), 2**b - 1)
         body, outputs = statements(Program({"y": rounding(wide, bits)}), {"a": "a[i]", "b": "b[i]"})

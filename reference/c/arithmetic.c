@@ -1,4 +1,4 @@
-/* Types and arithmetic for the generated part of a kernel. kernel.c follows that part. */
+/* Types and arithmetic for the generated part of a kernel. */
 
 #include <math.h>
 #include <stdint.h>

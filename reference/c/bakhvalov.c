@@ -1,4 +1,4 @@
-/* Bakhvalov's trick, on the float64 step and the generators of kernel.c, which comes before this.
+/* Bakhvalov's trick, on the float64 step and the generators of the kernel, which comes before this.
  *
  * Samples form a square. Each row and each column has a stream of words, and a sample's word is
  * the sum of its row's and its column's. A stream is made again from its seed for each tile of
@@ -65,7 +65,7 @@ int run_rows(const uint32_t (*keys)[3], uint32_t level, int coupled, uint32_t fi
         for (int i = 0; i < TILE; i++) {
             const Outcome a = payoff(load(&tile->fine, i), fine);
             const Outcome b = coupled ? payoff(load(&tile->coarse, i), coarse) : (Outcome){0, 0};
-            const int sound = fabs(a.value) + fabs(b.value) < 1e70; /* as in kernel.c */
+            const int sound = fabs(a.value) + fabs(b.value) < 1e70; /* as in paths.c */
             const uint32_t place = i / WIDTH * columns + column + i % WIDTH;
             values[place] = sound ? a.value - b.value : 0;
             faults[place] = a.faults | b.faults | !sound;

@@ -1,0 +1,51 @@
+/* What a kernel holds while it runs a job as layout.py describes, on WIDTH blocks at once.
+ *
+ * Arrays of PATHS entries are indexed by slot * blocks + block, so that a job with fewer blocks
+ * than WIDTH has fewer vectors to step. The tables and the tree always do them all, as their short
+ * loops are faster unrolled. Every loop over paths vectorises.
+ */
+
+#ifdef __AVX512F__
+#include <immintrin.h>
+#endif
+
+#define EACH(i, count) _Pragma("GCC ivdep") for (int i = 0, end = (count); i < end; i++)
+#define EACH_PATH(i) EACH(i, work->vectors * WIDTH)
+#define ALIGNED __attribute__((aligned(64)))
+#define TABLE_BITS 14 /* shorter words read their value from a table made when loading */
+
+typedef struct {
+    uint32_t key[2 * MAX_NOISES][3];
+    uint32_t level, coupled, long_draws, batches_per_block, first_block, count;
+} Job;
+
+typedef struct {
+    int64_t sum;
+    uint64_t squares_low, squares_high, overflows, faults;
+} Sums;
+
+typedef struct { uint32_t z[4][WIDTH]; } Generator;
+typedef struct { uint32_t high[PATHS], low[PATHS]; } ALIGNED Draw;
+
+#define COLUMN(type, name) type name[PATHS] ALIGNED;
+typedef struct { STATES(COLUMN) } Paths;
+
+typedef struct {
+    Generator generators[2 * MAX_NOISES];
+    Draw draws[NOISES];
+#if SCHEME == 1
+    Draw fresh; /* refines q-bit normals to true ones */
+    number normals[NOISES][2][PATHS];
+#else
+    number node[PATHS], lowest_nodes[NOISES][PATHS];
+    number stack[NOISES][2][MAX_LEVEL][2][PATHS]; /* fine or coarse, height, left or right */
+#endif
+    Paths fine, coarse;
+    int32_t place[PATHS]; /* of each path's first sample, among those of the WIDTH blocks */
+    number results[2][PATHS]; /* fine and coarse */
+    int blocks, vectors;
+} ALIGNED Work;
+
+/* A scheme's `prepare` does what needs a table, and leaves the rest to its `increments`, which runs
+ * inside the loop of the Euler steps. Level 0 has `only_increment`. */
+typedef struct { number first, second, coarse; } Increments;

@@ -9,9 +9,9 @@ __attribute__((constructor)) static void fill_tables(void) {
                 nodes[height][root][word] = node_value(word, height, root);
 }
 
-static void wide_values(Work *restrict work, const Draw *draw, int height, int root) {
+static void wide_values(number *restrict out, const Draw *draw, int height, int root) {
     if (height < TABLE_BITS / 2) __builtin_unreachable();
-    EACH(i, PATHS) work->node[i] = node_value(field(draw, i, 2, WORD_BITS_AT(height)), height, root);
+    EACH(i, PATHS) out[i] = node_value(field(draw, i, 2, WORD_BITS_AT(height)), height, root);
 }
 
 /* Draws the node at `rung` of the stack, for both paths. Rung 0 holds the sums of two fine steps,
@@ -25,15 +25,16 @@ INLINE void descend(Work *restrict work, const Job *job, int noise, int rung, in
         number *restrict left = stack[rung][0], *restrict right = stack[rung][1];
         const number *restrict parent = stack[rung + 1][side];
         const int height = rung + 1 - coarse;
+        number node[PATHS] ALIGNED;
         if (height < TABLE_BITS / 2)
-            look_up(work->node, nodes[height][root], draw->high, 2, WORD_BITS_AT(height));
+            look_up(node, nodes[height][root], draw->high, 2, WORD_BITS_AT(height));
         else
-            wide_values(work, draw, height, root);
+            wide_values(node, draw, height, root);
         if (root) {
-            EACH(i, PATHS) left[i] = right[i] = work->node[i];
+            EACH(i, PATHS) left[i] = right[i] = node[i];
         } else {
             EACH(i, PATHS) {
-                left[i] = halve(parent[i]) + work->node[i];
+                left[i] = halve(parent[i]) + node[i];
                 right[i] = parent[i] - left[i];
             }
         }

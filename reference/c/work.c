@@ -37,7 +37,7 @@ typedef struct {
     Draw fresh; /* refines q-bit normals to true ones */
     number normals[NOISES][2][PATHS];
 #else
-    number node[PATHS], lowest_nodes[NOISES][PATHS];
+    number lowest_nodes[NOISES][PATHS];
     number stack[NOISES][2][MAX_LEVEL][2][PATHS]; /* fine or coarse, height, left or right */
 #endif
     Paths fine, coarse;

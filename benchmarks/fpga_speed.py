@@ -23,7 +23,7 @@ BUILDS = [
     ("gbm-max", 2, "ecpix5-85", 1, 125),
     ("gbm-max", 1, "ecpix5-85", 1, 125),
     ("gbm-max", 1, "ulx3s-85f", 40, 120),
-    ("gbm-max", 2, "ulx3s-85f", 32, 105),
+    ("gbm-max", 2, "ulx3s-85f", 32, 115),
     ("gbm-max", 2, "ecpix5-85", 32, 160),
     ("heston", 2, "ulx3s-85f", 8, 100),
 ]

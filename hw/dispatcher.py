@@ -58,14 +58,14 @@ class Dispatcher(wiring.Component):
         block_samples = delayed(m, Array(map(self.design.block_samples, levels))[self.level])
         # A cluster sums one sample a clock, so short paths leave some of its lanes idle.
         usable = Array(min(CLUSTER_LANES, 2 * draws_per_path(level)) - 1 for level in levels)
+        last_usable = delayed(m, usable[self.level])
 
         block, remaining = Signal(COUNT_BITS), Signal(COUNT_BITS)
         cluster, lane = Signal(range(len(self.sizes))), Signal(range(CLUSTER_LANES))
         generator, word = Signal(range(self.design.problem.noises)), Signal(2)
         working = Signal(len(self.sizes))
-        last_lane = delayed(
-            m, (lane == usable[self.level]) | (lane == Array(self.sizes)[cluster] - 1)
-        )
+        last_present = Array(size - 1 for size in self.sizes)[cluster]
+        last_lane = delayed(m, (lane == last_usable) | (lane == last_present))
         last_block = delayed(m, remaining <= block_samples)
         any_left = Signal()
         next_cluster = cluster.eq(Mux(cluster == len(self.sizes) - 1, 0, cluster + 1))

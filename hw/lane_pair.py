@@ -152,7 +152,9 @@ class LanePair(wiring.Component):
         for lane in range(self.lanes):
             remaining = Signal(range(self.design.block_samples(0) + 1))
             blocks.append(Signal(COUNT_BITS, reset_less=True, name="block"))
-            wanted.append(self.token.last & (self.side == lane) & remaining.any())
+            # The count falls by one at a time, so the test of its upper bits may be a clock old.
+            any_left = remaining[0] | delayed(m, remaining[1:].any())
+            wanted.append(self.token.last & (self.side == lane) & any_left)
             with m.If(self.load_count[lane]):
                 m.d.sync += [remaining.eq(self.word), blocks[-1].eq(self.block)]
             with m.Elif(wanted[-1]):

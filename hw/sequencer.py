@@ -37,7 +37,8 @@ class Token(data.Struct):
 
 class Sequencer(wiring.Component):
     """After `go`, emits tokens until `count` samples are done, waits `drain` clocks, and pulses
-    `done`. `token` changes after `beat_ends`. `side` is 0 in a beat's first half."""
+    `done`. `token` changes after `beat_ends`. `side` is 0 in a beat's first half. `level` must
+    be set three clocks before `go`."""
 
     def __init__(self, design: Design, *, pairs: int, drain: int) -> None:
         self.design, self.pairs, self.drain = design, pairs, drain
@@ -69,35 +70,39 @@ class Sequencer(wiring.Component):
         lowest = delayed(m, (ruler & -ruler)[: len(ruler)])
         heights = (Mux(bit, index + 1, 0) for index, bit in enumerate(lowest))
         height = delayed(m, Mux(self.level == 0, 0, reduce(or_, heights)))
+        root = delayed(m, ~(previous & mask).any())
         right_child = delayed(m, (lowest.shift_left(1) & mask & ~previous).any())
         first, last = delayed(m, ~(draw & mask).any()), delayed(m, ~(~draw & mask).any())
 
         remaining, warm_height = Signal.like(self.count), Signal(LEVEL_BITS)
         wait = Signal(range(max(self.pairs, self.drain) + 1))
         last_batch = delayed(m, remaining <= slots)
-        warm_up = Array(self.design.scheme.warm_up_draws(level) for level in levels)[self.level]
+        top_heights = Array(self.design.scheme.warm_up_draws(level) + 1 for level in levels)
+        top_height = delayed(m, top_heights[self.level])
+        warm, warm_root = delayed(m, warm_height == 1), delayed(m, warm_height == self.level)
         token, node = self.token, self.token.node
         m.d.sync += self.done.eq(0)
         with m.If(self.beat_ends):
             m.d.sync += token.eq(0)
         with m.FSM():
-            with m.State("idle"), m.If(self.go):
-                m.d.sync += [remaining.eq(self.count), warm_height.eq(warm_up + 1), wait.eq(0)]
+            with m.State("idle"):
+                m.d.sync += [remaining.eq(self.count), warm_height.eq(top_height), wait.eq(0)]
                 m.d.sync += [draw.eq(0), previous.eq(-1)]
-                m.next = "warm up"
+                with m.If(self.go):
+                    m.next = "warm up"
             # The nodes on the way down to the first step, spaced so that the pairs take turns.
             with m.State("warm up"), m.If(self.beat_ends):
-                with m.If(warm_height == 1):
+                with m.If(warm):
                     m.next = "run"
                 with m.Elif(wait == 0):
                     m.d.sync += [node.valid.eq(1), node.height.eq(warm_height)]
-                    m.d.sync += node.root.eq(warm_height == self.level)
+                    m.d.sync += node.root.eq(warm_root)
                     m.d.sync += [warm_height.eq(warm_height - 1), wait.eq(self.pairs - 1)]
                 with m.Else():
                     m.d.sync += wait.eq(wait - 1)
             with m.State("run"), m.If(self.beat_ends):
                 m.d.sync += [node.valid.eq(1), node.height.eq(height)]
-                m.d.sync += [node.root.eq(height == self.level), node.right_child.eq(right_child)]
+                m.d.sync += [node.root.eq(root), node.right_child.eq(right_child)]
                 m.d.sync += [node.second_pair.eq(draw & mask & 1), token.first.eq(first)]
                 m.d.sync += [token.last.eq(last), draw.eq(draw + 1), previous.eq(draw)]
                 with m.If(last):

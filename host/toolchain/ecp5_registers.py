@@ -1,7 +1,4 @@
-"""Moves flip-flops into the ECP5's multipliers and block RAMs, which Yosys does not do.
-
-Without their own output registers they take about 4 and 6 ns, with a long route still to come.
-"""
+"""Removes the flip-flops that Yosys leaves in the way of an ECP5's clock."""
 
 from collections import defaultdict
 from typing import Any
@@ -10,7 +7,10 @@ Cell = dict[str, Any]
 
 
 def absorb_output_registers(module: dict[str, Any]) -> int:
-    """Rewrite a module of a Yosys JSON netlist. Returns the number of flip-flops saved."""
+    """Move flip-flops into the multipliers and block RAMs of a Yosys JSON module, and count them.
+
+    Without their own output registers those take about 4 and 6 ns, with a long route still to come.
+    """
     cells: dict[str, Cell] = module["cells"]
     readers: dict[int, list[str]] = defaultdict(list)
     for name, cell in cells.items():
@@ -41,6 +41,24 @@ def absorb_output_registers(module: dict[str, Any]) -> int:
             cell["connections"][port] = cells.pop(name)["connections"]["Q"]
         saved += len(outputs)
     return saved
+
+
+def fold_constant_registers(module: dict[str, Any]) -> None:
+    """Replace the flip-flops that only ever load 1 by that constant.
+
+    Yosys keeps them for their 0 at power-up, which the reset outlasts, and merges them into one
+    whose wire crosses the chip.
+    """
+    cells: dict[str, Cell] = module["cells"]
+    while names := [
+        name
+        for name, cell in cells.items()
+        if _is_plain(cell) and cell["connections"]["DI"] == ["1"]
+    ]:
+        ones = {cells.pop(name)["connections"]["Q"][0] for name in names}
+        for cell in cells.values():
+            for bits in cell["connections"].values():
+                bits[:] = ["1" if bit in ones else bit for bit in bits]
 
 
 def _is_plain(cell: Cell | None) -> bool:

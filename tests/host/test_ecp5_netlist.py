@@ -5,7 +5,7 @@ import pytest
 
 from bitsde.toolchain.ecp5_constants import localise_constants
 from bitsde.toolchain.ecp5_floorplan import pin_multipliers
-from bitsde.toolchain.ecp5_registers import absorb_output_registers
+from bitsde.toolchain.ecp5_registers import absorb_output_registers, fold_constant_registers
 
 
 def _cell(kind, parameters, outputs, **inputs):
@@ -34,6 +34,21 @@ def test_only_a_whole_plain_register_moves_into_a_multiplier(enable, tapped, sav
     connections = cells["product"]["connections"]
     expected = ([20], [21], [2]) if saved else ([10], [11], None)
     assert (connections["P0"], connections["P1"], connections.get("CLK0")) == expected
+
+
+def test_only_registers_that_always_load_one_become_constants():
+    plain = {"CEMUX": "1 ", "LSRMUX": "LSR", "CLKMUX": "CLK"}
+    cells = {
+        "second": _cell("TRELLIS_FF", plain, {"Q": 11}, DI=10, CLK=2, LSR="0"),
+        "first": _cell("TRELLIS_FF", plain, {"Q": 10}, DI="1", CLK=2, LSR="0"),
+        "reset": _cell("TRELLIS_FF", plain, {"Q": 12}, DI="1", CLK=2, LSR=3),
+        "enabled": _cell("TRELLIS_FF", plain | {"CEMUX": "CE"}, {"Q": 13}, DI="1", CLK=2, CE=3),
+        "data": _cell("TRELLIS_FF", plain, {"Q": 14}, DI=3, CLK=2, LSR="0"),
+        "reader": _cell("LUT4", {}, {"Z": 20}, A=10, B=11, C=12, D=13),
+    }
+    fold_constant_registers({"cells": cells})
+    assert set(cells) == {"reset", "enabled", "data", "reader"}
+    assert [cells["reader"]["connections"][pin] for pin in "ABCD"] == [["1"], ["1"], [12], [13]]
 
 
 def test_local_constants_keep_every_pins_value():

@@ -26,6 +26,8 @@ COMMANDS = {
 def script() -> NoReturn:
     """The whole process. Tools have their own process groups, which a signal does not reach."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
     gc.freeze()  # to search the imported modules for garbage takes a tenth of a short run
     try:
         sys.exit(main())

@@ -18,12 +18,13 @@ ESTIMATE = [sys.executable, "-m", "bitsde", "estimate", "ou", "--eps", "0.05", "
 def start(cache, **environment):
     environment = os.environ | {"BITSDE_CACHE": str(cache)} | environment
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    # A shell starts background jobs with SIGINT ignored, and their children would inherit that.
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    # Background jobs and nohup ignore these signals, and their children would inherit that.
+    before = {n: signal.signal(n, signal.SIG_DFL) for n in (signal.SIGINT, signal.SIGHUP)}
     try:
         return subprocess.Popen(ESTIMATE, env=environment, text=True, **pipes)
     finally:
-        signal.signal(signal.SIGINT, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def test_two_runs_at_once_share_a_new_cache(tmp_path):
@@ -52,7 +53,7 @@ def alive(pid):
     return status.exists() and status.read_text().split()[2] != "Z"
 
 
-@pytest.mark.parametrize("interrupt", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("interrupt", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interrupt_stops_a_tool_and_its_children(tmp_path, interrupt):
     compiler, pid_file = tmp_path / "slow-cc", tmp_path / "pid"
     compiler.write_text(

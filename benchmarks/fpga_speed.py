@@ -23,8 +23,8 @@ BUILDS = [
     ("gbm-max", 2, "ecpix5-85", 1, 125),
     ("gbm-max", 1, "ecpix5-85", 1, 125),
     ("gbm-max", 1, "ulx3s-85f", 40, 120),
-    ("gbm-max", 2, "ulx3s-85f", 32, 115),
-    ("gbm-max", 2, "ecpix5-85", 32, 160),
+    ("gbm-max", 2, "ulx3s-85f", 36, 120),
+    ("gbm-max", 2, "ecpix5-85", 36, 170),
     ("heston", 2, "ulx3s-85f", 8, 100),
 ]
 XILINX = [("heston", 2, 8), ("gbm-max", 2, 16)]

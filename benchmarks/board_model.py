@@ -4,10 +4,10 @@ import time
 from concurrent.futures import Executor, Future
 
 import bitsde
-from bitsde.compiler.layout import Job
-from bitsde.compiler.sums import Sampler
-from bitsde.hw.dispatcher import CLUSTER_LANES
-from bitsde.reference.samplers import Twin
+from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.interface.sums import Sampler
+from bitsde.hw.core.dispatcher import CLUSTER_LANES
+from bitsde.reference.kernels.samplers import Twin
 
 LANES, CLOCK_HZ, STEPS_PER_CLOCK = 32, 100e6, 0.97
 WIRE_SECONDS = 200 * 10 / 1e6  # a job's 200 bytes at 1 Mbaud

@@ -5,24 +5,31 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
+from bitsde.base.exceptions import InputError, require_integer, suggestion
+from bitsde.compiler.fixed.datapath import Datapath
+from bitsde.compiler.fixed.formats import Formats
+from bitsde.compiler.fixed.lowering import lower
+from bitsde.compiler.fixed.ranges import find_ranges
+from bitsde.compiler.fixed.refinement import PAIRED_WEIGHT, with_paired_steps
+from bitsde.compiler.integer.fixed_point import Fixed, quantise
+from bitsde.compiler.integer.program import port
+from bitsde.compiler.integer.timing import Timing, schedule_loop
+from bitsde.compiler.interface.jobs import Job, batches_per_block
+from bitsde.compiler.language.schema import check_values
+from bitsde.compiler.noise.normal import APPROXIMATIONS, MAX_DIRECT_BITS
+from bitsde.compiler.noise.scheme1 import MAX_BITS, Scheme1
+from bitsde.compiler.noise.scheme2 import Scheme2
+from bitsde.compiler.stepping.euler import (
+    LEVEL,
+    METHODS,
+    NOISE_WEIGHT,
+    Recurrence,
+    euler_recurrence,
+)
+from bitsde.compiler.symbolic.graph import describe, evaluate
+
 from .dag import ordered
-from .datapath import Datapath
-from .errors import InputError, require_integer, suggestion
-from .euler import LEVEL, METHODS, NOISE_WEIGHT, Recurrence, euler_recurrence
-from .fixed import Fixed, quantise
-from .formats import Formats
-from .graph import describe, evaluate
-from .integer import port
-from .layout import Job, batches_per_block
-from .lowering import lower
-from .normal import APPROXIMATIONS, MAX_DIRECT_BITS
 from .problem import Problem
-from .problem_tables import check_values
-from .ranges import find_ranges
-from .refinement import PAIRED_WEIGHT, with_paired_steps
-from .scheme1 import MAX_BITS, Scheme1
-from .scheme2 import Scheme2
-from .timing import Timing, schedule_loop
 
 MAX_CORE_LEVEL = 20
 MAX_LANES = 256

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 
-from .errors import InputError, suggestion
-from .graph import Node, value_of, variable
-from .spelling import canonical
+from bitsde.base.exceptions import InputError, suggestion
+from bitsde.base.spelling import canonical
+from bitsde.compiler.symbolic.graph import Node, value_of, variable
 
 TIME = variable("t")
 DEFAULT_RANGE = 0.5  # a parameter with no stated range may move by this share of its value

@@ -1,21 +1,21 @@
 """Random-bit multilevel Monte Carlo for SDEs, compiled to FPGA cores."""
 
 from . import gaussian
-from .bit_stream import bits
-from .board_simulation import board_sim
-from .building import boards, build
-from .compiler.errors import InputError, ToolError
+from .api.bits import bits
+from .api.board_sim import board_sim
+from .api.build import boards, build
+from .api.cdf import cdf
+from .api.doctor import doctor
+from .api.estimate import Estimate, estimate
+from .api.inspect import inspect
+from .api.levels import levels
+from .api.program import program
+from .api.reproduce import reproduce
+from .api.verify import verify
+from .api.verilog import core, verilog
+from .base.exceptions import InputError, ToolError
 from .compiler.problem import Problem
-from .diagnosis import doctor
-from .distribution import cdf
-from .estimation import Estimate, estimate
-from .gateware import core, verilog
-from .inspection import inspect
-from .level_statistics import levels
-from .loading import load
-from .programming import program
-from .reproduction import reproduce
-from .verification import verify
+from .problems.loading import load
 
 __all__ = [
     "Estimate",

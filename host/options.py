@@ -9,10 +9,10 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from .compiler.design import Design, Options, compile_design
-from .compiler.errors import InputError, require_integer, suggestion
-from .compiler.layout import MAX_SEED
-from .loading import ProblemLike, load
+from bitsde.base.exceptions import InputError, require_integer, suggestion
+from bitsde.compiler.design import Design, Options, compile_design
+from bitsde.compiler.interface.jobs import MAX_SEED
+from bitsde.problems.loading import ProblemLike, load
 
 # Told what is going on, and how many of how many units are done. The total is 0 if unknown.
 Progress = Callable[[str, int, int], None]

@@ -2,7 +2,7 @@
 
 import re
 
-from bitsde.compiler.errors import InputError
+from bitsde.base.exceptions import InputError
 
 # The keywords of IEEE 1800-2017, which include Verilog's; then SystemVerilog's built-in package and
 # classes, and the words that Icarus reserves besides.

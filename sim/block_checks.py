@@ -12,22 +12,22 @@ from amaranth import Module, Value, signed
 from amaranth.lib import wiring
 
 from bitsde.compiler.design import Design
-from bitsde.compiler.integer import Program
-from bitsde.compiler.layout import HASH_HALF_ROUNDS, NONZERO_BIT, WORD_BITS, Job
-from bitsde.compiler.scheme1 import Scheme1
-from bitsde.compiler.scheme2 import Scheme2, word_bits
-from bitsde.hw.accumulator import Accumulator
-from bitsde.hw.export import to_verilog
-from bitsde.hw.increments import draw_width, increment_members
-from bitsde.hw.lfsr import Lfsr113
-from bitsde.hw.pipeline import Pipeline
-from bitsde.hw.scheme1 import Scheme1Increments
-from bitsde.hw.scheme2 import Scheme2Increments, share_wide_tables
-from bitsde.hw.seed_hash import SeedHash
-from bitsde.hw.sequencer import Node
-from bitsde.reference import generator
-from bitsde.reference.increments import fixed_increments
-from bitsde.reference.interpreter import run
+from bitsde.compiler.integer.program import Program
+from bitsde.compiler.interface.jobs import HASH_HALF_ROUNDS, NONZERO_BIT, WORD_BITS, Job
+from bitsde.compiler.noise.scheme1 import Scheme1
+from bitsde.compiler.noise.scheme2 import Scheme2, word_bits
+from bitsde.hw.lane.sequencer import Node
+from bitsde.hw.lib.accumulator import Accumulator
+from bitsde.hw.lib.pipeline import Pipeline
+from bitsde.hw.noise.increments import draw_width, increment_members
+from bitsde.hw.noise.lfsr import Lfsr113
+from bitsde.hw.noise.scheme1 import Scheme1Increments
+from bitsde.hw.noise.scheme2 import Scheme2Increments, share_wide_tables
+from bitsde.hw.noise.seed_hash import SeedHash
+from bitsde.hw.verilog import to_verilog
+from bitsde.reference.models import generator
+from bitsde.reference.models.increments import fixed_increments
+from bitsde.reference.models.interpreter import run
 
 from .cocotb_runner import run_bench
 

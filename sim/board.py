@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bitsde.compiler.design import Design
-from bitsde.hw.export import cached_verilog
-from bitsde.hw.uart import LEAST_DIVISOR
-from bitsde.hw.uart_core import UartCore
+from bitsde.hw.bus.uart import LEAST_DIVISOR
+from bitsde.hw.bus.uart_core import UartCore
+from bitsde.hw.verilog import cached_verilog
 
 from . import verilator
 

@@ -12,8 +12,8 @@ from cocotb_tools import config
 from cocotb_tools.check_results import get_results
 from find_libpython import find_libpython
 
-from bitsde.compiler.errors import ToolError
-from bitsde.compiler.tools import run_tool
+from bitsde.base.exceptions import ToolError
+from bitsde.base.subprocesses import run_tool
 
 from . import icarus, verilator
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bitsde.compiler.design import Design
-from bitsde.compiler.layout import Job
-from bitsde.compiler.registers import RegisterMap
-from bitsde.compiler.sums import Sums
-from bitsde.hw.cluster import sample_layout
-from bitsde.hw.dispatcher import cluster_sizes
-from bitsde.hw.export import core_verilog
-from bitsde.reference.integer_model import Samples, job_samples
+from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.interface.registers import RegisterMap
+from bitsde.compiler.interface.sums import Sums
+from bitsde.hw.core.cluster import sample_layout
+from bitsde.hw.core.dispatcher import cluster_sizes
+from bitsde.hw.verilog import core_verilog
+from bitsde.reference.models.integer_model import Samples, job_samples
 
 from .cocotb_runner import run_bench
 

@@ -9,11 +9,11 @@ import subprocess
 from collections.abc import Iterable
 from pathlib import Path
 
+from bitsde.base.exceptions import ToolError
 from bitsde.compiler.design import Design
-from bitsde.compiler.errors import ToolError
-from bitsde.compiler.histogram import register_map
-from bitsde.hw.export import cached_verilog, core_verilog
-from bitsde.hw.histogram_core import HistogramCore
+from bitsde.compiler.interface.histogram import register_map
+from bitsde.hw.core.histogram_core import HistogramCore
+from bitsde.hw.verilog import cached_verilog, core_verilog
 
 from . import icarus, verilator
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from bitsde.compiler.cache import cached
-from bitsde.compiler.tools import require_tool, run_tool
+from bitsde.base.cache import cached
+from bitsde.base.subprocesses import require_tool, run_tool
 
 
 def runner() -> str:

@@ -7,9 +7,9 @@ from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 
-from bitsde.compiler.cache import cached
-from bitsde.compiler.errors import ToolError
-from bitsde.compiler.tools import require_tool, run_tool
+from bitsde.base.cache import cached
+from bitsde.base.exceptions import ToolError
+from bitsde.base.subprocesses import require_tool, run_tool
 
 _OPTIONS = (
     *("--cc", "-O3", "--x-assign", "fast", "--x-initial", "fast", "--no-timing"),

@@ -3,7 +3,7 @@
 import random
 import re
 
-from bitsde.compiler.problem_tables import problem_from_tables
+from bitsde.compiler.language.schema import problem_from_tables
 
 # Each form is Lipschitz for bounded arguments, so that round-off cannot be blown up.
 _SMOOTH = (

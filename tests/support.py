@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bitsde.cli import main
-from bitsde.compiler.problem_tables import problem_from_tables
+from bitsde.compiler.language.schema import problem_from_tables
 from bitsde.options import design_for
 
 PAPER_PROBLEMS = ("bm-max", "gbm-max", "ou", "cir-positive", "cir-absolute")

@@ -10,8 +10,8 @@ from importlib.metadata import version
 from pkgutil import iter_modules
 from typing import NoReturn
 
-from bitsde.compiler.errors import InputError, ToolError
-from bitsde.compiler.tools import stop_tools
+from bitsde.base.exceptions import InputError, ToolError
+from bitsde.base.subprocesses import stop_tools
 
 from . import commands
 from .arguments import Parser

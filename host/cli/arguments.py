@@ -4,7 +4,7 @@ import argparse
 from decimal import Decimal, InvalidOperation
 from typing import Any, NoReturn
 
-from bitsde.compiler.errors import InputError
+from bitsde.base.exceptions import InputError
 
 
 class Parser(argparse.ArgumentParser):

@@ -3,8 +3,8 @@
 import argparse
 from typing import Any
 
-from bitsde.compiler.normal import APPROXIMATIONS
-from bitsde.loading import built_in_problems
+from bitsde.compiler.noise.normal import APPROXIMATIONS
+from bitsde.problems.loading import built_in_problems
 
 from .arguments import add_json, number, whole_number
 

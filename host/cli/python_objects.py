@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from bitsde.compiler.errors import InputError, suggestion
+from bitsde.base.exceptions import InputError, suggestion
 
 
 class PythonObjects:

@@ -2,8 +2,8 @@
 
 import argparse
 
-from bitsde.backends import STEP_LIMITS
-from bitsde.compiler.link_format import DEFAULT_BAUD
+from bitsde.compiler.interface.link_format import DEFAULT_BAUD
+from bitsde.sampling.backends import STEP_LIMITS
 
 from .arguments import add_seed, add_waves, whole_number
 

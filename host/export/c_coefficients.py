@@ -4,9 +4,9 @@ import unicodedata
 
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.design import Design
-from bitsde.compiler.euler import LEVEL, NOISE_WEIGHT
-from bitsde.compiler.graph import ZERO, Node, constant
 from bitsde.compiler.problem import Problem
+from bitsde.compiler.stepping.euler import LEVEL, NOISE_WEIGHT
+from bitsde.compiler.symbolic.graph import ZERO, Node, constant
 
 _FORMULAS = {
     "add": "{0} + {1}",

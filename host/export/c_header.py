@@ -2,9 +2,9 @@
 
 from string import Template
 
-from bitsde.compiler.layout import Job
-from bitsde.compiler.refinement import PAIRED_WEIGHT
-from bitsde.compiler.registers import MAGIC, RegisterMap
+from bitsde.compiler.fixed.refinement import PAIRED_WEIGHT
+from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.interface.registers import MAGIC, RegisterMap
 
 from .c_coefficients import coefficient_statements, member_names
 from .text import FLAGS, WORD_BYTES, inert, summary

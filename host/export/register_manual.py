@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 
-from bitsde.compiler.datapath import FAULT_BITS
 from bitsde.compiler.design import Design
-from bitsde.compiler.graph import describe
-from bitsde.compiler.registers import RegisterMap
+from bitsde.compiler.fixed.datapath import FAULT_BITS
+from bitsde.compiler.interface.registers import RegisterMap
+from bitsde.compiler.symbolic.graph import describe
 
 from .c_coefficients import member_names
 from .text import WORD_BYTES, inert

@@ -3,8 +3,8 @@
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from bitsde.compiler.layout import WORD_BITS
-from bitsde.compiler.registers import MAGIC, Register, RegisterMap
+from bitsde.compiler.interface.jobs import WORD_BITS
+from bitsde.compiler.interface.registers import MAGIC, Register, RegisterMap
 
 from .text import FLAGS, WORD_BYTES, summary
 

@@ -5,16 +5,16 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
+from bitsde.base.exceptions import ToolError
 from bitsde.compiler.design import Design
-from bitsde.compiler.errors import ToolError
-from bitsde.compiler.histogram import Counts
-from bitsde.compiler.layout import Job
-from bitsde.compiler.registers import ABORT, RegisterMap
-from bitsde.compiler.sums import Sums
-from bitsde.driver import Driver, driver_for
-from bitsde.reference.binning import Binned
-from bitsde.reference.samplers import Twin
+from bitsde.compiler.interface.histogram import Counts
+from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.interface.registers import ABORT, RegisterMap
+from bitsde.compiler.interface.sums import Sums
+from bitsde.reference.cdf.binning import Binned
+from bitsde.reference.kernels.samplers import Twin
 
+from .driver import Driver, driver_for
 from .matching import Wanted
 from .protocol import TIMEOUT, DeviceReset, Link, Port
 

@@ -5,12 +5,13 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 
+from bitsde.base.exceptions import InputError, ToolError
 from bitsde.compiler.design import MAX_CORE_LEVEL, Design, Options, compile_design
-from bitsde.compiler.errors import InputError, ToolError
-from bitsde.compiler.histogram import Bins
+from bitsde.compiler.interface.histogram import Bins
+from bitsde.compiler.interface.registers import ABORT, BUSY, IGNORED, START, RegisterMap
 from bitsde.compiler.problem import Problem
-from bitsde.compiler.registers import ABORT, BUSY, IGNORED, START, RegisterMap
-from bitsde.driver import Bus, identify
+
+from .driver import Bus, identify
 
 _SMALL_PRECISION = 16  # fits the iCE40's multipliers
 _GUESSED = ("scheme", "max_level", "precision", "lanes")

@@ -6,13 +6,13 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, closing, contextmanager
 from queue import SimpleQueue
 
-from bitsde.compiler.errors import InputError, ToolError, require_integer
-from bitsde.compiler.layout import Job
-from bitsde.compiler.link_format import DEFAULT_BAUD
-from bitsde.compiler.sums import Sums
+from bitsde.base.exceptions import InputError, ToolError, require_integer
+from bitsde.base.outputs import PathLike
+from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.interface.link_format import DEFAULT_BAUD
+from bitsde.compiler.interface.sums import Sums
 from bitsde.options import Progress
-from bitsde.outputs import PathLike
-from bitsde.reference.hierarchy import Runner, Task
+from bitsde.reference.mlmc.hierarchy import Runner, Task
 
 from .device import Device
 from .matching import Wanted

@@ -5,8 +5,8 @@ from contextlib import contextmanager, suppress
 
 import serial
 
-from bitsde.compiler.errors import InputError
-from bitsde.compiler.link_format import BUFFER_BYTES
+from bitsde.base.exceptions import InputError
+from bitsde.compiler.interface.link_format import BUFFER_BYTES
 
 from .protocol import TIMEOUT, LinkError
 

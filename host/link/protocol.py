@@ -7,8 +7,8 @@ import zlib
 from collections.abc import Iterable
 from typing import Protocol
 
-from bitsde.compiler.errors import ToolError
-from bitsde.compiler.link_format import (
+from bitsde.base.exceptions import ToolError
+from bitsde.compiler.interface.link_format import (
     BUFFER_BYTES,
     CHECK_BYTES,
     ESCAPE,

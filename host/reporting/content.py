@@ -8,12 +8,12 @@ from functools import cached_property
 from importlib.metadata import version
 from typing import Any
 
-from bitsde.algorithms import Algorithm
-from bitsde.backends import SamplingOptions, open_backend
 from bitsde.compiler.design import Design
-from bitsde.loading import ProblemLike
 from bitsde.options import DesignOptions, Progress, design_for
-from bitsde.retries import retried_design
+from bitsde.problems.loading import ProblemLike
+from bitsde.sampling.algorithms import Algorithm
+from bitsde.sampling.backends import SamplingOptions, open_backend
+from bitsde.sampling.restarts import retried_design
 
 from .findings import Panel
 from .level_survey import survey

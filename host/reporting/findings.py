@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bitsde.compiler.sums import Moments
-from bitsde.reference.hierarchy import Runner
+from bitsde.compiler.interface.sums import Moments
+from bitsde.reference.mlmc.hierarchy import Runner
 
 BY_EYE = 0.25  # the relative tolerance of a figure that was read off a plot
 DEVIATIONS = 1.96  # standard errors on each side of a 95 % confidence interval

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bitsde.reference.decay import LEAST_RATE
+from bitsde.reference.mlmc.decay import LEAST_RATE
 
 from .findings import Measured
 

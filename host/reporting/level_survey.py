@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bitsde.backends import Backend
-from bitsde.compiler.layout import Job
-from bitsde.compiler.sums import Moments
-from bitsde.reference.samplers import Float, Twin
+from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.interface.sums import Moments
+from bitsde.reference.kernels.samplers import Float, Twin
+from bitsde.sampling.backends import Backend
 
 _STEPS_PER_LEVEL = 2**23
 _LEAST_SAMPLES, _MOST_SAMPLES = 32, 2**17

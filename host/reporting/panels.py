@@ -6,17 +6,17 @@ from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from bitsde.compiler.design import Design
-from bitsde.compiler.sums import Moments
-from bitsde.reference import distribution
+from bitsde.compiler.interface.sums import Moments
+from bitsde.reference.cdf import estimator
 
 from .findings import DEVIATIONS, Curve, Measured, Panel
 from .level_model import CostModel, Decay, fitted
 from .level_survey import SurveyedLevel
 
 if TYPE_CHECKING:
-    from bitsde.distribution import Distribution
-    from bitsde.estimation import Estimate
-    from bitsde.level_statistics import Levels
+    from bitsde.api.cdf import Distribution
+    from bitsde.api.estimate import Estimate
+    from bitsde.api.levels import Levels
 
 _LEVEL = "level ℓ"
 _DIFFERENCE = "P fine − P coarse"
@@ -155,9 +155,9 @@ class DistributionPlots(LevelPlots):
         """The sup norm's error exceeds one point's by a factor that the run itself shows."""
         rows = self.result.levels
         factor = sum(each.variance / each.samples for each in rows) / self.result.sampling_error**2
-        share = distribution.SAMPLING_SHARE**2 * (factor or 1)
+        share = estimator.SAMPLING_SHARE**2 * (factor or 1)
         variances = {each.level: each.variance for each in rows}
-        return CostModel(variances, rows[0].variance, self.alpha, share, distribution.BIAS_SHARE)
+        return CostModel(variances, rows[0].variance, self.alpha, share, estimator.BIAS_SHARE)
 
 
 def _curve(label: str, points: Iterable[tuple[float, Measured]]) -> Curve:

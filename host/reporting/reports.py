@@ -6,9 +6,9 @@ from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypedDict, TypeVar, cast
 
-from bitsde.compiler.errors import InputError, ToolError
+from bitsde.base.exceptions import InputError, ToolError
+from bitsde.base.outputs import PathLike, output_file
 from bitsde.options import Progress, silent
-from bitsde.outputs import PathLike, output_file
 
 _IN_USE = {"problem": "the problem", "waves": "--waves", "checkpoint": "--checkpoint"}
 _SUFFIXES = {"report": (".html", ".htm"), "plot": (".png", ".pdf", ".svg"), "csv": ()}

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
+from bitsde.base.exceptions import InputError, ToolError
 from bitsde.compiler.design import MAX_LANES, Design
-from bitsde.compiler.errors import InputError, ToolError
-from bitsde.hw.baud import uart_divisor
-from bitsde.hw.board_top import BoardTop, Pins
-from bitsde.hw.dispatcher import CLUSTER_LANES
+from bitsde.hw.board.top import BoardTop, Pins
+from bitsde.hw.bus.baud import uart_divisor
+from bitsde.hw.core.dispatcher import CLUSTER_LANES
 from bitsde.options import Progress
 
 from .board_list import Board

@@ -8,7 +8,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from bitsde.compiler.errors import InputError, suggestion
+from bitsde.base.exceptions import InputError, suggestion
 
 
 @dataclass(frozen=True)

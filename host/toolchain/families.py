@@ -6,9 +6,9 @@ from typing import Any
 
 from amaranth.vendor import LatticePlatform, SiliconBluePlatform, XilinxPlatform
 
-from bitsde.compiler.errors import InputError
-from bitsde.hw.pll import Ecp5Pll, Ice40Pll, Pll, Series7Pll
-from bitsde.hw.target import Target
+from bitsde.base.exceptions import InputError
+from bitsde.hw.board.pll import Ecp5Pll, Ice40Pll, Pll, Series7Pll
+from bitsde.hw.lib.target import Target
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,8 +14,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from bitsde.compiler.cache import cached
-from bitsde.compiler.tools import run_tool
+from bitsde.base.cache import cached
+from bitsde.base.subprocesses import run_tool
 
 from .ecp5_constants import localise_constants
 from .ecp5_floorplan import pin_multipliers

@@ -5,9 +5,9 @@ import pytest
 from random_problems import random_options, random_problem
 
 import bitsde
-from bitsde.compiler.layout import Job
-from bitsde.reference import float_model, integer_model
-from bitsde.reference.samplers import Float, Twin
+from bitsde.compiler.interface.jobs import Job
+from bitsde.reference.kernels.samplers import Float, Twin
+from bitsde.reference.models import float_model, integer_model
 from bitsde.sim.block_checks import program_bench
 from support import all_samples, design
 

@@ -5,10 +5,10 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.back import rtlil
 
 from bitsde import ToolError
-from bitsde.compiler.layout import LFSR113
-from bitsde.hw.export import to_verilog
-from bitsde.hw.lfsr import Lfsr113
-from bitsde.hw.primitives import gates, shape_of
+from bitsde.compiler.interface.jobs import LFSR113
+from bitsde.hw.lib.primitives import gates, shape_of
+from bitsde.hw.noise.lfsr import Lfsr113
+from bitsde.hw.verilog import to_verilog
 from bitsde.toolchain.flow import run_yowasp
 from support import design, scalar_problem
 
@@ -29,7 +29,9 @@ def prove_lfsr_alive(folder):
 
 def test_the_lfsr_cannot_get_stuck(tmp_path, monkeypatch):
     prove_lfsr_alive(tmp_path)
-    monkeypatch.setattr("bitsde.hw.lfsr.NONZERO_BIT", 1 << 6)  # a bit that one component ignores
+    monkeypatch.setattr(
+        "bitsde.hw.noise.lfsr.NONZERO_BIT", 1 << 6
+    )  # a bit that one component ignores
     with pytest.raises(ToolError, match="proof did fail"):
         prove_lfsr_alive(tmp_path)
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import bitsde
 from bitsde.cli import COMMANDS
 from bitsde.cli.arguments import Parser
-from bitsde.compiler.histogram import HistogramMap
+from bitsde.compiler.interface.histogram import HistogramMap
 from support import design
 
 HERE = Path(__file__).parent

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import bitsde
-from bitsde.compiler.layout import MAX_COUNT, Job
-from bitsde.compiler.registers import ABORT, BUSY, IGNORED, START, RegisterMap
-from bitsde.driver import Driver
-from bitsde.reference.samplers import Twin
+from bitsde.compiler.interface.jobs import MAX_COUNT, Job
+from bitsde.compiler.interface.registers import ABORT, BUSY, IGNORED, START, RegisterMap
+from bitsde.link.driver import Driver
+from bitsde.reference.kernels.samplers import Twin
 from bitsde.sim.block_checks import program_bench
 from bitsde.sim.core_check import check_core
 from bitsde.sim.harness import Harness

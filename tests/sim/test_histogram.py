@@ -5,13 +5,13 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from bitsde.compiler.errors import ToolError
-from bitsde.compiler.histogram import FIRST_BIN, Bins, HistogramMap
-from bitsde.compiler.layout import Job
-from bitsde.compiler.registers import ABORT, BUSY, IGNORED, START
-from bitsde.driver import HistogramDriver
-from bitsde.reference.binning import Binned
-from bitsde.reference.samplers import Twin
+from bitsde.base.exceptions import ToolError
+from bitsde.compiler.interface.histogram import FIRST_BIN, Bins, HistogramMap
+from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.interface.registers import ABORT, BUSY, IGNORED, START
+from bitsde.link.driver import HistogramDriver
+from bitsde.reference.cdf.binning import Binned
+from bitsde.reference.kernels.samplers import Twin
 from bitsde.sim.harness import Harness
 from support import design, scalar_problem
 

@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from bitsde.bit_stream import INTERLEAVINGS, bit_chunks
+from bitsde.api.bits import INTERLEAVINGS, bit_chunks
 from bitsde.cli.arguments import add_seed, whole_number
 from bitsde.cli.display import Status, complain
 from bitsde.options import seed_or_fresh

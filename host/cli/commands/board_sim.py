@@ -5,12 +5,12 @@ import json
 import signal
 from contextlib import ExitStack, suppress
 
-from bitsde.board_simulation import board_sim
+from bitsde.api.board_sim import board_sim
+from bitsde.base.exceptions import ToolError
 from bitsde.cli.arguments import keywords
 from bitsde.cli.design_arguments import add_design
 from bitsde.cli.display import Status, complain, progress_bar
 from bitsde.cli.sampling_arguments import add_histogram
-from bitsde.compiler.errors import ToolError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

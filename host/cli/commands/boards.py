@@ -2,7 +2,7 @@
 
 import argparse
 
-from bitsde.building import boards
+from bitsde.api.build import boards
 from bitsde.cli.arguments import add_json
 from bitsde.cli.display import Status, as_flags, print_json, print_line, print_table
 

@@ -2,12 +2,12 @@
 
 import argparse
 
-from bitsde.building import Build, build
+from bitsde.api.build import Build, build
 from bitsde.cli.arguments import keywords, number, whole_number
 from bitsde.cli.design_arguments import add_design
 from bitsde.cli.display import Status, as_flags, print_facts, print_json, progress_bar
 from bitsde.cli.sampling_arguments import add_histogram
-from bitsde.compiler.link_format import DEFAULT_BAUD
+from bitsde.compiler.interface.link_format import DEFAULT_BAUD
 
 
 def _lanes(text: str) -> int | str:

@@ -2,9 +2,9 @@
 
 import argparse
 
+from bitsde.api.doctor import doctor
 from bitsde.cli.arguments import add_json
 from bitsde.cli.display import Status, print_json, print_line, print_table
-from bitsde.diagnosis import doctor
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

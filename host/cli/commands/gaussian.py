@@ -22,9 +22,9 @@ from bitsde.cli.display import (
     verdict,
 )
 from bitsde.cli.python_objects import PythonObjects
-from bitsde.gaussian_errors import Errors
-from bitsde.gaussian_estimation import Quadrature
-from bitsde.gaussian_paths import Paths
+from bitsde.gaussian.error_tables import Errors
+from bitsde.gaussian.expectation import Quadrature
+from bitsde.gaussian.paths import Paths
 
 _ACTIONS = {
     "bridges": "sample Brownian bridges",

@@ -2,10 +2,10 @@
 
 import argparse
 
+from bitsde.api.inspect import Inspection, inspect
 from bitsde.cli.arguments import keywords
 from bitsde.cli.design_arguments import add_design
 from bitsde.cli.display import Status, print_facts, print_json, print_line, print_table
-from bitsde.inspection import Inspection, inspect
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

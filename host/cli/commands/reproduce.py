@@ -2,10 +2,10 @@
 
 import argparse
 
+from bitsde.api.reproduce import PAPERS, Reproduction, reproduce
 from bitsde.cli.arguments import add_json, add_seed, keywords, whole_number
 from bitsde.cli.display import Status, print_json, print_line, print_table, progress_bar
 from bitsde.reporting.findings import Finding
-from bitsde.reproduction import PAPERS, Reproduction, reproduce
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

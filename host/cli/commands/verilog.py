@@ -2,12 +2,12 @@
 
 import argparse
 
+from bitsde.api.verilog import verilog
 from bitsde.cli.arguments import keywords, number, whole_number
 from bitsde.cli.design_arguments import add_design
 from bitsde.cli.display import Status, print_json, print_line
 from bitsde.cli.sampling_arguments import add_histogram
-from bitsde.compiler.link_format import DEFAULT_BAUD
-from bitsde.gateware import verilog
+from bitsde.compiler.interface.link_format import DEFAULT_BAUD
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,0 +1,1 @@
+"""What every other package needs: exceptions, spelling, the cache and outside programs."""

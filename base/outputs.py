@@ -1,0 +1,27 @@
+"""Checks the places that results go to, before any work is spent."""
+
+import os
+from pathlib import Path
+
+from .exceptions import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def output_folder(folder: PathLike) -> Path:
+    path = Path(folder)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {path}: {error.strerror}") from None
+    if not os.access(path, os.W_OK):
+        raise InputError(f"cannot write in the folder {path}")
+    return path
+
+
+def output_file(file: PathLike) -> Path:
+    """The absolute path, as tools run in other folders."""
+    path = Path(file)
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; name a file")
+    return (output_folder(path.parent) / path.name).absolute()

@@ -1,0 +1,82 @@
+"""Runs outside programs."""
+
+import os
+import shutil
+import signal
+import subprocess
+import threading
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from .exceptions import ToolError
+
+_ADVICE = {
+    "cc": "install a C compiler, for example with: apt-get install gcc",
+    "g++": "install it, for example with: apt-get install g++",
+    "iverilog": "install Icarus Verilog with: apt-get install iverilog",
+    "openFPGALoader": "install it, for example with: apt-get install openfpgaloader",
+    "vvp": "install Icarus Verilog with: apt-get install iverilog",
+}
+_LOG_LINES = 15
+_running: set[int] = set()
+_stopped = threading.Event()
+
+
+def advice_for(name: str) -> str:
+    return _ADVICE.get(name, "install it and put it on PATH")
+
+
+def require_tool(name: str) -> str:
+    if path := shutil.which(name):
+        return path
+    raise ToolError(f"{name} was not found; {advice_for(name)}")
+
+
+def stop_tools() -> None:
+    """For good: end the tools that other threads are waiting for, and any that they start."""
+    _stopped.set()
+    for group in list(_running):
+        _stop(group)
+
+
+def _stop(group: int) -> None:
+    with suppress(ProcessLookupError):
+        os.killpg(group, signal.SIGKILL)
+
+
+def run_tool(
+    command: Sequence[str | Path],
+    folder: Path,
+    *,
+    log: str = "build.log",
+    name: str | None = None,
+    environment: Mapping[str, str] | None = None,
+) -> None:
+    """Run `command` in `folder`, with its output in `log`. An interrupt ends its children too."""
+    program = require_tool(str(command[0]))
+    with (folder / log).open("ab") as output:
+        process = subprocess.Popen(
+            [program, *command[1:]],
+            cwd=folder,
+            env=os.environ | dict(environment or {}),
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=subprocess.STDOUT,
+            process_group=0,
+        )
+    _running.add(process.pid)
+    try:
+        if _stopped.is_set():
+            _stop(process.pid)
+        status = process.wait()
+    except BaseException:
+        _stop(process.pid)
+        process.wait()
+        raise
+    finally:
+        _running.discard(process.pid)
+    if status:
+        tail = (folder / log).read_text(errors="replace").splitlines()[-_LOG_LINES:]
+        heading = f"{name or Path(program).name} failed; the end of {folder / log}:"
+        raise ToolError("\n".join([heading, *tail]))

@@ -1,0 +1,1 @@
+"""From a `Recurrence` to integer programs: ranges, number formats and lowering."""

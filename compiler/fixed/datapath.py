@@ -1,0 +1,36 @@
+"""The integer programs of a design, with the registers that they read and the faults they raise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bitsde.compiler.integer.fixed_point import Fixed
+from bitsde.compiler.integer.program import Program
+from bitsde.compiler.symbolic.graph import Node
+
+FAULT_BITS = 31
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    """A uniform node that the host works out for each job and writes to a register."""
+
+    name: str
+    node: Node
+    value: Fixed
+
+
+@dataclass(frozen=True)
+class Datapath:
+    """`step` maps the ports first, noise<j>, state<i> and faults to the next state<i> and faults.
+    `payoff` maps those to value and faults. Bit i mod 31 of faults stands for `faults[i]`."""
+
+    step: Program
+    payoff: Program
+    payoff_fraction_bits: int
+    coefficients: tuple[Coefficient, ...]
+    faults: tuple[str, ...]
+    signals: dict[Node, Fixed]  # for reports
+
+
+def fault_names(faults: Sequence[str], mask: int) -> frozenset[str]:
+    return frozenset(text for bit, text in enumerate(faults) if mask >> bit % FAULT_BITS & 1)

@@ -1,0 +1,291 @@
+"""Turns the recurrence over real numbers into integer programs."""
+
+import math
+from collections.abc import Iterable
+from functools import reduce
+
+from bitsde.compiler.dag import ordered
+from bitsde.compiler.integer import function_units, program
+from bitsde.compiler.integer.fixed_point import Fixed, integer_bits_for, quantise
+from bitsde.compiler.integer.program import (
+    Int,
+    Program,
+    clamp,
+    literal,
+    outside,
+    port,
+    register,
+    select,
+)
+from bitsde.compiler.stepping.euler import Variable, noise_name
+from bitsde.compiler.symbolic.graph import Node, constant, describe, variable
+
+from .datapath import FAULT_BITS, Coefficient, Datapath
+from .formats import MAX_OPERAND_BITS, MAX_SUM_BITS, Formats, shortest
+
+_COEFFICIENT_SLACK = 1.02  # sampled bounds can miss an extremum inside the parameter ranges
+
+
+def lower(formats: Formats, noise: Fixed) -> Datapath:
+    """`noise` gives the format and the bounds of a Brownian increment of unit variance."""
+    return _Lowering(formats, noise).datapath()
+
+
+class _Lowering:
+    def __init__(self, formats: Formats, noise: Fixed) -> None:
+        self.formats = formats
+        self.recurrence = recurrence = formats.recurrence
+        self.coefficients: dict[tuple[Node, int], Coefficient] = {}
+        self.faults: list[tuple[str, Int]] = []
+        self.states = {
+            each.name: formats.state(each) for each in recurrence.variables if not each.follows
+        }
+        self.ports: dict[Node, Fixed] = {}
+        self.values = {
+            variable(noise_name(index)): Fixed(
+                port(f"noise{index}", noise.raw.low, noise.raw.high), noise.fraction_bits
+            )
+            for index in range(recurrence.noises)
+        }
+        # The pilot run is too short to see the extremes of the noise itself.
+        self.unbounded = set(self.values)
+
+    def datapath(self) -> Datapath:
+        variables = list(enumerate(self.recurrence.variables))
+        for index, each in sorted(variables, key=lambda pair: pair[1].follows is not None):
+            self.enter(index, each)
+        updates = {}
+        for index, each in variables:
+            own = self.ports[variable(each.name)]
+            updates[f"state{index}"] = self.lowered(each.update).to_odd(own.fraction_bits).raw
+        raised = self.fault_mask(0)
+        earlier = port("faults", 0, 2**raised.width - 1)
+        step = Program(updates | {"faults": select(port("first", 0, 1), 0, earlier) | raised})
+        signals = self.values
+
+        step_faults, self.values = len(self.faults), dict(self.ports)
+        value = self.payoff(self.recurrence.payoff)
+        payoff = Program({"value": value.raw, "faults": earlier | self.fault_mask(step_faults)})
+        used = step.registers | payoff.registers
+        return Datapath(
+            step,
+            payoff,
+            value.fraction_bits,
+            tuple(each for each in self.coefficients.values() if each.name in used),
+            tuple(text for text, _ in self.faults),
+            self.values | signals,
+        )
+
+    def enter(self, index: int, own: Variable) -> None:
+        """A variable's value before a step: its port, or on the first step its initial value."""
+        if own.follows:
+            like = self.any_value(own.follows)
+            fraction_bits, initial = like.fraction_bits, self.formats.ranges.bounds(own.initial)
+            ends = [like.raw.low, like.raw.high, *(quantise(x, fraction_bits) for x in initial)]
+            low, high = min(ends), max(*ends, min(ends) + 1)
+        else:
+            state = self.states[own.name]
+            low, high, fraction_bits = state.low, state.high, state.fraction_bits
+        carried = port(f"state{index}", low, high)
+        start = clamp(self.uniform(own.initial, fraction_bits).raw, low, high)
+        node = variable(own.name)
+        self.ports[node] = Fixed(carried, fraction_bits)
+        self.values[node] = Fixed(select(port("first", 0, 1), start, carried), fraction_bits)
+
+    def payoff(self, node: Node) -> Fixed:
+        value, bits = self.any_value(node), self.formats.payoff_bits
+        resolution = self.formats.resolution(node, value.integer_bits, bits, MAX_OPERAND_BITS)
+        return value.at_most(resolution)
+
+    # Faults
+
+    def watch(self, text: str, flag: Int) -> None:
+        if flag != literal(0):
+            self.faults.append((text, flag))
+
+    def fault_mask(self, start: int) -> Int:
+        flags = [flag << (index % FAULT_BITS) for index, (_, flag) in enumerate(self.faults)]
+        return reduce(Int.__or__, flags[start:], literal(0))
+
+    def saturated(self, value: Fixed, low: int, high: int, text: str) -> Fixed:
+        self.watch(text, outside(value.raw, low, high))
+        return Fixed(clamp(value.raw, low, high), value.fraction_bits)
+
+    def limited(self, node: Node, value: Fixed) -> Fixed:
+        """Saturate where interval arithmetic is far more pessimistic than the pilot run."""
+        limit = self.formats.limit_bits(node)
+        if limit is None or node in self.unbounded or value.integer_bits <= limit + 1:
+            return value
+        size = 2 ** max(1, limit + value.fraction_bits)
+        return self.saturated(value, -size, size - 1, f"{describe(node)} overflows")
+
+    # Uniform nodes
+
+    def uniform_integer_bits(self, node: Node) -> int:
+        largest = max(map(abs, self.formats.ranges.bounds(node)))
+        return integer_bits_for(largest * _COEFFICIENT_SLACK)
+
+    def uniform(self, node: Node, fraction_bits: int) -> Fixed:
+        if node.op == "constant":
+            return Fixed(literal(quantise(node.data, fraction_bits)), fraction_bits)
+        if (node, fraction_bits) not in self.coefficients:
+            ends = [x * _COEFFICIENT_SLACK for x in self.formats.ranges.bounds(node)]
+            low, high = (quantise(end, fraction_bits) for end in ends)
+            self.add_coefficient(node, min(low, 0), max(high, 1), fraction_bits)
+        return self.coefficients[node, fraction_bits].value
+
+    def add_coefficient(self, node: Node, low: int, high: int, fraction_bits: int) -> Fixed:
+        name = f"coefficient{len(self.coefficients)}"
+        new = Coefficient(name, node, Fixed(register(name, low, high), fraction_bits))
+        return self.coefficients.setdefault((node, fraction_bits), new).value
+
+    def any_value(self, node: Node) -> Fixed:
+        return self.operand(node, self.formats.payoff_bits) if node.uniform else self.lowered(node)
+
+    def operand(self, node: Node, bits: int) -> Fixed:
+        """`node` with a magnitude of `bits` bits, as a multiplier or a table takes it."""
+        if node.op == "constant":
+            raw, fraction_bits = shortest(node.data, bits)
+            return Fixed(literal(raw), fraction_bits)
+        if node.uniform:
+            size = self.uniform_integer_bits(node)
+            return self.uniform(node, self.formats.resolution(node, size, bits, MAX_OPERAND_BITS))
+        value = self.lowered(node)
+        most = max(bits, MAX_OPERAND_BITS)
+        return value.at_most(self.formats.resolution(node, value.integer_bits, bits, most))
+
+    def addends(self, node: Node) -> tuple[Int, Int, int]:
+        """The two arguments of `node` in one format, and its fraction bits."""
+        varying = {arg: self.lowered(arg) for arg in node.args if not arg.uniform}
+        finest = max(value.fraction_bits for value in varying.values())
+        args = (_within_reach(node.op, arg, varying.values()) for arg in node.args)
+        left, right = (varying.get(arg) or self.uniform_addend(arg, finest) for arg in args)
+        size, bits = integer_bits_for(left.largest + right.largest), self.formats.sum_bits
+        coarser, finer = sorted((left.fraction_bits, right.fraction_bits))
+        common = self.formats.resolution(node, size, bits, MAX_SUM_BITS)
+        if any(arg.op != "mul" for arg in varying):  # a state at its boundary loses no bits
+            common = max(common, coarser)
+        common = min(common, finer, MAX_SUM_BITS + 5 - size)
+        return left.to_odd(common).raw, right.to_odd(common).raw, common
+
+    def uniform_addend(self, node: Node, partner_fraction_bits: int) -> Fixed:
+        size, bits = self.uniform_integer_bits(node), self.formats.operand_bits
+        own = shortest(node.data, bits)[1] if node.op == "constant" else bits - size
+        if self.formats.ranges.bounds(node) == (0, 0):
+            return self.uniform(node, partner_fraction_bits)
+        return self.uniform(node, min(max(own, partner_fraction_bits), MAX_SUM_BITS - size))
+
+    # Operations
+
+    def lowered(self, root: Node) -> Fixed:
+        if root not in self.values:
+            for node in ordered([root]):
+                if node.uniform or node in self.values:
+                    continue
+                if node.op != "hold" and not self.unbounded.isdisjoint(node.args):
+                    self.unbounded.add(node)
+                value = self.operation(node)
+                self.values[node] = value if node.op == "hold" else self.limited(node, value)
+        return self.values[root]
+
+    def operation(self, node: Node) -> Fixed:
+        match node.op:
+            case "add" | "sub" | "min" | "max":
+                left, right, fraction_bits = self.addends(node)
+                return Fixed(_SUMS[node.op](left, right), fraction_bits)
+            case "lt" | "le" | "eq":
+                left, right, _ = self.addends(node)
+                return Fixed(_COMPARISONS[node.op](left, right), 0)
+            case "abs":
+                value = self.lowered(node.args[0])
+                return Fixed(abs(value.raw), value.fraction_bits)
+            case "mul":
+                return self.rounded(node, self.product(*node.args))
+            case "advance":
+                return self.advance(*node.args)
+            case "hold":
+                state = self.states[node.data]
+                value = self.any_value(node.args[0]).to_even(state.fraction_bits)
+                return self.saturated(value, state.low, state.high, f"{node.data} overflows")
+        return self.rounded(node, self.function(node))
+
+    def rounded(self, node: Node, value: Fixed) -> Fixed:
+        bits = self.formats.sum_bits
+        return value.at_most(self.formats.resolution(node, value.integer_bits, bits, MAX_SUM_BITS))
+
+    def product(self, left: Node, right: Node) -> Fixed:
+        for switch, other in ((left, right), (right, left)):
+            if not switch.uniform and self.lowered(switch).raw.width == 1:
+                return self.lowered(switch) * self.any_value(other)
+        bits = self.formats.operand_bits
+        if left.op == "constant" and abs(shortest(left.data, bits)[0]) == 1:
+            return self.operand(left, bits) * self.lowered(right)  # a shift loses nothing
+        factor = self.operand(right, bits)
+        if left == right:
+            square = factor * factor
+            return Fixed(program.assume(square.raw, 0, square.raw.high), square.fraction_bits)
+        # Giving up one bit of a coefficient can make the product fit the twin's lanes.
+        one_less = left.uniform and bits + factor.raw.magnitude_bits == 32
+        return self.operand(left, bits - one_less) * factor
+
+    def advance(self, own: Node, increment: Node, shift: Node) -> Fixed:
+        """state + increment · 2**−shift, rounded once and to nearest even."""
+        state, bounds = self.states[own.data], self.formats.ranges.bounds(shift)
+        most = int(bounds[1])
+        bits = state.fraction_bits + 2 if state.increment_bits is None else state.increment_bits
+        if increment.uniform:
+            scaled = self.uniform(increment, bits)
+        elif state.increment_bits is None:
+            scaled = self.lowered(increment).at_most(bits)
+        else:
+            scaled = self.lowered(increment).to_even(bits)
+        scaled = scaled.within_bits(MAX_SUM_BITS + 6 - most)
+        back = self.add_coefficient(most - shift, 0, most, 0).raw if most else 0
+        change = Fixed(scaled.raw << back, scaled.fraction_bits + most)
+        raw = self.lowered(own).raw + change.to_even(state.fraction_bits).raw
+        return Fixed(raw, state.fraction_bits)
+
+    def function(self, node: Node) -> Fixed:
+        bits, text = self.formats.operand_bits, describe(node)
+        if node.op == "exp":
+            return self.exponential(node)
+        # Units that normalise their argument can use its small values too.
+        argument = self.operand(node.args[-1], self.formats.payoff_bits)
+        top = max(argument.raw.high, 3)
+        if node.op == "sqrt":
+            argument = self.saturated(argument, 0, top, f"{text} has a negative argument")
+            return function_units.square_root(argument, bits)
+        if node.op == "log":
+            argument = self.saturated(argument, 1, top, f"{text} has an argument of zero or less")
+            return function_units.logarithm(argument, bits - 1)
+        self.watch(f"{text} divides by zero", program.is_zero(argument.raw))
+        return function_units.quotient(self.operand(node.args[0], bits), argument, bits)
+
+    def exponential(self, node: Node) -> Fixed:
+        bits = self.formats.operand_bits
+        log2_e, fraction_bits = shortest(math.log2(math.e), bits)
+        exponent = self.operand(node.args[0], bits) * Fixed(literal(log2_e), fraction_bits)
+        exponent = exponent.to_odd(bits + 1)
+        limit = self.formats.limit_bits(node) or 0
+        top = quantise(limit, exponent.fraction_bits) - 1
+        low = min(exponent.raw.low, top)
+        exponent = self.saturated(exponent, low, top, f"{describe(node)} overflows")
+        size = (exponent.raw.high >> exponent.fraction_bits) + 1
+        resolution = self.formats.resolution(node, size, self.formats.payoff_bits, MAX_SUM_BITS - 8)
+        return function_units.power_of_two(exponent, bits, resolution)
+
+
+def _within_reach(op: str, node: Node, others: Iterable[Fixed]) -> Node:
+    """A limit such as 1e30, which stands for infinity, as a small one with the same effect."""
+    if node.op != "constant" or op in ("add", "sub") or op == ("max" if node.data > 0 else "min"):
+        return node
+    reach = math.ldexp(2, integer_bits_for(max(each.largest for each in others)))
+    return constant(min(max(node.data, -reach), reach))
+
+
+_SUMS = {"add": Int.__add__, "sub": Int.__sub__, "min": program.minimum, "max": program.maximum}
+_COMPARISONS = {
+    "lt": program.less,
+    "le": lambda left, right: program.less(right, left) ^ 1,
+    "eq": lambda left, right: program.is_zero(left - right),
+}

@@ -1,0 +1,1 @@
+"""Programs over integers, which the model, the twin and the core all run."""

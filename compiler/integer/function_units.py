@@ -1,0 +1,68 @@
+"""Pipelined function units. Each reduces its argument, reads a table and scales the result.
+
+`precision` is the number of significant bits in the table. Arguments must be in the domain.
+"""
+
+import math
+
+import numpy as np
+
+from .fixed_point import Fixed, quantise
+from .interpolation import interpolate, normalise
+from .program import Int, assume, clamp, is_zero, less, literal, lookup, select
+
+
+def square_root(value: Fixed, precision: int) -> Fixed:
+    """√value in `precision` bits, within one unit in the last place."""
+    value = value.to_odd(value.fraction_bits + value.fraction_bits % 2)
+    width = value.raw.width + value.raw.width % 2
+    mantissa, pairs = normalise(value.raw, width, stride=2)
+    root = interpolate(lambda _, m: np.sqrt(m.clip(0.25)), Fixed(mantissa, width), precision)
+    result = Fixed(select(is_zero(value.raw), 0, root.raw >> pairs), root.fraction_bits)
+    raw = clamp(result.to_even(precision).raw, 0, 2**precision - 1)
+    return Fixed(raw, precision - (width - value.fraction_bits) // 2)
+
+
+def logarithm(value: Fixed, precision: int) -> Fixed:
+    """log(value) with `precision` fraction bits, within 1.1 units in the last place."""
+    mantissa, zeros = _mantissa(value.raw)
+    fraction = interpolate(lambda _, m: np.log1p(m), mantissa, precision)
+    exponents = value.raw.width - 1 - value.fraction_bits - np.arange(zeros.high + 1)
+    whole = lookup((quantise(n * math.log(2), fraction.fraction_bits) for n in exponents), zeros)
+    return Fixed(whole + fraction.raw, fraction.fraction_bits).to_even(precision)
+
+
+def power_of_two(exponent: Fixed, precision: int, fraction_bits: int) -> Fixed:
+    """2**exponent, within a relative 2**−precision plus one unit in the last place."""
+    exponent = exponent.to_odd(max(exponent.fraction_bits, 1))
+    point = exponent.fraction_bits
+    # Anything smaller rounds to zero.
+    raw = clamp(exponent.raw, -(fraction_bits + 2) << point, 2**62)
+    whole = raw >> point
+    mantissa = interpolate(lambda _, f: np.exp2(f), Fixed(raw.bits(0, point), point), precision)
+    mantissa = mantissa.to_odd(max(mantissa.fraction_bits, fraction_bits + 2 + whole.high))
+    shifted = mantissa.raw >> (whole.high - whole)
+    return Fixed(shifted, mantissa.fraction_bits - whole.high).to_even(fraction_bits)
+
+
+def quotient(numerator: Fixed, denominator: Fixed, precision: int) -> Fixed:
+    """The quotient, within a relative 2**(2 − precision) plus the numerator's last place.
+
+    A zero denominator counts as its smallest positive value.
+    """
+    size = clamp(abs(denominator.raw), 1, 2**62)
+    mantissa, zeros = _mantissa(size)
+    reciprocal = interpolate(lambda _, m: 1 / (1 + m), mantissa, precision).to_even(precision)
+    magnitude = clamp(reciprocal.raw, 0, 2**precision - 1)
+    signed = select(less(denominator.raw, literal(0)), -magnitude, magnitude)
+    kept = min(max(numerator.raw.magnitude_bits, precision) + 4, 61 - zeros.high)
+    product = (numerator * Fixed(signed, precision)).within_bits(kept)
+    exponent = size.width - 1 - denominator.fraction_bits
+    return Fixed(product.raw << zeros, product.fraction_bits + exponent)
+
+
+def _mantissa(positive: Int) -> tuple[Fixed, Int]:
+    """The bits after the leading one, and the zeros before it."""
+    top = positive.width - 1
+    shifted, zeros = normalise(positive, positive.width)
+    return Fixed(shifted.bits(0, top), top), assume(zeros, 0, top + 1 - positive.low.bit_length())

@@ -1,0 +1,148 @@
+"""The one register map, behind the gateware, the driver and the benches."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from bitsde.compiler.design import Design
+from bitsde.compiler.fixed.datapath import fault_names
+
+from .jobs import LEVEL_BITS, MAX_COUNT, STREAM_BITS, TERM_BITS, WORD_BITS, Job
+from .sums import Moments, Sums
+
+MAGIC = int.from_bytes(b"bsde")
+COUNT_BITS = MAX_COUNT.bit_length()
+CYCLE_BITS = 64
+START, ABORT = 1, 2  # bits of `control`
+BUSY, IGNORED = 1, 2  # bits of `status`
+
+_RESULTS = 32
+_COEFFICIENTS = 64
+
+
+@dataclass(frozen=True)
+class Register:
+    """`address` counts 32-bit words. A wide register starts with its lowest word."""
+
+    name: str
+    address: int
+    width: int
+    writable: bool
+    description: str
+    signed: bool = False
+    words: int = 1
+
+    @property
+    def addresses(self) -> range:
+        return range(self.address, self.address + self.words)
+
+    def split(self, value: int) -> list[tuple[int, int]]:
+        """The writes that store `value`."""
+        shifts = range(0, self.words * WORD_BITS, WORD_BITS)
+        return [(self.address + n // WORD_BITS, (value >> n) % 2**WORD_BITS) for n in shifts]
+
+    def join(self, words: Mapping[int, int]) -> int:
+        """The value in words read, by address. Signed registers read sign-extended."""
+        content = b"".join(words[address].to_bytes(4, "little") for address in self.addresses)
+        return int.from_bytes(content, "little", signed=self.signed)
+
+
+class RegisterMap(Mapping[str, Register]):
+    """Only the coefficients' addresses depend on the design."""
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        self._registers: dict[str, Register] = {}
+        self._next = 0
+        self._add("magic", 32, "The letters 'bsde'.")
+        self._add("design", 64, "A hash of the design.")
+        self._add("lanes", 16, "The number of lanes.")
+        self._add("status", 2, "Bit 0: busy. Bit 1: a write or a start was ignored.")
+        self._add("control", 2, "Write 1 to start a job, 2 to abort it.", writable=True)
+        self._add("level", LEVEL_BITS, "The fine path takes 2^level steps.", writable=True)
+        self._add("coupled", 1, "1 subtracts the coarse path; 0 on level 0.", writable=True)
+        self._add("count", COUNT_BITS, "The number of samples to take.", writable=True)
+        self._add("seed", 64, "The seed of the run.", writable=True)
+        stream = f"The job's stream, with its term from bit {STREAM_BITS} up."
+        self._add("stream", STREAM_BITS + TERM_BITS, stream, writable=True)
+
+        self._next = _RESULTS
+        difference, faults = difference_bits(design), design.datapath.payoff.outputs["faults"]
+        self._add("samples", COUNT_BITS, "The number of samples in the sums.")
+        self._add("overflows", COUNT_BITS, "The number of samples with a fault.")
+        self._add("faults", faults.width, "Which faults occurred, a bit for each.")
+        self._add("cycles", CYCLE_BITS, "The clocks that the job took.")
+        self._add("sum", difference + COUNT_BITS, "The sum of the samples.", signed=True, words=3)
+        squares = 2 * difference + COUNT_BITS
+        self._add("sum_of_squares", squares, "The sum of their squares.", words=4)
+
+        self._next = _COEFFICIENTS
+        for path in ("fine", "coarse"):
+            for each in design.datapath.coefficients:
+                raw, text = each.value.raw, f"A coefficient of the {path} path."
+                self._add(f"{path}_{each.name}", raw.width, text, writable=True, signed=raw.signed)
+        self.address_bits = (self._next - 1).bit_length()
+
+    def _add(
+        self,
+        name: str,
+        width: int,
+        description: str,
+        *,
+        writable: bool = False,
+        signed: bool = False,
+        words: int = 0,
+    ) -> None:
+        words = words or -(-width // WORD_BITS)
+        self._registers[name] = Register(
+            name, self._next, width, writable, description, signed, words
+        )
+        self._next += words
+
+    def __getitem__(self, name: str) -> Register:
+        return self._registers[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._registers)
+
+    def __len__(self) -> int:
+        return len(self._registers)
+
+    def job_values(self, job: Job) -> dict[str, int]:
+        self.design.check(job)
+        values = {
+            "level": job.level,
+            "coupled": int(job.has_coarse_path),
+            "count": job.count,
+            "seed": job.seed,
+            "stream": job.term << STREAM_BITS | job.stream,
+        }
+        for path in ("fine", "coarse"):
+            coefficients = self.design.coefficients(job.level, coarse=path == "coarse")
+            values |= {f"{path}_{name}": value for name, value in coefficients.items()}
+        return values
+
+    def job_writes(self, job: Job) -> list[tuple[int, int]]:
+        """The writes that set up `job` and, last of all, start it."""
+        values = self.job_values(job) | {"control": START}
+        return [write for name, value in values.items() for write in self[name].split(value)]
+
+    @property
+    def result_addresses(self) -> range:
+        return range(self["samples"].address, self["sum_of_squares"].addresses.stop)
+
+    def sums(self, words: Mapping[int, int]) -> Sums:
+        """A finished job's result, from the words at `result_addresses`."""
+        samples, total, squares, overflows, faults, cycles = (
+            self[name].join(words)
+            for name in ("samples", "sum", "sum_of_squares", "overflows", "faults", "cycles")
+        )
+        fraction_bits = self.design.datapath.payoff_fraction_bits
+        moments = Moments.of_integers(samples, total, squares, fraction_bits)
+        names = fault_names(self.design.datapath.faults, faults)
+        return Sums(moments, overflows, names, cycles=cycles)
+
+
+def difference_bits(design: Design) -> int:
+    """The width of fine − coarse, sign included. An absent coarse path counts as 0."""
+    value = design.datapath.payoff.outputs["value"]
+    return (max(value.high, 0) - min(value.low, 0)).bit_length() + 1

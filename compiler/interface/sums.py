@@ -1,0 +1,104 @@
+"""What a sampler returns: exact power sums, from which the host forms every statistic."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from .jobs import Job
+
+
+@dataclass(frozen=True)
+class Moments:
+    """The count, then the sums of the samples' powers up to the second or the fourth.
+
+    They are rationals, so adding them in any order gives one result, and no variance is negative.
+    """
+
+    powers: tuple[Fraction, ...] = (Fraction(0),) * 5
+
+    @classmethod
+    def of_integers(cls, count: int, total: int, squares: int, fraction_bits: int) -> "Moments":
+        unit = Fraction(2) ** -fraction_bits
+        return cls((Fraction(count), total * unit, squares * unit**2))
+
+    @classmethod
+    def of_values(cls, values: np.ndarray) -> "Moments":
+        """Sums about the mean, which lose nothing to cancellation, shifted back exactly."""
+        if not len(values):
+            return cls()
+        centre = float(values.mean())
+        first = values - centre
+        second = first * first
+        about = [len(values), first.sum(), second.sum(), (second * first).sum(), (second**2).sum()]
+        return cls(_shifted([Fraction(float(each)) for each in about], Fraction(centre)))
+
+    def integers(self, fraction_bits: int) -> tuple[int, int, int]:
+        """The inverse of `of_integers`."""
+        count, total, squares = (
+            int(self.powers[n] * Fraction(2) ** (n * fraction_bits)) for n in range(3)
+        )
+        return count, total, squares
+
+    def __add__(self, other: "Moments") -> "Moments":
+        return Moments(tuple(a + b for a, b in zip(self.powers, other.powers, strict=False)))
+
+    @property
+    def count(self) -> int:
+        return int(self.powers[0])
+
+    @property
+    def mean(self) -> float:
+        return float(self.powers[1] / self.count) if self.count else 0.0
+
+    @cached_property
+    def variance(self) -> float:
+        return float(self._central(2) / (self.count - 1)) if self.count > 1 else 0.0
+
+    @property
+    def squared_error(self) -> float:
+        """The variance of the mean."""
+        return self.variance / self.count if self.count else 0.0
+
+    @property
+    def kurtosis(self) -> float:
+        """3 for a normal distribution; 0 if the samples are equal or the fourth power unknown."""
+        if len(self.powers) < 5 or not self.variance:
+            return 0.0
+        return float(self.count * self._central(4) / self._central(2) ** 2)
+
+    def _central(self, power: int) -> Fraction:
+        about_mean = _shifted(self.powers[: power + 1], -self.powers[1] / self.count)
+        return max(about_mean[power], Fraction(0))
+
+
+def _shifted(powers: Sequence[Fraction], by: Fraction) -> tuple[Fraction, ...]:
+    """The power sums of x + `by`. Each pass adds a row of Pascal's triangle."""
+    sums = list(powers)
+    for row in range(1, len(sums)):
+        sums[row:] = [higher + by * lower for lower, higher in pairwise(sums[row - 1 :])]
+    return tuple(sums)
+
+
+@dataclass(frozen=True)
+class Sums:
+    moments: Moments = Moments()
+    overflows: int = 0  # samples with a saturated or undefined value
+    faults: frozenset[str] = frozenset()  # what went wrong in them
+    reference: Moments = Moments()  # in a round-off correction, of the float64 side alone
+    cycles: int = field(default=0, compare=False)
+
+    def __add__(self, other: "Sums") -> "Sums":
+        return Sums(
+            self.moments + other.moments,
+            self.overflows + other.overflows,
+            self.faults | other.faults,
+            self.reference + other.reference,
+            self.cycles + other.cycles,
+        )
+
+
+Sampler = Callable[[Job], Sums]

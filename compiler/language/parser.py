@@ -1,0 +1,190 @@
+"""Text to expression graph, by recursive descent. Nothing is ever passed to `eval`."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import reduce
+
+from bitsde.base.exceptions import InputError, suggestion
+from bitsde.base.spelling import PLAIN_SIGNS, canonical, decimal_advice
+from bitsde.compiler.symbolic.graph import Node, apply, constant
+
+MAX_LENGTH = 4000
+MAX_NESTING = 40
+
+FUNCTIONS = {"sqrt": 1, "exp": 1, "log": 1, "abs": 1, "min": 2, "max": 2}
+PATH_TERMS = {"final": 1, "maximum": 1, "minimum": 1, "average": 1, "exit_time": 3}
+
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"|(?P<name>[^\W\d²³](?:[^\W²³]|[\u0300-\u036f])*)"
+    r"|(?P<symbol>\*\*|[<>=!]=|\S)"
+)
+_COMPARISONS = {
+    "<": lambda a, b: apply("lt", a, b),
+    ">": lambda a, b: apply("lt", b, a),
+    "<=": lambda a, b: apply("le", a, b),
+    ">=": lambda a, b: apply("le", b, a),
+    "==": lambda a, b: apply("eq", a, b),
+    "!=": lambda a, b: 1 - apply("eq", a, b),
+}
+_COMPARISONS |= {"≤": _COMPARISONS["<="], "≥": _COMPARISONS[">="], "≠": _COMPARISONS["!="]}
+
+
+@dataclass(frozen=True)
+class _Token:
+    kind: str
+    text: str
+    column: int
+
+
+def parse(
+    text: str, names: Mapping[str, Node], *, path_names: Mapping[str, Node] | None = None
+) -> Node:
+    """Parse `text`. Path terms are allowed if `path_names`, the names known inside them, is given.
+
+    Raises `InputError` with the column of the fault.
+    """
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"an expression may have {MAX_LENGTH} characters, this has {len(text)}")
+    return _Parser(text.translate(PLAIN_SIGNS), names, path_names).whole()
+
+
+class _Parser:
+    def __init__(
+        self, text: str, names: Mapping[str, Node], path_names: Mapping[str, Node] | None
+    ) -> None:
+        self.tokens = [_Token(str(m.lastgroup), m[0], m.start() + 1) for m in _TOKEN.finditer(text)]
+        self.tokens.append(_Token("end", "", len(text) + 1))
+        self.position = 0
+        self.nesting = 0
+        self.names = names
+        self.path_names = path_names
+
+    @property
+    def token(self) -> _Token:
+        return self.tokens[self.position]
+
+    def take(self, *texts: str) -> str | None:
+        if self.token.text not in texts:
+            return None
+        self.position += 1
+        return self.tokens[self.position - 1].text
+
+    def error(self, message: str, token: _Token | None = None) -> InputError:
+        return InputError(f"column {(token or self.token).column}: {message}")
+
+    def unexpected(self, wanted: str) -> InputError:
+        token, before = self.token, self.tokens[self.position - 1]
+        after_value = before.kind in ("number", "name") or before.text == ")"
+        if after_value and (token.kind in ("number", "name") or token.text == "("):
+            return self.error(f"an operator is missing; write {before.text} * {token.text}")
+        self.refuse_decimal_comma(self.position, self.position + 1)
+        found = repr(token.text) if token.text else "the end"
+        return self.error(f"expected {wanted}, found {found}")
+
+    def refuse_decimal_comma(self, start: int, stop: int) -> None:
+        for index in range(start, stop):
+            if (comma := self.tokens[index]).text == ",":
+                before, after = self.tokens[index - 1], self.tokens[index + 1]
+                digits = before.text.isdecimal() and after.kind == "number"
+                if digits and after.column == comma.column + 1:
+                    raise self.error(decimal_advice(before.text, after.text), comma)
+
+    def whole(self) -> Node:
+        node = self.comparison()
+        if self.token.kind != "end":
+            raise self.unexpected("an operator")
+        return node
+
+    def comparison(self) -> Node:
+        node = self.sum()
+        if symbol := self.take(*_COMPARISONS):
+            node = _COMPARISONS[symbol](node, self.sum())
+            if self.token.text in _COMPARISONS:
+                raise self.error("comparisons do not chain; write (a < b) * (b < c)")
+        return node
+
+    def sum(self) -> Node:
+        node = self.product()
+        while symbol := self.take("+", "-"):
+            node = apply("add" if symbol == "+" else "sub", node, self.product())
+        return node
+
+    def product(self) -> Node:
+        node = self.signed()
+        while symbol := self.take("*", "/"):
+            node = apply("mul" if symbol == "*" else "div", node, self.signed())
+        return node
+
+    def signed(self) -> Node:
+        self.nesting += 1
+        if self.nesting > MAX_NESTING:
+            raise self.error(f"an expression may nest {MAX_NESTING} deep")
+        if symbol := self.take("+", "-"):
+            node = self.signed() if symbol == "+" else -self.signed()
+        else:
+            node = self.atom()
+            if power := self.take("²", "³"):
+                node = apply("pow", node, int(canonical(power)))
+            elif self.take("**", "^"):
+                node = apply("pow", node, self.signed())
+        self.nesting -= 1
+        return node
+
+    def atom(self) -> Node:
+        token = self.token
+        if self.take("("):
+            node = self.comparison()
+            if not self.take(")"):
+                raise self.unexpected("')'")
+            return node
+        if token.kind not in ("number", "name"):
+            raise self.unexpected("a number, a name or '('")
+        self.position += 1
+        if token.kind == "number":
+            if math.isinf(float(token.text)):
+                raise self.error(f"{token.text} is too large", token)
+            return constant(float(token.text))
+        if canonical(token.text) not in self.names and self.take("("):
+            return self.call(token)
+        return self.name(token)
+
+    def name(self, token: _Token) -> Node:
+        name = canonical(token.text)
+        if name in self.names:
+            return self.names[name]
+        if name in (self.path_names or ()):
+            raise self.error(f"'{name}' needs a path term around it, as in final({name})", token)
+        if name in FUNCTIONS | PATH_TERMS:
+            raise self.error(f"'{name}' needs arguments in brackets", token)
+        raise self.error(f"unknown name '{name}'; {suggestion(name, self.names)}", token)
+
+    def call(self, token: _Token) -> Node:
+        function, arities = token.text, FUNCTIONS | PATH_TERMS
+        if function not in arities:
+            hint = suggestion(function, arities)
+            raise self.error(f"unknown function '{function}'; {hint}", token)
+        outside = self.names, self.path_names
+        if function in PATH_TERMS:
+            if self.path_names is None:
+                raise self.error(
+                    f"{function}() belongs in the functional's value, outside other path terms",
+                    token,
+                )
+            self.names, self.path_names = self.path_names, None
+        start, args = self.position, [self.comparison()]
+        while self.take(","):
+            args.append(self.comparison())
+        if not self.take(")"):
+            raise self.unexpected("',' or ')'")
+        self.names, self.path_names = outside
+        if len(args) > arities[function]:  # max(x, 0,5) is no maximum of three
+            self.refuse_decimal_comma(start, self.position)
+        if function in ("min", "max") and len(args) > 2:
+            return reduce(lambda left, right: apply(function, left, right), args)
+        if len(args) != arities[function]:
+            wanted = f"{arities[function]} argument{'s' * (arities[function] > 1)}"
+            raise self.error(f"{function}() takes {wanted}, not {len(args)}", token)
+        return apply(function, *args)

@@ -1,0 +1,102 @@
+"""The q-bit normal Y_q(k) = Φ⁻¹((k + ½) / 2^q): its values, its variance and its tables.
+
+Scheme 1 can also take one of the `APPROXIMATIONS` in the place of Φ⁻¹ at the midpoint.
+Tables hold magnitudes, and the word's top bit is the sign, so they are exactly antisymmetric.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtri
+
+from bitsde.compiler.integer.fixed_point import Fixed
+from bitsde.compiler.integer.interpolation import interpolate, normalise
+from bitsde.compiler.integer.program import Int, assume, clamp, lookup, select
+
+from . import approximations
+
+APPROXIMATIONS = ("midpoint", "mean", "dyadic", "polynomial")
+MAX_DIRECT_BITS = 10
+_SUMMED_BITS = 13
+
+
+def quantile(
+    words: np.ndarray, bits: int | np.ndarray, approximation: str = "midpoint"
+) -> np.ndarray:
+    """Y_q in float64, from the nearer tail, where the probability is exact."""
+    tail = np.minimum(words, 2**bits - 1 - words)
+    u, half_cell = (tail + 0.5) / 2**bits, 0.5 / 2**bits
+    match approximation:
+        case "mean":
+            magnitude = approximations.interval_mean(u - half_cell, u + half_cell)
+        case "dyadic":
+            magnitude = approximations.dyadic(u)
+        case "polynomial":
+            magnitude = approximations.polynomial(u)
+        case _:
+            magnitude = -ndtri(u)
+    return np.where(tail == words, -magnitude, magnitude)
+
+
+def largest(bits: int) -> float:
+    return float(-ndtri(2.0 ** -(bits + 1)))
+
+
+@cache
+def variance(bits: int) -> float:
+    """v(q). Beyond the outermost cells the sum is an integral plus its Euler-Maclaurin term."""
+    cells = 2 ** (min(bits, _SUMMED_BITS) - 1)
+    total = float(np.sum(quantile(np.arange(cells), bits) ** 2)) / 2**bits
+    edge = cells / 2**bits
+    z = float(ndtri(edge))
+    density = math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+    return 2 * (total + 0.5 - edge + z * density + z / density / 12 / 4**bits)
+
+
+def magnitudes(bits: int, approximation: str = "midpoint") -> np.ndarray:
+    """|Y_q| by distance from the nearer end."""
+    return -quantile(np.arange(2 ** (bits - 1)), bits, approximation)
+
+
+def fold(word: Int, bits: int) -> tuple[Int, Int]:
+    """A word's sign (1 for positive) and its distance from the nearer end."""
+    positive, rest = word >> (bits - 1), word.bits(0, bits - 1)
+    if bits == 1:
+        return positive, rest
+    return positive, rest ^ select(positive, 2 ** (bits - 1) - 1, 0)
+
+
+def with_sign(positive: Int, magnitude: Int) -> Int:
+    return select(positive, magnitude, -magnitude)
+
+
+def segmented_magnitude(probability: Int, bits: int, fraction_bits: int) -> Fixed:
+    """−Φ⁻¹(probability / 2^(bits + 1)) within one unit, from a table with a row for each octave."""
+    shifted, octave = normalise(probability, bits)
+    value = interpolate(
+        lambda row, position: -ndtri((1 + position) * 2.0 ** -(row + 2)),
+        Fixed(shifted.bits(0, bits - 1), bits - 1),
+        fraction_bits,
+        row=assume(octave, 0, bits - 1),
+    )
+    rounded = value.to_even(fraction_bits).raw
+    return Fixed(clamp(rounded, 0, rounded.high), fraction_bits)
+
+
+_EVALUATORS = {
+    "midpoint": segmented_magnitude,
+    "dyadic": approximations.fixed_dyadic,
+    "polynomial": approximations.fixed_polynomial,
+}
+
+
+def fixed_normal(word: Int, bits: int, fraction_bits: int, approximation: str = "midpoint") -> Int:
+    """Y_q(word): a direct ROM for small q, and above that the approximation's own evaluator."""
+    positive, distance = fold(word, bits)
+    if bits <= MAX_DIRECT_BITS:
+        magnitude = lookup(np.rint(magnitudes(bits, approximation) * 2**fraction_bits), distance)
+    else:
+        value = _EVALUATORS[approximation]((distance << 1) | 1, bits, fraction_bits)
+        magnitude = value.to_even(fraction_bits).raw
+    return with_sign(positive, magnitude)

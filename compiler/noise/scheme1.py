@@ -1,0 +1,44 @@
+"""Scheme 1: independent increments, one q-bit normal a step (thesis IV.4.1)."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import ClassVar
+
+from bitsde.compiler.integer.program import Program, port
+
+from .normal import fixed_normal
+
+MAX_BITS = 32
+
+
+@dataclass(frozen=True)
+class Scheme1:
+    """A draw holds the words of two successive steps, whose sum drives the coarse path."""
+
+    bits: int
+    fraction_bits: int
+    approximation: str = field(default="midpoint", repr=False)  # a design's hash has the table
+    coarse_weight: ClassVar[float] = 0.5**0.5
+
+    def bits_per_sample(self, level: int) -> int:
+        return self.bits * 2**level
+
+    def draw_bits(self, level: int) -> int:
+        return 2 * self.bits
+
+    def warm_up_draws(self, level: int) -> int:
+        return 0
+
+    @cached_property
+    def table(self) -> Program:
+        word = port("word", 0, 2**self.bits - 1)
+        value = fixed_normal(word, self.bits, self.fraction_bits, self.approximation)
+        return Program({"value": value})
+
+    @property
+    def tables(self) -> tuple[Program, ...]:
+        return (self.table,)
+
+    @property
+    def largest_increment(self) -> int:
+        return 2 * self.table.outputs["value"].high

@@ -1,0 +1,1 @@
+"""From a `Problem` to a `Recurrence`: the time steps and the path terms."""

@@ -1,0 +1,31 @@
+"""The continuity correction of Broadie, Glasserman and Kou, for paths watched at discrete times."""
+
+from collections.abc import Sequence
+
+from bitsde.compiler.dag import ordered
+from bitsde.compiler.problem import Problem, State
+from bitsde.compiler.symbolic.derivative import derivative
+from bitsde.compiler.symbolic.graph import ZERO, Node, apply, exactly, split, variable
+
+OVERSHOOT = 0.5826  # −ζ(½)/√(2π): how far a path goes beyond its grid points, in units of b·√h
+
+
+def watches_extremes(problem: Problem) -> bool:
+    return any(node.op in ("maximum", "minimum", "exit_time") for node in ordered([problem.value]))
+
+
+def overshoot(expression: Node, states: Sequence[State], root_step: Node) -> Node:
+    """0.5826·b·√h, where b is the volatility of `expression` by Itô's formula."""
+    slopes = [derivative(expression, variable(state.name)) for state in states]
+    columns = zip(*(state.diffusion for state in states), strict=True)
+    loadings = [sum(map(Node.__mul__, slopes, column), ZERO) for column in columns]
+    return OVERSHOOT * root_step * _length([each for each in loadings if each != ZERO])
+
+
+def _length(vector: list[Node]) -> Node:
+    if not vector:
+        return ZERO
+    scales, rests = zip(*map(split, vector), strict=True)
+    if len(set(rests)) == 1:  # the host takes the root
+        return apply("sqrt", sum((each * each for each in scales), ZERO)) * apply("abs", rests[0])
+    return apply("sqrt", sum((exactly("mul", each, each) for each in vector), ZERO))

@@ -1,0 +1,1 @@
+"""Expressions over real numbers: the graph, its operations, derivatives and factoring."""

@@ -1,0 +1,206 @@
+"""The expression graph over real numbers: the one description that feeds every evaluator."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bitsde.compiler.dag import Vertex, ordered
+
+_NUMPY: dict[str, Callable[..., Any]] = {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "div": np.divide,
+    "pow": np.power,
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "log": np.log,
+    "abs": np.abs,
+    "floor": np.floor,
+    "min": np.minimum,
+    "max": np.maximum,
+    "lt": lambda a, b: np.less(a, b) * 1.0,
+    "le": lambda a, b: np.less_equal(a, b) * 1.0,
+    "eq": lambda a, b: np.equal(a, b) * 1.0,
+    # A state plus an increment that was computed 2**shift times too large, to keep its precision.
+    "advance": lambda state, increment, shift: state + increment * np.exp2(-shift),
+    # The value that a state keeps for the next step; fixed point saturates here.
+    "hold": lambda value: value,
+}
+_COMMUTATIVE = {"add", "mul", "min", "max", "eq"}
+_SYMBOLS = {"add": "+", "sub": "-", "mul": "*", "div": "/", "pow": "**"}
+_SYMBOLS |= {"lt": "<", "le": "<=", "eq": "=="}
+_LARGEST_UNROLLED_POWER = 64
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Node(Vertex):
+    """A real expression. It is `uniform` if all paths and steps of a job share its value."""
+
+    uniform: bool = field(init=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        from_arguments = self.op in _NUMPY and self.op != "hold"
+        uniform = from_arguments and all(arg.uniform for arg in self.args)
+        object.__setattr__(self, "uniform", uniform or self.op in ("constant", "parameter"))
+
+    def __add__(self, other: Node | float) -> Node:
+        return apply("add", self, other)
+
+    def __sub__(self, other: Node | float) -> Node:
+        return apply("sub", self, other)
+
+    def __rsub__(self, other: float) -> Node:
+        return apply("sub", other, self)
+
+    def __mul__(self, other: Node | float) -> Node:
+        return apply("mul", self, other)
+
+    def __truediv__(self, other: Node | float) -> Node:
+        return apply("div", self, other)
+
+    def __neg__(self) -> Node:
+        return self * -1.0
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+def constant(value: float) -> Node:
+    return Node("constant", (), float(value) + 0.0)  # adding 0.0 turns −0.0 into 0.0
+
+
+def parameter(name: str) -> Node:
+    return Node("parameter", (), name)
+
+
+def variable(name: str) -> Node:
+    return Node("variable", (), name)
+
+
+ZERO, ONE = constant(0), constant(1)
+
+
+def apply(op: str, *operands: Node | float, data: Any = None) -> Node:
+    """The node for `op`, simplified. Uniform factors gather in one, which the host works out."""
+    args = tuple(arg if isinstance(arg, Node) else constant(arg) for arg in operands)
+    if op in _NUMPY and op != "hold" and all(arg.op == "constant" for arg in args):
+        with np.errstate(all="ignore"):
+            value = _NUMPY[op](*(np.float64(arg.data) for arg in args))
+        if np.isfinite(value):
+            return constant(value)
+    match op, args:
+        case "add" | "sub", (left, right) if right == ZERO:
+            return left
+        case "add", (left, right) if left == ZERO:
+            return right
+        case "add" | "sub", (left, right) if not left.uniform and not right.uniform:
+            (left_scale, rest), (right_scale, other_rest) = split(left), split(right)
+            if rest == other_rest:
+                return apply(op, left_scale, right_scale) * rest
+        case "mul", (left, right):
+            (left_scale, left), (right_scale, right) = split(left), split(right)
+            return _product(_product(left_scale, right_scale), _product(left, right))
+        case "div", (left, right) if right.uniform and not left.uniform:
+            return left * apply("div", ONE, right)
+        case "pow", (base, exponent) if not (base.uniform and exponent.uniform):
+            return _power(base, exponent)
+    return exactly(op, *args, data=data)
+
+
+def exactly(op: str, *args: Node, data: Any = None) -> Node:
+    """The node for `op` with no regrouping, for callers that chose the grouping themselves."""
+    if op in _COMMUTATIVE:
+        args = tuple(sorted(args, key=lambda arg: (not arg.uniform, arg.digest)))
+    return Node(op, args, data)
+
+
+def split(node: Node) -> tuple[Node, Node]:
+    """`node` as its uniform factor and the rest."""
+    if node.uniform:
+        return node, ONE
+    if node.op == "mul" and node.args[0].uniform:
+        return node.args[0], node.args[1]
+    return ONE, node
+
+
+def _product(left: Node, right: Node) -> Node:
+    if ZERO in (left, right):
+        return ZERO
+    if ONE in (left, right):
+        return right if left == ONE else left
+    if left.op == right.op == "constant":
+        return constant(left.data * right.data)
+    return exactly("mul", left, right)
+
+
+def _power(base: Node, exponent: Node) -> Node:
+    """A power in terms of the operations that the datapath has."""
+    if base.uniform:
+        return apply("exp", exponent * apply("log", base))
+    if exponent.op == "constant":
+        power = exponent.data
+        if power < 0 and not (2 * power).is_integer():
+            return apply("exp", exponent * apply("log", base))
+        if power < 0:
+            return ONE / _power(base, constant(-power))
+        if power in (0, 0.5, 1):
+            return {0: ONE, 0.5: apply("sqrt", base), 1: base}[power]
+        if (2 * power).is_integer() and power <= _LARGEST_UNROLLED_POWER:
+            part = max(1, power // 2)
+            return _power(base, constant(part)) * _power(base, constant(power - part))
+    at_zero = apply("eq", base, ZERO)  # 0**p is 0, although log(0) is undefined
+    return (1 - at_zero) * apply("exp", exponent * apply("log", base + at_zero))
+
+
+def substitute(root: Node, replacements: Mapping[Node, Node]) -> Node:
+    new: dict[Node, Node] = {}
+    for node in ordered([root]):
+        args = tuple(new[arg] for arg in node.args)
+        if node in replacements:
+            new[node] = replacements[node]
+        else:
+            new[node] = node if args == node.args else apply(node.op, *args, data=node.data)
+    return new[root]
+
+
+def evaluate(nodes: Iterable[Node], inputs: Mapping[str, Any]) -> dict[Node, Any]:
+    """The float64 values of `nodes`, which are `ordered`. Inputs are numbers or arrays."""
+    values: dict[Node, Any] = {}
+    with np.errstate(all="ignore"):
+        for node in nodes:
+            if node.args:
+                values[node] = _NUMPY[node.op](*(values[arg] for arg in node.args))
+            else:
+                values[node] = node.data if node.op == "constant" else inputs[node.data]
+    return values
+
+
+def value_of(node: Node, inputs: Mapping[str, Any]) -> Any:
+    return evaluate(ordered([node]), inputs)[node]
+
+
+def describe(node: Node, depth: int = 4, names: Mapping[Node, str] | None = None) -> str:
+    """`node` as a formula for messages, cut off at `depth` and at the nodes that have `names`."""
+    names = names or {}
+    if node in names:
+        return names[node]
+    if node.op == "constant":
+        return f"{node.data:g}"
+    if not node.args or node.op == "hold":
+        return str(node.data)
+    if depth == 0:
+        return "…"
+    texts = [describe(arg, depth - 1, names) for arg in node.args]
+    if node.op not in _SYMBOLS:
+        return f"{node.op}({', '.join(texts)})"
+    bracketed = (
+        f"({text})" if arg.op in _SYMBOLS and arg not in names else text
+        for arg, text in zip(node.args, texts, strict=True)
+    )
+    return f" {_SYMBOLS[node.op]} ".join(bracketed)

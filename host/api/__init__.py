@@ -1,0 +1,1 @@
+"""The public calls, each in a file of its name."""

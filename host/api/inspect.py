@@ -1,0 +1,129 @@
+"""`bitsde.inspect`: what the compiler made of a problem."""
+
+from dataclasses import dataclass
+from typing import Unpack
+
+from bitsde.compiler.dag import ordered
+from bitsde.compiler.design import Design
+from bitsde.compiler.integer.fixed_point import Fixed
+from bitsde.compiler.integer.program import Program
+from bitsde.compiler.integer.timing import STAGE_DELAY, latency_of
+from bitsde.compiler.noise.scheme1 import Scheme1
+from bitsde.compiler.symbolic.graph import describe
+from bitsde.options import DesignOptions, core_design
+from bitsde.problems.loading import ProblemLike
+
+
+@dataclass(frozen=True)
+class Signal:
+    """`low` and `high` hold for all inputs. A `format` s5.23 has a sign, 5 bits, a point and 23."""
+
+    name: str
+    formula: str
+    format: str
+    bits: int
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Table:
+    entries: int
+    bits: int
+
+
+@dataclass(frozen=True)
+class Block:
+    """One copy of a pipeline. `multipliers` gives the operands' bits, signs included."""
+
+    name: str
+    latency: int
+    multipliers: list[tuple[int, int]]
+    tables: list[Table]
+
+
+@dataclass(frozen=True)
+class ParameterRange:
+    name: str
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """`latency` and `multipliers` are those of one step; `blocks` has the other pipelines too."""
+
+    problem: str
+    title: str
+    latency: int
+    multipliers: int
+    first_level: int
+    parameters: list[ParameterRange]
+    coefficients: list[Signal]
+    signals: list[Signal]
+    blocks: list[Block]
+    faults: list[str]
+    scheme: str
+    design: str
+
+
+def inspect(problem: ProblemLike, **options: Unpack[DesignOptions]) -> Inspection:
+    """The formats, tables, latencies and multipliers of the problem's core. Nothing is run."""
+    design = core_design(problem, options)
+    datapath, blocks = design.datapath, _blocks(design)
+    return Inspection(
+        problem=design.problem.name,
+        title=design.problem.title,
+        latency=design.slots,
+        multipliers=len(blocks[0].multipliers),
+        first_level=design.first_level,
+        parameters=[
+            ParameterRange(p.name, p.value, p.low, p.high) for p in design.problem.parameters
+        ],
+        coefficients=[_signal(c.name, describe(c.node, 8), c.value) for c in datapath.coefficients],
+        signals=_signals(design),
+        blocks=blocks,
+        faults=list(datapath.faults),
+        scheme=design.options.scheme,
+        design=design.digest,
+    )
+
+
+def _signal(name: str, formula: str, value: Fixed) -> Signal:
+    low, high = (end * 2.0**-value.fraction_bits for end in (value.raw.low, value.raw.high))
+    return Signal(name, formula, value.format, value.raw.width, low, high)
+
+
+def _signals(design: Design) -> list[Signal]:
+    """In the order of their making. Intermediate values are #1, #2 and so on."""
+    datapath, recurrence = design.datapath, design.recurrence
+    updates = {each.update: f"next {each.name}" for each in recurrence.variables}
+    names = {each.node: each.name for each in datapath.coefficients}
+    rows: list[Signal] = []
+    for node in ordered([*updates, recurrence.payoff]):
+        if node in datapath.signals:
+            formula = describe(node.args[0] if node.op == "hold" else node, 8, names)
+            names[node] = updates.get(node, f"#{len(rows) + 1}") if node.args else node.data
+            rows.append(_signal(names[node], formula * bool(node.args), datapath.signals[node]))
+    value = Fixed(datapath.payoff.outputs["value"], datapath.payoff_fraction_bits)
+    return [*rows, _signal("functional", describe(recurrence.payoff, 8, names), value)]
+
+
+def _blocks(design: Design) -> list[Block]:
+    programs = {"functional": design.datapath.payoff}
+    kinds = ["normals"] if isinstance(design.scheme, Scheme1) else ["short normals", "long normals"]
+    programs |= dict(zip(kinds, design.scheme.tables, strict=True))
+    step = _block("step", design.datapath.step, design.slots)
+    return [
+        step,
+        *(_block(name, each, latency_of(each, STAGE_DELAY)) for name, each in programs.items()),
+    ]
+
+
+def _block(name: str, program: Program, latency: int) -> Block:
+    products = (value.args for value in program.values if value.op == "mul")
+    tables = [
+        Table(len(value.data), value.width) for value in program.values if value.op == "lookup"
+    ]
+    return Block(name, latency, [(left.width, right.width) for left, right in products], tables)

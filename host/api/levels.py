@@ -1,0 +1,116 @@
+"""`bitsde.levels`: the back end's own statistics of P_ℓ − P_ℓ₋₁, with no correction."""
+
+import time
+from dataclasses import dataclass, replace
+from typing import Unpack
+
+from bitsde.base.exceptions import require_integer
+from bitsde.compiler.interface.jobs import MAX_LEVEL, STREAM_BITS, Job
+from bitsde.options import Progress, design_for, level_range, seed_or_fresh, silent
+from bitsde.problems.loading import ProblemLike
+from bitsde.reference.kernels.samplers import summed
+from bitsde.reference.mlmc.hierarchy import STEPS_PER_JOB, Tally, take_samples
+from bitsde.reporting.reports import reported
+from bitsde.sampling.backends import CLOCKED, Backend, SamplingOptions, open_backend
+
+_KURTOSIS_SAMPLES = 2**21
+
+
+@dataclass(frozen=True)
+class LevelStatistics:
+    """`sum` is in units of 2^−fraction_bits. It, its square and `cycles` are None where a back
+    end has no such thing."""
+
+    level: int
+    samples: int
+    mean: float
+    variance: float
+    kurtosis: float
+    bits_per_sample: int
+    seconds: float
+    overflows: int
+    backend: str
+    sum: int | None
+    sum_of_squares: int | None
+    cycles: int | None
+
+
+@dataclass(frozen=True)
+class Levels:
+    """If there is a `reason`, some samples saturated or were undefined."""
+
+    problem: str
+    levels: list[LevelStatistics]
+    lanes: int
+    fraction_bits: int
+    reason: str | None
+    seed: int
+    scheme: str
+    backend: str
+    design: str
+
+
+@reported
+def levels(
+    problem: ProblemLike,
+    *,
+    levels: tuple[int, int],
+    samples: int,
+    seed: int | None = None,
+    progress: Progress = silent,
+    **options: Unpack[SamplingOptions],
+) -> Levels:
+    """Take `samples` samples on each level from the first to the last of `levels`."""
+    numbers, seed = level_range(levels, MAX_LEVEL), seed_or_fresh(seed)
+    require_integer("--samples", samples, 1, STEPS_PER_JOB << STREAM_BITS >> numbers[-1])
+    design, rows, faults = design_for(problem, options, SamplingOptions), [], set[str]()
+    with open_backend(design, options, progress, problem) as opened:
+        design = opened.design
+        for number in numbers[:: design.stride]:
+            tally = opened.level(number, True).main
+            rows.append(_measure(tally, samples, seed, opened))
+            faults |= tally.sums.faults
+    overflows = sum(row.overflows for row in rows)
+    return Levels(
+        problem=design.problem.name,
+        levels=rows,
+        lanes=design.options.lanes,
+        fraction_bits=design.datapath.payoff_fraction_bits,
+        reason=f"in {overflows} of the samples, {'; '.join(sorted(faults))}" if faults else None,
+        seed=seed,
+        scheme=design.options.scheme,
+        backend=opened.name,
+        design=design.digest,
+    )
+
+
+def _measure(tally: Tally, samples: int, seed: int, backend: Backend) -> LevelStatistics:
+    level, design = tally.level, backend.design
+    tally.sampler(Job(level=0, count=1, seed=seed))  # compiling is no part of `seconds`
+    first_job = replace(tally).next_jobs(samples, seed)[0]
+    began = time.perf_counter()
+    take_samples({tally: samples}, seed, backend.runner)
+    seconds = time.perf_counter() - began
+
+    name = backend.name if backend.runs(level) else "float"
+    moments = with_fourth_power = tally.moments
+    total = squares = None
+    if name != "float":
+        _, total, squares = moments.integers(design.datapath.payoff_fraction_bits)
+        # The core sums two powers. The twin has the same samples, and gives the other two.
+        first_job = replace(first_job, count=min(first_job.count, _KURTOSIS_SAMPLES))
+        with_fourth_power = summed(backend.on_cpu.samples(first_job)).moments
+    return LevelStatistics(
+        level=level,
+        samples=moments.count,
+        mean=moments.mean,
+        variance=moments.variance,
+        kurtosis=with_fourth_power.kurtosis,
+        bits_per_sample=design.bits_per_sample(level),
+        seconds=seconds,
+        overflows=tally.sums.overflows,
+        backend=name,
+        sum=total,
+        sum_of_squares=squares,
+        cycles=tally.sums.cycles if name in CLOCKED else None,
+    )

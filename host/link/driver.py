@@ -1,0 +1,99 @@
+"""The one driver, for simulated and real cores alike."""
+
+import threading
+from collections.abc import Iterable, Sequence
+from typing import Protocol
+
+from bitsde.base.exceptions import ToolError
+from bitsde.compiler.design import Design
+from bitsde.compiler.interface.histogram import Bins, Counts, HistogramMap, Readout
+from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.interface.registers import ABORT, BUSY, IGNORED, MAGIC, RegisterMap
+from bitsde.compiler.interface.sums import Sums
+
+
+class Bus(Protocol):
+    """A way to a core's registers. Addresses count words."""
+
+    def write(self, writes: Iterable[tuple[int, int]]) -> None: ...
+
+    def read(self, addresses: Iterable[int]) -> dict[int, int]: ...
+
+    def pause(self) -> None:
+        """Let the core work for a moment."""
+
+
+def identify(bus: Bus, registers: RegisterMap) -> tuple[str, int]:
+    """The core's design hash and its lanes. Every design has these at the same addresses."""
+    wanted = [registers[name] for name in ("magic", "design", "lanes")]
+    words = bus.read(address for register in wanted for address in register.addresses)
+    magic, digest, lanes = (register.join(words) for register in wanted)
+    if magic != MAGIC:
+        raise ToolError("the device is not a bitsde core")
+    return f"{digest:016x}", lanes
+
+
+class Driver:
+    """A sampler that runs its jobs on a core, one at a time."""
+
+    def __init__(self, design: Design, bus: Bus) -> None:
+        self.design, self.bus = design, bus
+        self.registers = RegisterMap(design)
+        self._lock = threading.Lock()
+        self._closed = False
+        found, _ = identify(bus, self.registers)
+        if found != design.digest:
+            raise ToolError(
+                f"the core holds design {found}, but this problem with these options is design "
+                f"{self.design.digest}; give the options that it was built with, or build it anew"
+            )
+        self.bus.write(self.registers["control"].split(ABORT))  # whatever an earlier run left
+        self._wait()
+
+    def _wait(self, also: Sequence[int] = ()) -> dict[int, int]:
+        """The status of the idle core, and the words at `also`, which are read along with it."""
+        status = self.registers["status"]
+        while status.join(words := self.bus.read([*status.addresses, *also])) & BUSY:
+            if self._closed:
+                raise ToolError("the run was stopped")
+            self.bus.pause()
+        return words
+
+    def __call__(self, job: Job) -> Sums:
+        with self._lock:
+            return self._run(job)
+
+    def _run(self, job: Job) -> Sums:
+        self.bus.write(self.registers.job_writes(job))
+        words = self._wait(self.registers.result_addresses)
+        status, sums = self.registers["status"].join(words), self.registers.sums(words)
+        if status & IGNORED or sums.moments.count != job.count:
+            raise ToolError(f"the core took {sums.moments.count} of {job.count} samples")
+        return sums
+
+    def close(self) -> None:
+        """Stop waiting for a job, in whichever thread, so that the bus may be closed."""
+        self._closed = True
+        with self._lock:
+            pass
+
+
+class HistogramDriver(Driver):
+    """Its sums are `Counts` at the edges of `bins`."""
+
+    def __init__(self, design: Design, bus: Bus, bins: Bins) -> None:
+        super().__init__(design, bus)
+        registers = HistogramMap(design)
+        if not registers["bins"].join(bus.read(registers["bins"].addresses)):
+            raise ToolError("the core has no histogram; build it with --histogram")
+        self._readout = Readout(registers, bins)
+        bus.write(self._readout.writes)
+
+    def _run(self, job: Job) -> Counts:
+        sums, words = super()._run(job), self.bus.read(self._readout.addresses)
+        below = self._readout.below(words, total=0 if job.has_coarse_path else job.count)
+        return Counts(**vars(sums), samples=job.count, below=below)
+
+
+def driver_for(design: Design, bus: Bus, bins: Bins | None) -> Driver:
+    return HistogramDriver(design, bus, bins) if bins else Driver(design, bus)

@@ -1,0 +1,36 @@
+"""Finds a problem by its built-in name or its path."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bitsde.base.exceptions import InputError, suggestion
+from bitsde.compiler.language.problem_file import read_problem
+from bitsde.compiler.language.schema import problem_from_tables
+from bitsde.compiler.problem import Problem
+
+ProblemLike = Problem | str | os.PathLike[str] | Mapping[str, Any]
+
+
+def built_in_problems() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
+
+
+def load(name_or_path: ProblemLike) -> Problem:
+    """A built-in problem by its name, the problem in a file, or that in a dictionary with the
+    same tables as a file. Raises `InputError`."""
+    if isinstance(name_or_path, Problem):
+        return name_or_path
+    if isinstance(name_or_path, Mapping):
+        return problem_from_tables(name_or_path, name="problem")
+    if not isinstance(name_or_path, str | os.PathLike):
+        raise InputError(f"expected a problem, its name, path or tables, not {name_or_path!r}")
+    built_in = built_in_problems()
+    if isinstance(name_or_path, str) and name_or_path in built_in:
+        return read_problem(built_in[name_or_path])
+    path = Path(name_or_path)
+    if not os.path.exists(path):
+        hint = "" if path.suffix else f" and no built-in problem; {suggestion(path.name, built_in)}"
+        raise InputError(f"{path}: there is no such file{hint}")
+    return read_problem(path)

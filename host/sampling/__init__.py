@@ -1,0 +1,1 @@
+"""Runs an estimator on a back end, with workers, checkpoints and restarts."""

@@ -1,0 +1,160 @@
+"""Checkpoints of `estimate`.
+
+The estimator is deterministic, so to resume is to run it again and answer from a journal whatever
+it has asked before. To go on to a smaller ε, it starts from the sums that the last run ended with.
+"""
+
+import hashlib
+import json
+import os
+import time
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+from bitsde.base.exceptions import InputError
+from bitsde.base.outputs import PathLike, output_file
+from bitsde.compiler.design import Design
+from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.interface.sums import Moments, Sums
+from bitsde.options import seed_or_fresh
+from bitsde.reference.mlmc.hierarchy import Level, Runner, Tally, Task
+
+from .backends import Backend
+
+FORMAT, VERSION = "bitsde checkpoint", 1
+_SECONDS_BETWEEN_SAVES = 1
+
+
+class Checkpoint:
+    """The file of a run to `eps`. `design` is the one asked for, before any widening."""
+
+    def __init__(
+        self, file: PathLike, design: Design, backend: str | None, eps: float, seed: int | None
+    ) -> None:
+        self.path, self.eps, self._saved_at = output_file(file), eps, 0.0
+        run = _identity(design, backend)
+        self._content: dict[str, Any] = {"format": FORMAT, "version": VERSION, "run": run}
+        self._content |= {"seed": seed_or_fresh(seed), "finished": [], "jobs": {}}
+        if self.path.exists() and self.path.stat().st_size:
+            self._content = self._load(run, seed)
+        self.seed: int = self._content["seed"]
+        coarser = [each for each in self._content["finished"] if each["eps"] > eps]
+        self._start = min(coarser, key=lambda each: each["eps"])["terms"] if coarser else {}
+
+    def _load(self, run: dict[str, Any], seed: int | None) -> dict[str, Any]:
+        try:
+            content = json.loads(self.path.read_bytes())
+            later = content["format"] == FORMAT and content["version"] > VERSION
+            sound = later or content.pop("check") == _check(content)
+        except (ValueError, KeyError, TypeError, RecursionError):
+            later = sound = False
+        if not sound:
+            raise InputError(f"{self.path} is damaged, or is no bitsde checkpoint")
+        if later:
+            raise InputError(
+                f"{self.path} needs a later bitsde: it has version {content['version']}"
+            )
+        differing = [key for key in content["run"] if run.get(key) != content["run"][key]]
+        differing += ["seed"] * (seed not in (None, content["seed"]))
+        if differing:
+            raise InputError(
+                f"{self.path} is the checkpoint of another run: not the same "
+                f"{', '.join(differing)}; name a new file"
+            )
+        return content
+
+    def _save(self) -> None:
+        """The file is replaced in one step, so a kill leaves either the old one or the new."""
+        partial = self.path.with_name(f".{self.path.name}.{os.getpid()}")
+        with partial.open("w") as file:
+            json.dump(self._content | {"check": _check(self._content)}, file)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(self.path)
+        self._saved_at = time.monotonic()
+
+    def around(self, backend: Backend) -> Backend:
+        runner = self._remembering(backend.runner, _core(backend.design))
+        return _Continued(**vars(replace(backend, runner=runner)), start=self._start)
+
+    def _remembering(self, runner: Runner, core: str) -> Runner:
+        journal = self._content["jobs"]
+
+        def key(job: Job) -> str:
+            return f"{_term(core, job)} {job.stream} {job.count}"
+
+        def run(tasks: list[Task]) -> Iterator[Sums]:
+            missing = [task for task in tasks if key(task[1]) not in journal]
+            try:
+                for (_, job), sums in zip(missing, runner(missing), strict=True):
+                    journal[key(job)] = _encode(sums)
+                    if time.monotonic() > self._saved_at + _SECONDS_BETWEEN_SAVES:
+                        self._save()
+            except BaseException:
+                self._save()
+                raise
+            return (_decode(journal[key(job)]) for _, job in tasks)
+
+        return run
+
+    def finish(self, design: Design, tallies: list[Tally]) -> None:
+        terms = {_term(_core(design), t): {"jobs": t.jobs, **_encode(t.sums)} for t in tallies}
+        others = [each for each in self._content["finished"] if each["eps"] != self.eps]
+        self._content["finished"] = [*others, {"eps": self.eps, "terms": terms}]
+        self._save()
+
+
+@dataclass(frozen=True)
+class _Continued(Backend):
+    """A back end whose levels start with the samples of an earlier run."""
+
+    start: dict[str, Any]
+
+    def level(self, level: int, coupled: bool) -> Level:
+        fresh = super().level(level, coupled)
+        for tally in fresh.tallies:
+            if entry := self.start.get(_term(_core(self.design), tally)):
+                tally.sums, tally.jobs = _decode(entry), entry["jobs"]
+        return fresh
+
+
+def _identity(design: Design, backend: str | None) -> dict[str, Any]:
+    """All that decides a job's result, apart from the seed."""
+    problem = design.problem
+    equations = repr((problem.duration, problem.states, problem.value))
+    options = {name: value for name, value in asdict(design.options).items() if name != "lanes"}
+    return {
+        "problem": hashlib.sha256(equations.encode()).hexdigest(),
+        "parameters": {each.name: [each.value, each.low, each.high] for each in problem.parameters},
+        "arithmetic": "float" if backend == "float" or options["scheme"] == "normal" else "fixed",
+        **options,
+    }
+
+
+def _core(design: Design) -> str:
+    """One run may try several, after an overflow."""
+    return replace(design, options=replace(design.options, lanes=1)).digest
+
+
+def _term(core: str, of: Job | Tally) -> str:
+    return f"{core} {of.level} {int(of.term)} {int(of.coupled)}"
+
+
+def _check(content: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def _encode(sums: Sums) -> dict[str, Any]:
+    return {
+        "moments": [str(power) for power in sums.moments.powers],
+        "reference": [str(power) for power in sums.reference.powers],
+        "overflows": sums.overflows,
+        "faults": sorted(sums.faults),
+    }
+
+
+def _decode(entry: dict[str, Any]) -> Sums:
+    own, reference = (Moments(tuple(map(Fraction, entry[k]))) for k in ("moments", "reference"))
+    return Sums(own, entry["overflows"], frozenset(entry["faults"]), reference)

@@ -1,0 +1,111 @@
+"""What a run changes before it starts again, when its samples show the design to be unfit."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+from bitsde.base.exceptions import InputError
+from bitsde.compiler.design import MAX_HEADROOM, MAX_PRECISION, Design, compile_design
+from bitsde.reference.mlmc.hierarchy import Level, Tally
+
+_HEADROOM_STEP = 3
+_MOST_SKIPPED_LEVELS = 4
+_STEPS_WORTH_SAVING = 1e9
+
+
+@dataclass(frozen=True)
+class Retry:
+    """The design for the next run. `warning` replaces any earlier one of the same `kind`."""
+
+    design: Design
+    kind: str
+    warning: str
+
+
+@dataclass(frozen=True)
+class RetryPolicy:
+    design: Design
+    eps: float
+    rebuildable: bool
+    free_precision: bool = False  # the user chose none
+
+    def after(self, levels: list[Level]) -> Retry | None:
+        if not faults(_tallies(levels)):
+            return self._more_precise(levels)
+        return self.wider(_tallies(levels)) or self._from_a_finer_level(levels)
+
+    def can_widen(self, tallies: list[Tally]) -> bool:
+        return self.wider(tallies) is not None
+
+    def wider(self, tallies: list[Tally]) -> Retry | None:
+        found, headroom = faults(tallies), self.design.options.headroom + _HEADROOM_STEP
+        if headroom > MAX_HEADROOM or not any(each.endswith("overflows") for each in found):
+            return None
+        return self._rebuilt("; ".join(found), "headroom", headroom)
+
+    def _from_a_finer_level(self, levels: list[Level]) -> Retry | None:
+        """Long steps can leave a domain that the equation itself never leaves."""
+        pilot_level = compile_design(self.design.problem, self.design.options).first_level
+        first, found = self.design.first_level + 1, faults(levels[0].tallies + levels[1].tallies)
+        if not found or first > pilot_level + _MOST_SKIPPED_LEVELS:
+            return None
+        if self.design.options.max_level < first or faults(levels[-1].tallies):
+            return None
+        warning = f"with {2 ** (first - 1)} or {2**first} steps, {'; '.join(found)}"
+        return Retry(replace(self.design, first_level=first), "first level", warning)
+
+    def _more_precise(self, levels: list[Level]) -> Retry | None:
+        if not self.free_precision or self.design.options.precision == MAX_PRECISION:
+            return None
+        total, drowned = _root_cost(levels), _root_cost([each for each in levels if _drowned(each)])
+        if 2 * drowned <= total or (total / self.eps) ** 2 < _STEPS_WORTH_SAVING:
+            return None
+        return self._rebuilt("round-off made most of the cost", "precision", MAX_PRECISION)
+
+    def _rebuilt(self, cause: str, option: str, value: Any) -> Retry | None:
+        if self.rebuildable:
+            with suppress(InputError):  # the formats may have no room left
+                options = replace(self.design.options, **{option: value})
+                design = compile_design(self.design.problem, options)
+                design = replace(design, first_level=self.design.first_level)
+                return Retry(design, option, f"{cause}, so the run took --{option} {value}")
+        return None
+
+
+def faults(tallies: list[Tally]) -> list[str]:
+    return sorted({fault for tally in tallies for fault in tally.sums.faults})
+
+
+def distrust(tallies: list[Tally], eps: float, why_not_reached: str | None) -> str | None:
+    """The `reason` of a finished run. Faults spoil it whatever its accuracy."""
+    if overflows := sum(tally.sums.overflows for tally in tallies):
+        return f"in {overflows} of the samples, {'; '.join(faults(tallies))}"
+    return why_not_reached and f"ε = {eps:g} is out of reach: {why_not_reached}"
+
+
+def retried_design(asked: Design, digest: str) -> Design:
+    """The design that a run ended with, by its `digest`."""
+    headrooms = range(asked.options.headroom, MAX_HEADROOM + 1, _HEADROOM_STEP)
+    for headroom, precision in product(headrooms, (asked.options.precision, MAX_PRECISION)):
+        with suppress(InputError):
+            options = replace(asked.options, headroom=headroom, precision=precision)
+            if (design := compile_design(asked.problem, options)).digest == digest:
+                return design
+    raise InputError(f"{asked.problem.name} was changed during the run, so it gets no plots")
+
+
+def _tallies(levels: list[Level]) -> list[Tally]:
+    return [tally for level in levels for tally in level.tallies]
+
+
+def _root_cost(levels: list[Level]) -> float:
+    """The levels' share of the work is proportional to this."""
+    return sum(math.sqrt(tally.moments.variance * tally.cost) for tally in _tallies(levels))
+
+
+def _drowned(level: Level) -> bool:
+    """Whether round-off varies more than the level's true samples do."""
+    own = level.exact_moments.variance
+    return level.correction is not None and level.correction.moments.variance > own

@@ -1,0 +1,1 @@
+"""What a bitstream needs around the core: pins, clock and reset."""

@@ -1,0 +1,72 @@
+"""The top level on a board: PLL, reset, pins, and the core behind its UART."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from amaranth import ClockDomain, Elaboratable, Module, Signal
+from amaranth.lib import io
+from amaranth.lib.cdc import FFSynchronizer
+
+from bitsde.compiler.design import Design
+from bitsde.hw.bus.uart_core import UartCore
+
+from .pll import Pll
+
+_RESET_CLOCKS = 256  # longer than the 3 µs for which an iCE40's RAM is not ready, at up to 85 MHz
+
+
+@dataclass(frozen=True)
+class Pins:
+    """Names of the platform's resources. `busy` may name a part of one, as in rgb_led.g."""
+
+    clock: str
+    uart: str = "uart"
+    reset: str | None = None
+    busy: str | None = None
+
+
+class BoardTop(Elaboratable):
+    def __init__(
+        self, design: Design, pins: Pins, pll: Pll, *, divisor: int, histogram: bool = False
+    ) -> None:
+        self.design, self.pins, self.pll, self.divisor = design, pins, pll, divisor
+        self.histogram = histogram
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+
+        def pin(direction: str, port: Any) -> Any:
+            buffer = io.Buffer(direction, port)
+            m.submodules += buffer
+            return getattr(buffer, direction)
+
+        def resource(name: str) -> Any:
+            name, _, part = name.partition(".")
+            whole = platform.request(name, dir="-")
+            return getattr(whole, part) if part else whole
+
+        m.domains.sync = sync = ClockDomain()
+        m.domains.startup = startup = ClockDomain(reset_less=True)
+        clock, locked, ready = Signal(), Signal(), Signal()
+        self.pll.add_to(m, resource(self.pins.clock), clock, locked)
+        m.d.comb += [sync.clk.eq(clock), startup.clk.eq(clock)]
+
+        # Reset is synchronous at both ends, and outlasts whatever the pipelines still hold.
+        pressed = pin("i", resource(self.pins.reset)) if self.pins.reset else 0
+        m.submodules.ready = FFSynchronizer(locked & (pressed == 0), ready, o_domain="startup")
+        waited, in_reset = Signal(range(_RESET_CLOCKS + 1)), Signal(init=1)
+        with m.If(~ready):
+            m.d.startup += waited.eq(0)
+        with m.Elif(~waited[-1]):
+            m.d.startup += waited.eq(waited + 1)
+        m.d.startup += in_reset.eq(~waited[-1])
+        m.d.comb += sync.rst.eq(in_reset)
+
+        m.submodules.device = device = UartCore(
+            self.design, divisor=self.divisor, histogram=self.histogram
+        )
+        uart = resource(self.pins.uart)
+        m.d.comb += [device.rx.eq(pin("i", uart.rx)), pin("o", uart.tx).eq(device.tx)]
+        if self.pins.busy:
+            m.d.comb += pin("o", resource(self.pins.busy)).eq(device.busy)
+        return m

@@ -1,0 +1,1 @@
+"""The core behind AXI4-Lite, Wishbone or a UART."""

@@ -1,0 +1,100 @@
+"""Carries out the link's requests on the register bus."""
+
+from typing import Any
+
+from amaranth import Cat, Module, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from bitsde.compiler.interface.jobs import WORD_BITS
+from bitsde.compiler.interface.link_format import TAG_BITS, WRITE
+from bitsde.compiler.interface.registers import RegisterMap
+from bitsde.hw.core.register_file import READ_LATENCY, bus_signature
+from bitsde.hw.lib.delay import delayed
+
+from .uart_frames import Piece
+
+
+class Bridge(wiring.Component):
+    """A request names the one before it. It may write only if that was the last one accepted, so
+    a repeated or late request changes nothing, and the reply shows a reset."""
+
+    def __init__(self, registers: RegisterMap) -> None:
+        super().__init__(
+            {
+                "request": In(stream.Signature(Piece)),
+                "reply": Out(stream.Signature(Piece)),
+                "bus": Out(bus_signature(registers)),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        request, reply, bus = self.request, self.reply, self.bus
+        word, access = Signal(WORD_BITS, reset_less=True), Signal(16, reset_less=True)
+        last_tag, accepted, index = Signal(TAG_BITS), Signal(), Signal(2)
+        in_turn = delayed(m, word[:TAG_BITS] == last_tag)
+        m.d.comb += [bus.address.eq(access), bus.write_data.eq(word), reply.payload.byte.eq(word)]
+
+        # The state machine only sets these pulses, so that it never drives a wide register.
+        shift_word, shift_access, answer_header = Signal(), Signal(), Signal()
+        pulses = (shift_word, shift_access, answer_header, request.ready, bus.write, bus.read)
+        m.d.sync += [each.eq(0) for each in pulses]
+        read_done = delayed(m, bus.read, READ_LATENCY, control=True)
+        with m.If(read_done):
+            m.d.sync += word.eq(bus.read_data)
+        with m.Elif(answer_header):
+            m.d.sync += word[:TAG_BITS].eq(last_tag)
+        with m.Elif(shift_word):
+            m.d.sync += word.eq(Cat(word[8:], request.payload.byte))
+        with m.If(shift_access):
+            m.d.sync += access.eq(Cat(access[8:], request.payload.byte))
+        with m.If(answer_header & accepted):
+            m.d.sync += last_tag.eq(word[TAG_BITS:])
+
+        def take(size: int, shift: Signal, then: str) -> None:
+            with m.If(request.valid & ~request.ready):
+                m.d.sync += request.ready.eq(1)
+                with m.If(request.payload.end):
+                    m.d.sync += [index.eq(0), reply.payload.end.eq(1), reply.valid.eq(1)]
+                    m.next = "end"
+                with m.Elif(index == size - 1):
+                    m.d.sync += [index.eq(0), shift.eq(1)]
+                    m.next = then
+                with m.Else():
+                    m.d.sync += [index.eq(index + 1), shift.eq(1)]
+
+        with m.FSM():
+            with m.State("take the header"):
+                take(4, shift_word, "compare")
+            with m.State("compare"), m.If(request.valid & ~request.ready):
+                m.d.sync += [accepted.eq(in_turn), answer_header.eq(1)]
+                m.next = "offer a byte"
+            with m.State("take an access"):
+                take(2, shift_access, "decode")
+            with m.State("decode"), m.If(~shift_access):
+                with m.If((access & WRITE).any()):
+                    m.next = "take a word"
+                with m.Else():
+                    m.d.sync += bus.read.eq(1)
+                    m.next = "read"
+            with m.State("take a word"):
+                take(4, shift_word, "write")
+            with m.State("write"):
+                m.d.sync += bus.write.eq(accepted)
+                m.next = "take an access"
+            with m.State("read"), m.If(read_done):
+                m.next = "offer a byte"
+            with m.State("offer a byte"):
+                m.d.sync += reply.valid.eq(1)
+                m.next = "give a byte"
+            with m.State("give a byte"), m.If(reply.ready):
+                m.d.sync += [reply.valid.eq(0), shift_word.eq(1), index.eq(index + 1)]
+                with m.If(index.all()):
+                    m.next = "take an access"
+                with m.Else():
+                    m.next = "offer a byte"
+            with m.State("end"), m.If(reply.ready):
+                m.d.sync += [reply.valid.eq(0), reply.payload.end.eq(0)]
+                m.next = "take the header"
+        return m

@@ -1,0 +1,145 @@
+"""Frames on a stream of bytes: flags, escapes and the CRC."""
+
+from typing import Any
+
+from amaranth import Cat, Module, Mux, ResetInserter, Signal
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.crc.catalog import CRC32_ISO_HDLC
+from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import In, Out
+
+from bitsde.compiler.interface.link_format import (
+    BUFFER_BYTES,
+    CHECK_BYTES,
+    ESCAPE,
+    ESCAPED_BIT,
+    FLAG,
+    HEADER_BYTES,
+)
+from bitsde.hw.lib.delay import delayed
+
+
+class Piece(data.Struct):
+    """A frame's next byte, or its `end`."""
+
+    byte: 8
+    end: 1
+
+
+def _crc(m: Module, *, clear: Any, byte: Any, valid: Any) -> Any:
+    # A reset is cheaper than the processor's own `start`, which is a multiplexer on every bit.
+    crc = CRC32_ISO_HDLC(data_width=8).create()
+    m.submodules.crc = ResetInserter(clear)(crc)
+    m.d.comb += [crc.data.eq(byte), crc.valid.eq(valid)]
+    return crc
+
+
+class Deframer(wiring.Component):
+    """Stores a frame and, if it is intact, hands it out. Until its end is taken, `line` is ignored.
+
+    A byte must stand on `line` from a clock before its `valid` until a clock after it, and bytes
+    must be at least four clocks apart.
+    """
+
+    line: In(stream.Signature(8, always_ready=True))
+    frame: Out(stream.Signature(Piece))
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.buffer = buffer = Memory(shape=8, depth=BUFFER_BYTES, init=[])
+        write, read = buffer.write_port(), buffer.read_port()
+        length = Signal(range(BUFFER_BYTES + 1), reset_less=True)
+        position = Signal(range(BUFFER_BYTES), reset_less=True)
+        escaped, holding, clear = Signal(), Signal(), Signal(init=1)
+        too_long = length[-1]
+
+        arrived, raw = self.line.valid, self.line.payload
+        with m.If(arrived):
+            m.d.sync += escaped.eq(raw == ESCAPE)
+        byte = raw ^ Mux(delayed(m, escaped), ESCAPED_BIT, 0)
+        flag = delayed(m, arrived & (raw == FLAG), control=True)
+        plain = ~delayed(m, raw.matches(FLAG, ESCAPE))
+        store = delayed(m, arrived & plain & ~holding & ~too_long, control=True)
+        m.d.comb += [write.addr.eq(length), write.data.eq(byte), write.en.eq(store)]
+        crc = _crc(m, clear=clear, byte=byte, valid=store)
+        long_enough = (length // (HEADER_BYTES + CHECK_BYTES)).any()
+        intact = delayed(m, crc.match_detected) & delayed(m, long_enough & ~too_long)
+
+        piece = self.frame.payload
+        taken = self.frame.valid & self.frame.ready
+        m.d.comb += [read.addr.eq(position), piece.byte.eq(delayed(m, read.data))]
+        m.d.comb += piece.end.eq(delayed(m, position == delayed(m, length - CHECK_BYTES)))
+        fetching = Signal(2)  # a piece follows its position by two clocks
+        m.d.sync += Cat(fetching, self.frame.valid).eq(Mux(taken, 0, Cat(holding, fetching)))
+
+        m.d.sync += clear.eq(0)
+        with m.If(taken & piece.end):
+            m.d.sync += [holding.eq(0), clear.eq(1)]
+        with m.Elif(flag & ~holding):
+            m.d.sync += [holding.eq(intact & ~clear), clear.eq(~intact)]
+        with m.If(store):
+            m.d.sync += length.eq(length + 1)
+        with m.If(taken):
+            m.d.sync += position.eq(position + 1)
+        with m.If(clear):
+            m.d.sync += [length.eq(0), position.eq(0)]
+        return m
+
+
+class Framer(wiring.Component):
+    """Sends a frame as its pieces come, with its CRC at the end."""
+
+    frame: In(stream.Signature(Piece))
+    line: Out(stream.Signature(8))
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        byte, is_flag = Signal(8, reset_less=True), Signal()
+        loaded, sent = Signal(), Signal()
+        self._escape(m, byte, is_flag, loaded, sent)
+        clear, counted, index = Signal(), Signal(), Signal(range(CHECK_BYTES))
+        crc = _crc(m, clear=clear, byte=byte, valid=counted)
+
+        m.d.sync += [loaded.eq(0), counted.eq(0), clear.eq(0), self.frame.ready.eq(0)]
+        with m.FSM():
+            with m.State("open"), m.If(self.frame.valid):
+                m.d.sync += [is_flag.eq(1), loaded.eq(1), clear.eq(1)]
+                m.next = "send"
+            with m.State("send"), m.If(sent):
+                m.next = "take"
+            with m.State("take"), m.If(self.frame.valid):
+                m.d.sync += [self.frame.ready.eq(1), is_flag.eq(0)]
+                m.d.sync += byte.eq(self.frame.payload.byte)
+                with m.If(self.frame.payload.end):
+                    m.next = "check"
+                with m.Else():
+                    m.d.sync += [loaded.eq(1), counted.eq(1)]
+                    m.next = "send"
+            with m.State("check"):
+                m.d.sync += [byte.eq(crc.crc.word_select(index, 8)), loaded.eq(1)]
+                m.next = "send the check"
+            with m.State("send the check"), m.If(sent):
+                m.d.sync += index.eq(index + 1)
+                with m.If(index.all()):
+                    m.d.sync += [is_flag.eq(1), loaded.eq(1)]
+                    m.next = "close"
+                with m.Else():
+                    m.next = "check"
+            with m.State("close"), m.If(sent):
+                m.next = "open"
+        return m
+
+    def _escape(self, m: Module, byte: Any, is_flag: Any, loaded: Any, sent: Any) -> None:
+        """After a pulse of `loaded`, put a flag or `byte` on the line, then pulse `sent`."""
+        special, escape_first = Signal(), Signal()
+        data = Mux(escape_first, ESCAPE, byte ^ Mux(special, ESCAPED_BIT, 0))
+        m.d.comb += self.line.payload.eq(Mux(is_flag, FLAG, data))
+        m.d.sync += sent.eq(0)
+        with m.If(loaded):
+            m.d.sync += [
+                each.eq(~is_flag & byte.matches(FLAG, ESCAPE)) for each in (special, escape_first)
+            ]
+            m.d.sync += self.line.valid.eq(1)
+        with m.Elif(self.line.valid & self.line.ready):
+            m.d.sync += [self.line.valid.eq(escape_first), sent.eq(~escape_first)]
+            m.d.sync += escape_first.eq(0)

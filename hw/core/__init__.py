@@ -1,0 +1,1 @@
+"""The core: clusters of lanes, the dispatcher, the sums and the registers."""

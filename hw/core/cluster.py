@@ -1,0 +1,115 @@
+"""Up to eight lanes with what they share: the sequencer, the wide tables and the functional."""
+
+from functools import reduce
+from operator import or_
+from typing import Any
+
+from amaranth import Module, Mux, Signal, Value
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from bitsde.compiler.design import Design
+from bitsde.compiler.integer.timing import latency_of
+from bitsde.compiler.interface.registers import COUNT_BITS
+from bitsde.hw.lane.lane_pair import LanePair
+from bitsde.hw.lane.sequencer import Sequencer, Token
+from bitsde.hw.lane.settings import settings_signature
+from bitsde.hw.lib.delay import delayed
+from bitsde.hw.lib.pipeline import Pipeline, members, piped
+from bitsde.hw.lib.primitives import shape_of
+from bitsde.hw.noise.scheme2 import Scheme2Increments, share_wide_tables
+
+from .dispatcher import Order
+
+
+def sample_layout(design: Design) -> data.StructLayout:
+    """One sample. Those of a block come in order. All but `block` are zero unless `valid`."""
+    outputs = design.datapath.payoff.outputs
+    value, faults = shape_of(outputs["value"]), shape_of(outputs["faults"])
+    fields = {"valid": 1, "block": COUNT_BITS, "fine": value, "coarse": value, "faults": faults}
+    return data.StructLayout(fields)
+
+
+class Cluster(wiring.Component):
+    """Takes the `order`s addressed to `number`, and pulses `done` after its last `sample`."""
+
+    def __init__(self, design: Design, stage_delay: int, *, number: int, lanes: int) -> None:
+        self.design, self.stage_delay, self.number = design, stage_delay, number
+        self.payoff_latency = latency_of(design.datapath.payoff, stage_delay)
+        self.pairs = [
+            LanePair(design, stage_delay, lanes=min(2, lanes - n), lone=lanes == 1)
+            for n in range(0, lanes, 2)
+        ]
+        super().__init__(
+            {
+                "settings": In(settings_signature(design)),
+                "order": In(Order),
+                "sample": Out(sample_layout(design)),
+                "done": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        design, pairs, order = self.design, self.pairs, self.order
+        tail = pairs[0].latency + design.slots + self.payoff_latency + 2
+        drain = (len(pairs) + 1) * 2 * design.slots + tail
+        m.submodules.sequencer = sequencer = Sequencer(design, pairs=len(pairs), drain=drain)
+        ours = order.cluster == self.number
+        word, block = delayed(m, order.word), delayed(m, order.block)
+        m.d.comb += [sequencer.level.eq(self.settings.level), self.done.eq(sequencer.done)]
+        m.d.sync += sequencer.go.eq(ours & order.go)
+        with m.If(pairs[0].load_count[0]):  # no lane has more to do than the first
+            m.d.sync += sequencer.count.eq(word)
+
+        token = sequencer.token
+        for index, pair in enumerate(pairs):
+            m.submodules[f"pair{index}"] = pair
+            wiring.connect(m, wiring.flipped(self.settings), pair.settings)
+            m.d.comb += [pair.word.eq(word), pair.block.eq(block), pair.side.eq(sequencer.side)]
+            for lane in range(pair.lanes):
+                addressed = ours & (order.lane == 2 * index + lane)
+                m.d.sync += pair.load_seed[lane].eq(addressed & order.seed)
+                m.d.sync += pair.load_count[lane].eq(addressed & order.count)
+            m.d.comb += pair.draws_next.eq(token.node.valid)
+            token, upstream = Signal(Token), token
+            with m.If(sequencer.beat_ends):
+                m.d.sync += token.eq(upstream)
+            m.d.comb += pair.token.eq(token)
+
+        for users in zip(*(pair.increments for pair in pairs), strict=True):
+            if isinstance(users[0], Scheme2Increments):
+                share_wide_tables(m, users)
+        self._finish_samples(m)
+        return m
+
+    def _finish_samples(self, m: Module) -> None:
+        payoff = self.design.datapath.payoff
+
+        def merged(name: str, *, control: bool = False) -> Any:
+            views = [getattr(pair, name) for pair in self.pairs]
+            return views[0].shape()(
+                delayed(m, reduce(or_, map(Value.cast, views)), control=control)
+            )
+
+        results = {}
+        for path in ("fine", "coarse"):
+            end = merged(path)
+            inputs = {name: end[name] for name in payoff.ports}
+            inputs |= members(getattr(self.settings, path))
+            results[path] = piped(m, f"{path}_payoff", Pipeline(payoff, self.stage_delay), inputs)
+        fine = results["fine"]
+        coarse = {name: delayed(m, v, self.design.slots) for name, v in results["coarse"].items()}
+
+        finished = merged("finished", control=True)
+        valid = delayed(m, finished.valid, self.payoff_latency, control=True)
+        coupled = valid & self.settings.coupled
+        m.d.sync += [
+            self.sample.valid.eq(valid),
+            self.sample.block.eq(delayed(m, finished.block, self.payoff_latency)),
+            self.sample.fine.eq(Mux(valid, fine["value"], 0)),
+            self.sample.coarse.eq(Mux(coupled, coarse["value"], 0)),
+            self.sample.faults.eq(
+                Mux(valid, fine["faults"], 0) | Mux(coupled, coarse["faults"], 0)
+            ),
+        ]

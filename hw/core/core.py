@@ -1,0 +1,140 @@
+"""The whole core: lanes, sums and registers."""
+
+from typing import Any
+
+from amaranth import (
+    Array,
+    Cat,
+    ClockDomain,
+    ClockSignal,
+    DomainRenamer,
+    Module,
+    ResetInserter,
+    ResetSignal,
+    Signal,
+)
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from bitsde.compiler.design import Design
+from bitsde.compiler.interface.jobs import words_per_draw
+from bitsde.compiler.interface.registers import ABORT, CYCLE_BITS, MAGIC, START, RegisterMap
+from bitsde.hw.lane.settings import settings_signature
+from bitsde.hw.lib.accumulator import Accumulator
+from bitsde.hw.lib.delay import delayed
+from bitsde.hw.lib.pipeline import drive, members
+from bitsde.hw.lib.target import target_of
+
+from .cluster import Cluster, sample_layout
+from .dispatcher import Dispatcher, cluster_sizes
+from .moments import MomentSums
+from .register_file import RegisterFile, bus_signature
+
+
+class Core(wiring.Component):
+    """A multilevel Monte Carlo core, in the `sync` domain.
+
+    Write a job to the registers through `bus`, start it, and read the sums once `busy` has fallen.
+    `samples` shows each sample as it is summed, one port for each cluster of lanes; left
+    unconnected, it costs nothing.
+    """
+
+    def __init__(self, design: Design) -> None:
+        self.design, self.registers = design, RegisterMap(design)
+        self._sizes = cluster_sizes(design.options.lanes)
+        super().__init__(
+            {
+                "bus": In(bus_signature(self.registers)),
+                "busy": Out(1),
+                "samples": Out(sample_layout(design)).array(len(self._sizes)),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        design = self.design
+        m.submodules.registers = registers = RegisterFile(self.registers)
+        wiring.connect(m, wiring.flipped(self.bus), registers.bus)
+        values = registers.values
+        start, abort = Signal(), Signal()
+
+        dispatcher = Dispatcher(design)
+        m.submodules.dispatcher = ResetInserter(abort)(dispatcher)
+        m.d.comb += dispatcher.start.eq(start)
+        for name in ("level", "count", "seed", "stream"):
+            m.d.comb += getattr(dispatcher, name).eq(getattr(values, name))
+        m.submodules.moments = moments = MomentSums(design, clusters=len(self._sizes))
+
+        # Orders, settings and reset pass from cluster to cluster, so that no wire crosses the chip.
+        order, settings, stop = dispatcher.order, self._settings(m, values), abort | ResetSignal()
+        stop |= delayed(m, stop)  # two clocks, to catch an order that was on its way
+        for number, lanes in enumerate(self._sizes):
+            if len(self._sizes) > 1:
+                order, settings = delayed(m, order), self._copy(m, settings)
+            stop = delayed(m, stop)
+            domain = ClockDomain(f"cluster{number}", local=True)
+            m.domains += domain
+            m.d.comb += [domain.clk.eq(ClockSignal()), domain.rst.eq(stop)]
+            cluster = Cluster(design, target_of(platform).stage_delay, number=number, lanes=lanes)
+            m.submodules[f"cluster{number}"] = DomainRenamer(domain.name)(cluster)
+            wiring.connect(m, settings, cluster.settings)
+            m.d.comb += [cluster.order.eq(order), self.samples[number].eq(cluster.sample)]
+            m.d.comb += moments.inputs[number].eq(cluster.sample)
+            m.d.comb += dispatcher.done[number].eq(delayed(m, cluster.done, control=True))
+
+        # After a reset, the sums stay clear until the last cluster has stopped.
+        settle = moments.latency + len(self._sizes) + 3
+        flushing, clear = Signal(range(settle + 1), init=settle), Signal(init=1)
+        m.d.sync += [flushing.eq(flushing - flushing.any()), clear.eq(start | flushing.any())]
+
+        m.submodules.cycles = cycles = Accumulator(dispatcher.busy.shape(), CYCLE_BITS)
+        m.d.comb += [cycles.clear.eq(clear), cycles.addend.eq(dispatcher.busy)]
+        m.d.comb += [moments.clear.eq(clear), values.cycles.eq(cycles.total)]
+        for name in ("samples", "overflows", "faults", "sum", "sum_of_squares"):
+            m.d.comb += getattr(values, name).eq(getattr(moments, name))
+        m.d.comb += [values.magic.eq(MAGIC), values.lanes.eq(design.options.lanes)]
+        m.d.comb += values.design.eq(int(design.digest, 16))
+
+        self._control(m, registers, start, abort, dispatcher.busy, settle)
+        return m
+
+    def _control(
+        self, m: Module, registers: RegisterFile, start: Any, abort: Any, running: Any, settle: int
+    ) -> None:
+        """`busy` holds from the start until the sums have had `settle` clocks to become final."""
+        values = registers.values
+        ignored, countdown = Signal(), Signal(range(settle + 1))
+        asked = (values.control & START).any()
+        m.d.sync += [start.eq(0), abort.eq((values.control & ABORT).any())]
+        with m.If(start | running):
+            m.d.sync += countdown.eq(settle)
+        with m.Elif(countdown != 0):
+            m.d.sync += countdown.eq(countdown - 1)
+        with m.Else():
+            m.d.sync += self.busy.eq(0)
+        with m.If(asked & ~self.busy & (values.level <= self.design.options.max_level)):
+            m.d.sync += [start.eq(1), self.busy.eq(1), ignored.eq(0)]
+        with m.Elif(asked | registers.refused):
+            m.d.sync += ignored.eq(1)
+        m.d.comb += [registers.busy.eq(self.busy), values.status.eq(Cat(self.busy, ignored))]
+
+    def _settings(self, m: Module, values: Any) -> Any:
+        design, settings = self.design, settings_signature(self.design).create()
+        levels = range(design.options.max_level + 1)
+        long_draws = Array(words_per_draw(design.scheme.draw_bits(each)) > 1 for each in levels)
+        m.d.comb += settings.level.eq(values.level)
+        m.d.sync += [
+            settings.coupled.eq(values.coupled & (values.level != 0)),
+            settings.single_step.eq(values.level == 0),
+            settings.long_draws.eq(long_draws[values.level]),
+        ]
+        for path in ("fine", "coarse"):
+            bank = getattr(settings, path)
+            drive(m, bank, {name: getattr(values, f"{path}_{name}") for name in members(bank)})
+        return settings
+
+    def _copy(self, m: Module, settings: Any) -> Any:
+        copy = settings.signature.create()
+        pairs = zip(copy.signature.flatten(copy), settings.signature.flatten(settings), strict=True)
+        m.d.comb += [target.eq(delayed(m, source)) for (*_, target), (*_, source) in pairs]
+        return copy

@@ -1,0 +1,1 @@
+"""The lanes, which step the paths, and the sequencer that drives them."""

@@ -1,0 +1,116 @@
+"""Steps a cluster through its blocks.
+
+Time passes in beats of 2·slots clocks. In a beat, each path of a pair of lanes takes one draw and
+two steps. A token says what the beat is for, and moves on to the next pair a beat later. So no two
+pairs want the wide table or the sums at once, and the cluster needs just one of each.
+"""
+
+from functools import reduce
+from operator import or_
+from typing import Any
+
+from amaranth import Array, Cat, Module, Mux, Signal
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from bitsde.compiler.design import Design
+from bitsde.compiler.interface.jobs import LEVEL_BITS, draws_per_path
+from bitsde.hw.lib.delay import delayed
+
+
+class Node(data.Struct):
+    """The node of Scheme 2's tree that a draw is for, besides one of height 0."""
+
+    valid: 1
+    height: LEVEL_BITS
+    root: 1
+    right_child: 1  # of its parent
+    second_pair: 1  # the two steps are the later ones under their node of height 1
+
+
+class Token(data.Struct):
+    node: Node
+    first: 1  # the paths start
+    last: 1  # the paths end
+
+
+class Sequencer(wiring.Component):
+    """After `go`, emits tokens until `count` samples are done, waits `drain` clocks, and pulses
+    `done`. `token` changes after `beat_ends`. `side` is 0 in a beat's first half. `level` must
+    be set three clocks before `go`."""
+
+    def __init__(self, design: Design, *, pairs: int, drain: int) -> None:
+        self.design, self.pairs, self.drain = design, pairs, drain
+        super().__init__(
+            {
+                "level": In(LEVEL_BITS),
+                "count": In(range(design.block_samples(0) + 1)),
+                "go": In(1),
+                "token": Out(Token),
+                "side": Out(1),
+                "beat_ends": Out(1),
+                "done": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        slots, levels = self.design.slots, range(self.design.options.max_level + 1)
+        slot = Signal(range(slots))
+        m.d.sync += [slot.eq(slot + 1), self.beat_ends.eq(self.side & (slot == slots - 2))]
+        with m.If(slot == slots - 1):
+            m.d.sync += [slot.eq(0), self.side.eq(~self.side)]
+
+        # All of this has a beat to settle. The heights follow the ruler sequence: a node is drawn
+        # half its span early, which keeps the table busy with exactly one node a draw.
+        mask = delayed(m, Array(draws_per_path(level) - 1 for level in levels)[self.level])
+        draw, previous = Signal(max(1, len(mask))), Signal(max(1, len(mask)))
+        ruler = delayed(m, Cat(previous, 0) & mask | (mask + 1))
+        lowest = delayed(m, (ruler & -ruler)[: len(ruler)])
+        heights = (Mux(bit, index + 1, 0) for index, bit in enumerate(lowest))
+        height = delayed(m, Mux(self.level == 0, 0, reduce(or_, heights)))
+        root = delayed(m, ~(previous & mask).any())
+        right_child = delayed(m, (lowest.shift_left(1) & mask & ~previous).any())
+        first, last = delayed(m, ~(draw & mask).any()), delayed(m, ~(~draw & mask).any())
+
+        remaining, warm_height = Signal.like(self.count), Signal(LEVEL_BITS)
+        wait = Signal(range(max(self.pairs, self.drain) + 1))
+        last_batch = delayed(m, remaining <= slots)
+        top_heights = Array(self.design.scheme.warm_up_draws(level) + 1 for level in levels)
+        top_height = delayed(m, top_heights[self.level])
+        warm, warm_root = delayed(m, warm_height == 1), delayed(m, warm_height == self.level)
+        token, node = self.token, self.token.node
+        m.d.sync += self.done.eq(0)
+        with m.If(self.beat_ends):
+            m.d.sync += token.eq(0)
+        with m.FSM():
+            with m.State("idle"):
+                m.d.sync += [remaining.eq(self.count), warm_height.eq(top_height), wait.eq(0)]
+                m.d.sync += [draw.eq(0), previous.eq(-1)]
+                with m.If(self.go):
+                    m.next = "warm up"
+            # The nodes on the way down to the first step, spaced so that the pairs take turns.
+            with m.State("warm up"), m.If(self.beat_ends):
+                with m.If(warm):
+                    m.next = "run"
+                with m.Elif(wait == 0):
+                    m.d.sync += [node.valid.eq(1), node.height.eq(warm_height)]
+                    m.d.sync += node.root.eq(warm_root)
+                    m.d.sync += [warm_height.eq(warm_height - 1), wait.eq(self.pairs - 1)]
+                with m.Else():
+                    m.d.sync += wait.eq(wait - 1)
+            with m.State("run"), m.If(self.beat_ends):
+                m.d.sync += [node.valid.eq(1), node.height.eq(height)]
+                m.d.sync += [node.root.eq(root), node.right_child.eq(right_child)]
+                m.d.sync += [node.second_pair.eq(draw & mask & 1), token.first.eq(first)]
+                m.d.sync += [token.last.eq(last), draw.eq(draw + 1), previous.eq(draw)]
+                with m.If(last):
+                    m.d.sync += [remaining.eq(remaining - slots), wait.eq(self.drain)]
+                    with m.If(last_batch):
+                        m.next = "drain"
+            with m.State("drain"):
+                m.d.sync += wait.eq(wait - 1)
+                with m.If(wait == 0):
+                    m.d.sync += self.done.eq(1)
+                    m.next = "idle"
+        return m

@@ -1,0 +1,1 @@
+"""General building blocks: delay lines, RAMs, accumulators and pipelines."""

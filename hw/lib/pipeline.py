@@ -1,0 +1,116 @@
+"""An integer program as a pipeline that takes new inputs on every clock."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from amaranth import Module, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from bitsde.compiler.integer.program import Int, Program
+from bitsde.compiler.integer.timing import STAGE_DELAY, memory_clocks, schedule, schedule_loop
+
+from .delay import delayed
+from .primitives import gates, shape_of
+from .target import target_of
+
+
+def signature_of(values: Mapping[str, Int]) -> wiring.Signature:
+    return wiring.Signature({name: Out(shape_of(value)) for name, value in values.items()})
+
+
+def members(interface: Any) -> dict[str, Any]:
+    return {name: getattr(interface, name) for name in interface.signature.members}
+
+
+def drive(m: Module, interface: Any, values: Mapping[str, Any]) -> None:
+    """Drive each member of `interface` from the value of its name."""
+    m.d.comb += [member.eq(values[name]) for name, member in members(interface).items()]
+
+
+class Pipeline(wiring.Component):
+    """`outputs` follow `inputs` by `latency` clocks. The program's registers are inputs too.
+
+    With a `loop`, each output returns to the port of its name that many clocks after the port was
+    read, and such ports are not among the inputs. `shown` picks the outputs to bring out.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        stage_delay: int = STAGE_DELAY,
+        *,
+        loop: int = 0,
+        shown: Iterable[str] | None = None,
+    ) -> None:
+        self.program, self.loop = program, loop
+        self.timing = (
+            schedule_loop(program, loop, stage_delay)[0] if loop else schedule(program, stage_delay)
+        )
+        self.fed_back = [name for name in program.ports if loop and name in program.outputs]
+        inputs = {name: port for name, port in program.ports.items() if name not in self.fed_back}
+        self.shown = {name: program.outputs[name] for name in shown or program.outputs}
+        self.latency = self.timing.latest(Program(self.shown)) + 1
+        super().__init__(
+            {
+                "inputs": In(signature_of(inputs | program.registers)),
+                "outputs": Out(signature_of(self.shown)),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        stages, inputs = self.timing.stages, members(self.inputs)
+        returns = {
+            self.program.ports[name]: (
+                self.program.outputs[name],
+                stages[self.program.ports[name]] + self.loop,
+            )
+            for name in self.fed_back
+        }
+        wanted: dict[Int, set[int]] = defaultdict(set)
+        for value in stages:
+            for arg in value.args:
+                wanted[arg].add(stages[value] - memory_clocks(value))
+        for value, stage in [*returns.values(), *((v, self.latency) for v in self.shown.values())]:
+            wanted[value].add(stage)
+
+        # A multiplier or a shifter has no time for a long wire, so it gets a copy close by.
+        urgent = {arg for value in stages if value.op in ("mul", "shl") for arg in value.args}
+        urgent = urgent if target_of(platform).local_copies else set()
+        taps: dict[Int, dict[int, Value]] = {}
+
+        def at(value: Int, stage: int) -> Value:
+            return taps[value][stage if value in stages else 0]
+
+        for index, value in enumerate(self.program.values):
+            stage = stages.get(value, 0)
+            if value.op == "literal":
+                taps[value] = {0: gates(m, value, [])}
+                continue
+            signal = Signal(shape_of(value), name=f"{value.op}{index}", reset_less=True)
+            if value.args:
+                logic = gates(m, value, [at(a, stage - memory_clocks(value)) for a in value.args])
+                # What depends on registers alone has time to settle before the job starts.
+                m.d["comb" if value in stages else "sync"] += signal.eq(logic)
+            elif value.op == "register" and value in urgent:
+                signal.attrs["keep"] = 1
+                m.d.sync += signal.eq(inputs[value.data[0]])
+            elif value not in returns:
+                m.d.comb += signal.eq(inputs[value.data[0]])
+            taps[value] = {stage: signal}
+            for later in sorted(wanted[value]) if value in stages else ():
+                taps[value][later] = delayed(m, taps[value][stage], later - stage)
+                stage = later
+
+        m.d.comb += [at(port, stages[port]).eq(at(*source)) for port, source in returns.items()]
+        drive(m, self.outputs, {name: at(v, self.latency) for name, v in self.shown.items()})
+        return m
+
+
+def piped(m: Module, name: str, pipeline: Pipeline, inputs: Mapping[str, Any]) -> dict[str, Any]:
+    """Add `pipeline` to `m`, feed it, and return its outputs."""
+    m.submodules[name] = pipeline
+    drive(m, pipeline.inputs, inputs)
+    return members(pipeline.outputs)

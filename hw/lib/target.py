@@ -1,0 +1,18 @@
+"""How the gateware is tuned to a device. No result depends on it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from bitsde.compiler.integer.timing import STAGE_DELAY
+
+
+@dataclass(frozen=True)
+class Target:
+    stage_delay: int = STAGE_DELAY  # a slow clock has time for more logic between registers
+    delay_memory_bits: int = 48  # a delay line with this many bits goes into RAM
+    local_copies: bool = True  # of the registers that many lanes read
+    ram_style: str = "auto"  # "block" where a small RAM would otherwise become flip-flops
+
+
+def target_of(platform: Any) -> Target:
+    return getattr(platform, "bitsde_target", Target())

@@ -1,0 +1,1 @@
+"""The gateware that turns a seed into Brownian increments."""

@@ -1,0 +1,73 @@
+"""Scheme 2 in gates: the fine and the coarse tree from the same draws."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from amaranth import Cat, Const, Module, Mux
+from amaranth.lib import wiring
+from amaranth.lib.wiring import Out
+
+from bitsde.compiler.design import Design
+from bitsde.compiler.integer.program import Program, port
+from bitsde.compiler.integer.timing import STAGE_DELAY
+from bitsde.compiler.noise.scheme2 import Scheme2
+from bitsde.hw.lib.delay import delayed
+from bitsde.hw.lib.pipeline import Pipeline, piped
+
+from .increments import increment_members
+from .tree_walk import TreeWalk, WideTable, children, needs_wide_table, wide_signature
+
+
+class Scheme2Increments(wiring.Component):
+    """See `increment_members`. The outputs follow the draw by `latency` clocks.
+
+    `share_wide_tables` must connect `wide`. A `lone` lane draws only while `side` is 0, so one
+    walk does both trees: the coarse one in the half beat that is free.
+    """
+
+    def __init__(
+        self, design: Design, scheme: Scheme2, stage_delay: int = STAGE_DELAY, *, lone: bool = False
+    ) -> None:
+        self.scheme, self.stage_delay, self.slots = scheme, stage_delay, design.slots
+        self.walks = [
+            TreeWalk(scheme, stage_delay, paths=2 * design.slots) for _ in range(1 if lone else 2)
+        ]
+        self.leaf_latency = self.walks[0].latency + (design.slots if lone else 0)
+        self.latency = self.leaf_latency + 2
+        wide = Out(wide_signature(scheme)).array(len(self.walks))
+        super().__init__(increment_members(design) | {"wide": wide})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        bits = self.scheme.wide_bits
+        word = Cat(Const(0, bits), self.draw[:-2])[-bits:]
+        for index, (walk, wide) in enumerate(zip(self.walks, self.wide, strict=True)):
+            m.submodules[f"walk{index}"] = walk
+            wiring.connect(m, walk.wide, wiring.flipped(wide))
+            m.d.comb += [walk.node.eq(self.node), walk.word.eq(word), walk.coarse.eq(index)]
+        fine, coarse = self.walks[0].leaf, self.walks[-1].leaf
+        if len(self.walks) == 1:
+            (walk,) = self.walks
+            m.d.comb += walk.word.eq(Mux(delayed(m, self.side), delayed(m, word, self.slots), word))
+            m.d.comb += walk.coarse.eq(self.side)
+            fine = delayed(m, fine, self.slots)
+
+        lowest = Pipeline(Program({"value": self.scheme.lowest_node(port("word", 0, 3))}))
+        lowest_word = delayed(m, self.draw[-2:], self.leaf_latency - lowest.latency)
+        swing = piped(m, "lowest_table", lowest, {"word": lowest_word})["value"]
+        first, second = children(m, fine, swing, self.first.shape(), whole=self.single_step)
+        m.d.comb += [self.first.eq(first), self.second.eq(second)]
+        m.d.comb += self.coarse.eq(delayed(m, coarse[: len(self.coarse)], 2))
+        return m
+
+
+def share_wide_tables(m: Module, users: Sequence[Scheme2Increments]) -> None:
+    """One table for the fine walks of `users`, and one for the coarse ones."""
+    scheme, stage_delay = users[0].scheme, users[0].stage_delay
+    if not needs_wide_table(scheme):
+        return
+    for walks in zip(*(user.wide for user in users), strict=True):
+        table = WideTable(scheme, stage_delay, users=len(users))
+        m.submodules += table
+        for walk, user in zip(walks, table.users, strict=True):
+            wiring.connect(m, walk, user)

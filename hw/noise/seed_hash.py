@@ -1,0 +1,40 @@
+"""The Chaskey permutation, half a round a clock: it turns a block's key into an LFSR state."""
+
+from typing import Any
+
+from amaranth import Cat, Module, Mux, Signal
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from bitsde.compiler.interface.jobs import HASH_HALF_ROUNDS, HASH_ROTATIONS, WORD_BITS
+
+_WORDS = data.ArrayLayout(WORD_BITS, 4)
+
+
+class SeedHash(wiring.Component):
+    """`state` is the hash of `key` once `busy`, which rises after `start`, has fallen."""
+
+    start: In(1)
+    key: In(_WORDS)
+    busy: Out(1)
+    state: Out(_WORDS)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        state, half_round = Signal(_WORDS, reset_less=True), Signal(range(HASH_HALF_ROUNDS))
+        a, b, c, d = state
+        left, right = (a + b)[:WORD_BITS], (c + d)[:WORD_BITS]
+        b_turned, d_turned = (
+            Mux(half_round[0], word.rotate_left(odd), word.rotate_left(even))
+            for word, even, odd in zip((b, d), *HASH_ROTATIONS, strict=True)
+        )
+        with m.If(self.start):
+            m.d.sync += [state.eq(self.key), half_round.eq(0), self.busy.eq(1)]
+        with m.Elif(self.busy):
+            m.d.sync += [
+                state.eq(Cat(right, b_turned ^ left, left.rotate_left(16), d_turned ^ right)),
+                half_round.eq(half_round + 1),
+                self.busy.eq(half_round != HASH_HALF_ROUNDS - 1),
+            ]
+        m.d.comb += self.state.eq(state)
+        return m

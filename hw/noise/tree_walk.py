@@ -1,0 +1,138 @@
+"""A depth-first walk of Scheme 2's tree, and the wide table that several walks share."""
+
+from functools import reduce
+from operator import or_
+from typing import Any
+
+from amaranth import Cat, Module, Mux, Shape, Signal
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+from amaranth.utils import ceil_log2
+
+from bitsde.compiler.integer.timing import latency_of
+from bitsde.compiler.interface.jobs import LEVEL_BITS
+from bitsde.compiler.noise.scheme2 import DIRECT_BITS, DIRECT_HEIGHTS, Scheme2
+from bitsde.hw.lane.sequencer import Node
+from bitsde.hw.lib.delay import delayed
+from bitsde.hw.lib.pipeline import Pipeline, piped
+from bitsde.hw.lib.primitives import shape_of
+from bitsde.hw.lib.ram import Ram
+
+_READ_CLOCKS = 2
+
+
+def sum_shape(scheme: Scheme2, leaves: int) -> Shape:
+    largest = scheme.largest_sum(leaves)
+    return Shape.cast(range(-largest, largest + 1))
+
+
+def needs_wide_table(scheme: Scheme2) -> bool:
+    return scheme.max_level >= DIRECT_HEIGHTS
+
+
+def _request(scheme: Scheme2) -> data.StructLayout:
+    return data.StructLayout({"word": scheme.wide_bits, "height": LEVEL_BITS, "root": 1})
+
+
+def wide_signature(scheme: Scheme2) -> wiring.Signature:
+    """As a walk sees it. `request` is zero unless the walk needs an answer."""
+    answer = shape_of(scheme.wide_table.outputs["value"])
+    return wiring.Signature({"request": Out(_request(scheme)), "answer": In(answer)})
+
+
+class WideTable(wiring.Component):
+    """The segmented Φ⁻¹ for high nodes. At most one of its `users` may ask on any clock."""
+
+    def __init__(self, scheme: Scheme2, stage_delay: int, *, users: int) -> None:
+        self.scheme, self.stage_delay = scheme, stage_delay
+        super().__init__({"users": In(wide_signature(scheme)).array(users)})
+
+    @staticmethod
+    def latency_for(scheme: Scheme2, stage_delay: int) -> int:
+        return 1 + latency_of(scheme.wide_table, stage_delay)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        merged = delayed(m, reduce(or_, (user.request.as_value() for user in self.users)))
+        request = _request(self.scheme)(merged)
+        inputs = {"word": request.word, "height": request.height, "root": request.root}
+        table = Pipeline(self.scheme.wide_table, self.stage_delay)
+        value = piped(m, "table", table, inputs)["value"]
+        m.d.comb += [user.answer.eq(value) for user in self.users]
+        return m
+
+
+class TreeWalk(wiring.Component):
+    """Takes a node on every clock, each for the next of `paths` paths, and `latency` clocks later
+    gives the sum of the next two fine steps. With `coarse`, the node counts as one lower and its
+    word as two bits shorter, which gives the next coarse step. `node` and `coarse` come a
+    clock before their `word`.
+
+    For each path and height, the stack keeps the sums of the two children of the latest node.
+    """
+
+    def __init__(self, scheme: Scheme2, stage_delay: int, *, paths: int) -> None:
+        self.scheme, self.stage_delay, self.paths = scheme, stage_delay, paths
+        self.table_latency = latency_of(scheme.direct_table, stage_delay)
+        if needs_wide_table(scheme):
+            self.table_latency = WideTable.latency_for(scheme, stage_delay)
+        self.latency = self.table_latency + 4
+        super().__init__(
+            {
+                "word": In(scheme.wide_bits),
+                "node": In(Node),
+                "coarse": In(1),
+                "wide": Out(wide_signature(scheme)),
+                "leaf": Out(sum_shape(scheme, 2)),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        scheme = self.scheme
+        node = delayed(m, self.node)
+        height = delayed(m, (self.node.height - self.coarse)[:LEVEL_BITS])
+        high = delayed(m, self.node.valid & (self.node.height >= DIRECT_HEIGHTS + self.coarse))
+        m.d.comb += self.wide.request.eq(Mux(high, Cat(self.word, height, node.root), 0))
+
+        # The direct table waits for the wide one.
+        direct = Pipeline(scheme.direct_table, self.stage_delay)
+        fields = {"node": Node, "high": 1, "word": DIRECT_BITS, "height": ceil_log2(DIRECT_HEIGHTS)}
+        waiting = Signal(data.StructLayout(fields))
+        m.d.comb += waiting.eq(Cat(node, high, self.word[-DIRECT_BITS:], height))
+        waited = delayed(m, waiting, self.table_latency - direct.latency)
+        inputs = {"word": waited.word, "height": waited.height, "root": waited.node.root}
+        value = piped(m, "table", direct, inputs)["value"]
+        if needs_wide_table(scheme):
+            value = Mux(delayed(m, waited.high, direct.latency), self.wide.answer, value)
+
+        reading = delayed(m, waited.node, direct.latency - _READ_CLOCKS)
+        current = delayed(m, reading, _READ_CLOCKS)
+        writing = delayed(m, current, 3)
+        slot = Signal(range(self.paths), reset_less=True)
+        m.d.sync += slot.eq(Mux(slot >= self.paths - 1, 0, slot + 1))
+        shape, row_bits = sum_shape(scheme, 2**scheme.max_level), ceil_log2(scheme.max_level)
+        m.submodules.stack = stack = Ram(data.ArrayLayout(shape, 2), self.paths << row_bits)
+        siblings = delayed(m, stack.read_data)  # the block RAM's own output register
+        parent = Mux(current.right_child, siblings[1], siblings[0])
+        parent = delayed(m, Mux(current.root, 0, parent))
+        left, right = children(m, parent, delayed(m, value), shape)
+        m.d.comb += [
+            stack.read_address.eq(Cat((reading.height + 1)[:row_bits], slot)),
+            stack.write_address.eq(
+                Cat(writing.height[:row_bits], delayed(m, slot, _READ_CLOCKS + 3))
+            ),
+            stack.write_data.eq(Cat(left, right)),
+            stack.write.eq(writing.valid),
+        ]
+        kept = delayed(m, right[: len(self.leaf)], self.paths)
+        m.d.comb += self.leaf.eq(delayed(m, Mux(writing.second_pair, kept, left[: len(self.leaf)])))
+        return m
+
+
+def children(m: Module, total: Any, swing: Any, shape: Shape, whole: Any = 0) -> tuple[Any, Any]:
+    """The two halves of `total`, two clocks later. With `whole`, the right one gets it all."""
+    left, right = Signal(shape, reset_less=True), Signal(shape, reset_less=True)
+    m.d.sync += left.eq(Mux(whole, 0, total.shift_right(1) + swing))
+    m.d.sync += right.eq(delayed(m, total) - left)
+    return delayed(m, left), right

@@ -1,0 +1,49 @@
+"""Amaranth to Verilog-2005."""
+
+from collections.abc import Callable
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+from amaranth.back import verilog
+from amaranth.lib import wiring
+
+from bitsde.base.cache import cached
+from bitsde.compiler.design import Design
+from bitsde.hw.core.core import Core
+
+from .module_names import check_module_name
+
+# Amaranth's Verilog is correct, but not written to please these lints.
+_WAIVERS = "".join(
+    f"/* verilator lint_off {lint} */\n"
+    for lint in ("WIDTH", "LITENDIAN", "CASEINCOMPLETE", "CASEOVERLAP")
+)
+
+
+def to_verilog(component: wiring.Component, name: str) -> str:
+    check_module_name(name)
+    text = verilog.convert(component, name=name, emit_src=False)
+    # Yosys would take a module with this mark for the top of whichever design it is put in.
+    text = text.replace("(* top = 1 *)\n", "")
+    return f"/* verilator lint_save */\n{_WAIVERS}{text}/* verilator lint_restore */\n"
+
+
+def cached_verilog(name: str, key: object, make: Callable[[], wiring.Component]) -> Path:
+    """The file of the module that `make` builds. `key` must tell apart all that `make` can."""
+
+    def build(folder: Path) -> None:
+        (folder / f"{name}.v").write_text(to_verilog(make(), name))
+
+    return cached("verilog", (name, key, _gateware_version()), build) / f"{name}.v"
+
+
+def core_verilog(design: Design, name: str = "bitsde_core") -> Path:
+    return cached_verilog(name, design.digest, lambda: Core(design))
+
+
+@cache
+def _gateware_version() -> tuple[str, ...]:
+    folders = (Path(__file__).parent, Path(__file__).parent.parent / "compiler")
+    sources = sorted(path for folder in folders for path in folder.rglob("*.py"))
+    return version("amaranth"), *(path.read_text(encoding="utf-8") for path in sources)

@@ -1,0 +1,1 @@
+"""The multilevel estimator of a distribution function."""

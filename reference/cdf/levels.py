@@ -1,0 +1,65 @@
+"""The terms of a multilevel estimate of a distribution function."""
+
+import math
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from bitsde.compiler.interface.histogram import Counts
+from bitsde.reference.mlmc.hierarchy import Tally
+
+from .binning import GROUPS
+from .noisy_function import NoisyFunction, replicas_of
+from .smoothing import Smoother
+
+
+def counts_of(tally: Tally) -> Counts:
+    return cast(Counts, tally.sums)
+
+
+@dataclass
+class DistributionLevel:
+    """F_ℓ − F_ℓ₋₁ at the edges, or F_ℓ on the first level.
+
+    `main` is the back end's histogram. `probe` takes few samples, in groups, on the CPU. They give
+    the covariances of `main`, and the round-off correction.
+    """
+
+    main: Tally
+    probe: Tally
+
+    def __post_init__(self) -> None:
+        self.main.sums = self.probe.sums = Counts()
+        self._cached_samples = 0
+        self._smoothed: dict[Smoother, list[np.ndarray]] = {}
+
+    @property
+    def tallies(self) -> list[Tally]:
+        return [self.main, self.probe]
+
+    @property
+    def correction(self) -> np.ndarray:
+        probe = counts_of(self.probe)
+        return probe.correction.sum(axis=0) / probe.samples
+
+    def replicas(self, smoother: Smoother) -> list[np.ndarray]:
+        """For each of `tallies`, rows with the covariance of one smoothed sample."""
+        probe = counts_of(self.probe)
+        if self._cached_samples != probe.samples:
+            main, correction = (
+                replicas_of(n, probe.samples) for n in (probe.below, probe.correction)
+            )
+            # Rolled, as their errors are independent.
+            self._raw = [main, np.roll(correction, GROUPS // 2, axis=0)]
+            self._cached_samples, self._smoothed = probe.samples, {}
+        if smoother.radius and smoother not in self._smoothed:
+            self._smoothed = {
+                smoother: [smoother(each) if each.any() else each for each in self._raw]
+            }
+        return self._smoothed.get(smoother, self._raw)
+
+    def estimate(self, smoother: Smoother) -> NoisyFunction:
+        main, pairs = counts_of(self.main), zip(self.replicas(smoother), self.tallies, strict=True)
+        noise = np.add(*(rows / math.sqrt(counts_of(tally).samples) for rows, tally in pairs))
+        return NoisyFunction.of(smoother(main.below / main.samples + self.correction), noise)

@@ -1,0 +1,1 @@
+"""Brownian bridges, Gaussian elements and refined Milstein paths from random bits."""

@@ -1,0 +1,1 @@
+"""The compiled samplers: the twin and the float64 reference."""

@@ -1,0 +1,105 @@
+"""Writes integer programs as C that a compiler can vectorise: no branches, 32 bits if they do."""
+
+from collections.abc import Iterable, Mapping
+
+from bitsde.compiler.integer.program import Int, Program
+
+_FORMULAS = {
+    "add": "{0} + {1}",
+    "sub": "{0} - {1}",
+    "mul": "{0} * {1}",
+    "shl": "{0} << {1}",
+    "shr": "{0} >> {1}",
+    "and": "{0} & {1}",
+    "or": "{0} | {1}",
+    "xor": "{0} ^ {1}",
+    "abs": "{0} < 0 ? -{0} : {0}",
+    "min": "MIN({0}, {1})",
+    "max": "MAX({0}, {1})",
+    "less": "{0} < {1}",
+    "select": "{0} ? {1} : {2}",
+    "is_zero": "{0} == 0",
+    "assume": "{0}",
+}
+
+
+def c_type(*values: Int) -> str:
+    return "int32_t" if all(value.magnitude_bits < 32 for value in values) else "int64_t"
+
+
+def table_definitions(programs: Iterable[Program]) -> str:
+    values = (value for program in programs for value in program.values)
+    tables = {_table_name(value): value for value in values if value.op == "lookup"}
+    return "".join(
+        f"static const {_table_type(value)} {name}[] = {{{', '.join(map(str, value.data))}}};\n"
+        for name, value in tables.items()
+    )
+
+
+def statements(program: Program, inputs: Mapping[str, str]) -> tuple[str, dict[str, str]]:
+    """The body that computes `program` from the C expressions `inputs`, and its outputs' names."""
+    names = {value: f"v{index}" for index, value in enumerate(program.values)}
+    lines = [
+        f"    const {c_type(value)} {name} = {_formula(value, names, inputs)};\n"
+        for value, name in names.items()
+    ]
+    return "".join(lines), {output: names[value] for output, value in program.outputs.items()}
+
+
+def _table_name(value: Int) -> str:
+    return f"table_{value.digest.hex()}"
+
+
+def _table_type(value: Int) -> str:
+    return "int32_t" if max(map(abs, value.data)) < 2**31 else "int64_t"
+
+
+def _formula(value: Int, names: Mapping[Int, str], inputs: Mapping[str, str]) -> str:
+    kind = c_type(value, *value.args)
+    args = [f"({kind}){names[arg]}" for arg in value.args]
+    match value.op:
+        case "literal":
+            return str(value.data)
+        case "port" | "register":
+            return inputs[value.data[0]]
+        case "lookup":
+            return f"{_table_name(value)}[{names[value.args[0]]}]"
+        case "clamp" | "outside":
+            (low, high), text = value.data, args[0]
+            text = f"MAX({text}, {low})" if low > value.args[0].low else text
+            text = f"MIN({text}, {high})" if high < value.args[0].high else text
+            return text if value.op == "clamp" else f"{text} != {args[0]}"
+        case "round_odd" | "round_even":
+            return _rounded(value, names)
+        case "shr" if value.args[1].high >= 32 and kind == "int32_t":
+            return f"{args[0]} >> MIN({args[1]}, 31)"
+        case "shr" if value.args[1].high >= 64:
+            return f"{args[0]} >> MIN({args[1]}, 63)"
+    return _FORMULAS[value.op].format(*args)
+
+
+def _rounded(value: Int, names: Mapping[Int, str]) -> str:
+    (source,), bits = value.args, value.data
+    text, magnitude_bits = names[source], source.magnitude_bits
+    if source.op == "mul" and magnitude_bits > 31 and c_type(*source.args) == "int32_t":
+        split, other = sorted(source.args, key=lambda arg: arg.op != "register")
+        operands = f"{names[split]}, {names[other]}"
+        if value.op == "round_even" and max(value.magnitude_bits, other.magnitude_bits + bits) < 31:
+            return f"{'short_' * _fits_float(value)}product_to_even({operands}, {bits})"
+        # Rounding to odd first, with two bits to spare, changes no later rounding.
+        early = bits if value.op == "round_odd" else min(bits - 2, magnitude_bits - 30)
+        if early > 0 and max(magnitude_bits - early, other.magnitude_bits + early) < 32:
+            text = f"product_to_odd({operands}, {early})"
+            bits, magnitude_bits = bits - early, magnitude_bits - early
+    if not bits:
+        return text
+    # Rounding to even adds half a unit, which must not overflow.
+    width = 32 if max(magnitude_bits, bits) + (value.op == "round_even") < 32 else 64
+    return f"{value.op}_{width}({text}, {min(bits, 62)})"
+
+
+def _fits_float(rounded: Int) -> bool:
+    """Whether float32 holds both factors, and the result beside an offset of 1.5 · 2^23."""
+    factors = rounded.args[0].args
+    small = max(-rounded.low, rounded.high) <= 2**22
+    return small and all(factor.magnitude_bits <= 24 for factor in factors)

@@ -1,0 +1,84 @@
+"""Compiles a kernel for this processor, caches it, and calls it."""
+
+import ctypes
+import os
+import platform
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from bitsde.base.cache import cached
+from bitsde.base.subprocesses import run_tool
+from bitsde.compiler.design import Design
+from bitsde.compiler.interface.jobs import GENERATOR_BITS, Job, batches_per_block, words_per_draw
+
+from .float_source import BLOCKS_AT_ONCE
+
+# Without contraction, float64 results are the same on every processor.
+_FLAGS = "-O3 -shared -fPIC -fwrapv -fno-math-errno -fno-trapping-math -ffp-contract=off"
+_NATIVE_FLAGS = {"x86_64": "-march=native -mtune=generic -mprefer-vector-width=512"}
+_GCC_FLAGS = ("-fschedule-insns", "-fsched-pressure")  # interleave the fine and the coarse steps
+_MOST_STEPS_AT_ONCE = 2**26  # a call cannot be interrupted, so it is kept short
+
+
+@dataclass(frozen=True)
+class Part:
+    """The result of a run of whole blocks. The sums are a fixed-point kernel's only."""
+
+    count: int
+    total: int
+    squares: int
+    overflows: int
+    fault_mask: int
+    values: np.ndarray  # a row for the fine paths, and one for the coarse
+
+
+def run_kernel(
+    source: str, design: Design, job: Job, fine: np.ndarray, coarse: np.ndarray, *, values: bool
+) -> Iterator[Part]:
+    """Run `job` in parts of bounded size. `fine` and `coarse` are the coefficients."""
+    kernel = library(source).run
+    block_samples = design.block_samples(job.level)
+    size = BLOCKS_AT_ONCE * block_samples
+    size *= 1 if values else max(1, _MOST_STEPS_AT_ONCE // (size << job.level))
+    keys = [word for generator in range(2**GENERATOR_BITS) for word in job.key(generator)]
+    long_draws = words_per_draw(design.scheme.draw_bits(job.level)) > 1
+    settings = [job.level, job.has_coarse_path, long_draws, batches_per_block(job.level)]
+    fine, coarse = np.append(fine, 0), np.append(coarse, 0)  # C has no empty arrays
+    for done in range(0, job.count, size):
+        count = min(size, job.count - done)
+        request = np.array([*keys, *settings, done // block_samples, count], dtype=np.uint32)
+        sums, samples = np.zeros(5, dtype=np.uint64), np.empty((2, count if values else 0))
+        arrays = (request, fine, coarse, sums)
+        if not kernel(*(each.ctypes for each in arrays), samples.ctypes if values else None):
+            raise MemoryError
+        low, high, overflows, faults = sums[1:].tolist()
+        yield Part(
+            count, int(sums.view(np.int64)[0]), low + (high << 32), overflows, faults, samples
+        )
+
+
+@cache
+def library(source: str) -> ctypes.CDLL:
+    flags = os.environ.get("BITSDE_CFLAGS", _NATIVE_FLAGS.get(platform.machine(), ""))
+    command = [*os.environ.get("CC", "cc").split(), *_FLAGS.split(), *flags.split()]
+
+    def build(folder: Path) -> None:
+        (folder / "kernel.c").write_text(source)
+        run_tool([command[0], "--version"], folder, log="compiler.txt")
+        is_gcc = "Free Software Foundation" in (folder / "compiler.txt").read_text()
+        run_tool([*command, *_GCC_FLAGS * is_gcc, "kernel.c", "-o", "kernel.so", "-lm"], folder)
+
+    return ctypes.CDLL(str(cached("kernels", (source, command, _processor()), build) / "kernel.so"))
+
+
+def _processor() -> str:
+    """What `-march=native` depends on, as machines may share one cache."""
+    try:
+        with open("/proc/cpuinfo") as lines:
+            return next((line for line in lines if line.startswith(("flags", "Features"))), "")
+    except OSError:
+        return f"{platform.node()} {platform.machine()}"

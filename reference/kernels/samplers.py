@@ -1,0 +1,124 @@
+"""The samplers that run on the CPU: the twin, compiled float64, and their difference."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bitsde.compiler.dag import Vertex, ordered
+from bitsde.compiler.design import Design
+from bitsde.compiler.fixed.datapath import fault_names
+from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.interface.sums import Moments, Sums
+
+from .float_source import FloatSource, twin_source
+from .runtime import Part, run_kernel
+
+
+class _OnCpu(ABC):
+    design: Design
+
+    @abstractmethod
+    def paths(self, job: Job) -> Iterator[tuple[np.ndarray, np.ndarray, Sums]]:
+        """The functional on the fine and the coarse paths, in order, a part at a time, with each
+        part's faults. An absent coarse path gives zeros."""
+
+    def samples(self, job: Job) -> Iterator[tuple[np.ndarray, Sums]]:
+        return ((fine - coarse, faults) for fine, coarse, faults in self.paths(job))
+
+    def __getstate__(self) -> tuple[list[Vertex], dict[str, Any]]:
+        """The graphs go first, from their leaves up, or pickling would recurse too deeply."""
+        design, datapath = self.design, self.design.datapath
+        roots: list[Vertex] = [design.problem.value, design.recurrence.payoff]
+        roots += [*design.recurrence.step_nodes, *datapath.step.values, *datapath.payoff.values]
+        roots += [
+            node for state in design.problem.states for node in (state.drift, *state.diffusion)
+        ]
+        return ordered(roots), vars(self)
+
+    def __setstate__(self, state: tuple[list[Vertex], dict[str, Any]]) -> None:
+        vars(self).update(state[1])
+
+
+@dataclass(frozen=True)
+class Twin(_OnCpu):
+    """The integer model, compiled and vectorised. It returns the core's integers."""
+
+    design: Design
+
+    @cached_property
+    def _source(self) -> str:
+        return twin_source(self.design)
+
+    def _parts(self, job: Job, *, values: bool) -> Iterator[Part]:
+        self.design.check(job)
+        fine, coarse = (
+            np.array([*self.design.coefficients(job.level, coarse=path).values()], dtype=np.int64)
+            for path in (False, True)
+        )
+        return run_kernel(self._source, self.design, job, fine, coarse, values=values)
+
+    def _faults(self, part: Part) -> Sums:
+        return _faults(part, self.design.datapath.faults)
+
+    def paths(self, job: Job) -> Iterator[tuple[np.ndarray, np.ndarray, Sums]]:
+        unit = 2.0**-self.design.datapath.payoff_fraction_bits
+        for part in self._parts(job, values=True):
+            yield part.values[0] * unit, part.values[1] * unit, self._faults(part)
+
+    def __call__(self, job: Job) -> Sums:
+        sums, bits = Sums(), self.design.datapath.payoff_fraction_bits
+        for part in self._parts(job, values=False):
+            moments = Moments.of_integers(part.count, part.total, part.squares, bits)
+            sums += Sums(moments) + self._faults(part)
+        return sums
+
+
+@dataclass(frozen=True)
+class Float(_OnCpu):
+    """The float64 reference, compiled. Scheme 1 with `true_normals` is classical MLMC."""
+
+    design: Design
+    true_normals: bool = False
+
+    @cached_property
+    def _source(self) -> FloatSource:
+        return FloatSource(self.design, true_normals=self.true_normals)
+
+    def paths(self, job: Job) -> Iterator[tuple[np.ndarray, np.ndarray, Sums]]:
+        source, coefficients = self._source, self._source.coefficients(job.level)
+        parts = run_kernel(source.text, self.design, job, *coefficients, values=True)
+        return ((part.values[0], part.values[1], _faults(part, source.faults)) for part in parts)
+
+    def __call__(self, job: Job) -> Sums:
+        return summed(self.samples(job))
+
+
+@dataclass(frozen=True)
+class Correction:
+    """ΔP − ΔP̃ on the same bits: what the approximation loses (Giles and Sheridan-Methven, 3.2)."""
+
+    reference: Float
+    approximation: Twin | Float
+
+    def __call__(self, job: Job) -> Sums:
+        sums = Sums()
+        pairs = zip(self.reference.samples(job), self.approximation.samples(job), strict=True)
+        for (exact, exact_faults), (rounded, faults) in pairs:
+            sums += Sums(Moments.of_values(exact - rounded), reference=Moments.of_values(exact))
+            # A sample that both sides flag is one sample.
+            overflows = max(exact_faults.overflows, faults.overflows)
+            sums += Sums(overflows=overflows, faults=exact_faults.faults | faults.faults)
+        return sums
+
+
+def summed(parts: Iterator[tuple[np.ndarray, Sums]]) -> Sums:
+    """Sums up to the fourth power."""
+    return sum((Sums(Moments.of_values(values)) + faults for values, faults in parts), Sums())
+
+
+def _faults(part: Part, descriptions: tuple[str, ...] | list[str]) -> Sums:
+    return Sums(overflows=part.overflows, faults=fault_names(descriptions, part.fault_mask))

@@ -1,0 +1,1 @@
+"""The multilevel Monte Carlo estimators of an expectation."""

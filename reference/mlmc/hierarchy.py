@@ -1,0 +1,103 @@
+"""The terms of a nested multilevel estimate, and the sampling of them.
+
+    E[P_L] = Σ E[ΔP̃_ℓ] + Σ E[ΔP_ℓ − ΔP̃_ℓ]        (Giles and Sheridan-Methven, 3.2)
+
+Each level has a main term from the back end. If that is only an approximation, the level also
+has a correction term.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+
+from bitsde.compiler.interface.jobs import MAX_COUNT, Job, Term
+from bitsde.compiler.interface.sums import Moments, Sampler, Sums
+
+Task = tuple[Sampler, Job]
+Runner = Callable[[list[Task]], Iterable[Sums]]  # the results come in the order of the tasks
+
+STEPS_PER_JOB = 2**28
+_LEAST_JOB_SAMPLES = 1024
+
+
+def run_in_turn(tasks: list[Task]) -> Iterable[Sums]:
+    return (sampler(job) for sampler, job in tasks)
+
+
+@dataclass(eq=False)
+class Tally:
+    """One term on one level. `weight` is the modelled cost of a step; it is never measured, so
+    that a seed fixes the result."""
+
+    sampler: Sampler
+    level: int
+    term: Term = Term.MAIN
+    coupled: bool = True
+    weight: float = 1.0
+    sums: Sums = field(default_factory=Sums)
+    jobs: int = 0
+
+    @property
+    def moments(self) -> Moments:
+        return self.sums.moments
+
+    @property
+    def cost(self) -> float:
+        return self.weight * 2**self.level
+
+    def next_jobs(self, count: int, seed: int) -> list[Job]:
+        """Jobs of nearly equal size for `count` more samples, each with a new stream."""
+        size = min(MAX_COUNT, max(STEPS_PER_JOB >> self.level, _LEAST_JOB_SAMPLES))
+        pieces, first = -(-count // size), self.jobs
+        self.jobs += pieces
+        return [
+            Job(
+                level=self.level,
+                count=(count + piece) // pieces,
+                seed=seed,
+                stream=first + piece,
+                term=self.term,
+                coupled=self.coupled,
+            )
+            for piece in range(pieces)
+        ]
+
+
+@dataclass(frozen=True)
+class Level:
+    main: Tally
+    correction: Tally | None = None
+
+    @property
+    def tallies(self) -> list[Tally]:
+        return [self.main, self.correction] if self.correction else [self.main]
+
+    @property
+    def mean(self) -> float:
+        return sum(tally.moments.mean for tally in self.tallies)
+
+    @property
+    def squared_error(self) -> float:
+        return sum(tally.moments.squared_error for tally in self.tallies)
+
+    @property
+    def exact_moments(self) -> Moments:
+        """Of the samples of ΔP itself that were taken along the way."""
+        return self.correction.sums.reference if self.correction else self.main.moments
+
+    def best_mean(self) -> tuple[float, float]:
+        """The corrected mean and its variance, for the bias test.
+
+        Where round-off drowns the level, the correction's float64 side knows it better.
+        """
+        direct = self.exact_moments
+        if self.correction and direct.squared_error < self.squared_error:
+            return direct.mean, direct.squared_error
+        return self.mean, self.squared_error
+
+
+def take_samples(counts: Mapping[Tally, int], seed: int, runner: Runner) -> None:
+    work = [(tally, job) for tally, count in counts.items() for job in tally.next_jobs(count, seed)]
+    work.sort(key=lambda pair: -pair[1].count * pair[0].cost)  # long jobs first, to end together
+    results = runner([(tally.sampler, job) for tally, job in work])
+    for (tally, _), sums in zip(work, results, strict=True):
+        tally.sums += sums

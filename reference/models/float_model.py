@@ -1,0 +1,46 @@
+"""The float64 reference: the same recurrence and the same bits, with no round-off to speak of."""
+
+import numpy as np
+
+from bitsde.compiler.design import Design
+from bitsde.compiler.fixed.refinement import PAIRED
+from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.noise.scheme1 import Scheme1
+from bitsde.compiler.stepping.euler import noise_name
+from bitsde.compiler.symbolic.graph import evaluate, value_of
+
+from .increments import Increments, float_increments, pair_sums, true_increments
+from .sample_words import fresh_uniforms, sample_words
+
+
+def job_differences(design: Design, job: Job, *, true_normals: bool = False) -> np.ndarray:
+    """P_ℓ − P_ℓ₋₁ of each sample. Scheme 1 with `true_normals` is classical MLMC."""
+    scheme, words = design.scheme, sample_words(design, job)
+    if true_normals and isinstance(scheme, Scheme1):
+        pairs = zip(words, fresh_uniforms(design, job), strict=True)
+        increments = [true_increments(scheme, *pair) for pair in pairs]
+    else:
+        increments = [float_increments(scheme, each) for each in words]
+    return differences(design, job.level, increments, coupled=job.has_coarse_path)
+
+
+def differences(
+    design: Design, level: int, increments: list[Increments], *, coupled: bool
+) -> np.ndarray:
+    fine_noise, coarse_noise = zip(*increments, strict=True)
+    fine = _path(design, design.uniform_inputs(level), fine_noise)
+    if not coupled:
+        return fine
+    return fine - _path(design, design.uniform_inputs(level, coarse=True), coarse_noise)
+
+
+def _path(design: Design, uniform: dict[str, float], noises: tuple[np.ndarray, ...]) -> np.ndarray:
+    variables, nodes = design.recurrence.variables, design.recurrence.step_nodes
+    states = {each.name: value_of(each.initial, uniform) for each in variables}
+    if value_of(PAIRED, uniform):
+        noises = tuple(map(pair_sums, noises))
+    for index in range(noises[0].shape[1]):
+        noise = {noise_name(which): each[:, index] for which, each in enumerate(noises)}
+        values = evaluate(nodes, uniform | states | noise)
+        states = {each.name: values[each.update] for each in variables}
+    return np.broadcast_to(value_of(design.recurrence.payoff, uniform | states), len(noises[0]))

@@ -1,0 +1,92 @@
+"""Brownian increments of Scheme 1 and Scheme 2 from random words, in units of √h.
+
+Each function gives the fine and the coarse increments, with a row for each sample.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtri
+
+from bitsde.compiler.noise import normal
+from bitsde.compiler.noise.scheme1 import Scheme1
+from bitsde.compiler.noise.scheme2 import DIRECT_BITS, DIRECT_HEIGHTS, Scheme2, word_bits
+
+from .interpreter import run
+from .sample_words import Words
+
+Increments = tuple[np.ndarray, np.ndarray]
+
+
+def float_increments(scheme: Scheme1 | Scheme2, words: Words) -> Increments:
+    if isinstance(scheme, Scheme1):
+        return _with_pair_sums(normal.quantile(words[0], scheme.bits, scheme.approximation))
+    return _with_shortened_tree(_float_leaves, words)
+
+
+def true_increments(scheme: Scheme1, words: Words, uniforms: np.ndarray) -> Increments:
+    """Φ⁻¹((k + u) / 2^q): true normals that lie in the same cells as Scheme 1's."""
+    upper = words[0] >= 2 ** (scheme.bits - 1)
+    tail = np.where(upper, (2**scheme.bits - words[0]) - uniforms, words[0] + uniforms)
+    return _with_pair_sums(np.where(upper, -1, 1) * ndtri(tail / 2**scheme.bits))
+
+
+def fixed_increments(scheme: Scheme1 | Scheme2, words: Words) -> Increments:
+    if isinstance(scheme, Scheme1):
+        return _with_pair_sums(run(scheme.table, {"word": words[0]})["value"])
+    return _with_shortened_tree(lambda tree: _fixed_leaves(scheme, tree), words)
+
+
+def pair_sums(increments: np.ndarray) -> np.ndarray:
+    return increments[:, :-1:2] + increments[:, 1::2]
+
+
+def _with_pair_sums(fine: np.ndarray) -> Increments:
+    return fine, pair_sums(fine)
+
+
+def _with_shortened_tree(leaves: Callable[[Words], np.ndarray], tree: Words) -> Increments:
+    fine = leaves(tree)
+    return fine, leaves(shortened(tree)) if len(tree) > 1 else fine[:, :0]
+
+
+def shortened(tree: Words) -> Words:
+    """The coarse path's tree: no lowest nodes, and two bits fewer in all the others."""
+    return [words >> 2 for words in tree[1:]]
+
+
+def _side_by_side(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    return np.stack([left, right], axis=2).reshape(len(left), 2 * left.shape[1])
+
+
+def _float_leaves(tree: Words) -> np.ndarray:
+    """Each node S has the children S + T and S − T."""
+
+    def unit_normals(height: int) -> np.ndarray:
+        bits = word_bits(height)
+        return normal.quantile(tree[height], bits) / np.sqrt(normal.variance(bits))
+
+    level = len(tree) - 1
+    means = 2 ** (-level / 2) * unit_normals(level)
+    for height in reversed(range(level)):
+        swing = 2 ** (-(height + 1) / 2) * unit_normals(height)
+        means = _side_by_side(means + swing, means - swing)
+    return means
+
+
+def _fixed_leaves(scheme: Scheme2, tree: Words) -> np.ndarray:
+    level = len(tree) - 1
+    sums = fixed_node(scheme, tree[level], level, root=True)
+    for height in reversed(range(level)):
+        left = (sums >> 1) + fixed_node(scheme, tree[height], height, root=False)
+        sums = _side_by_side(left, sums - left)
+    return sums
+
+
+def fixed_node(scheme: Scheme2, words: np.ndarray, height: int, *, root: bool) -> np.ndarray:
+    if height < DIRECT_HEIGHTS:
+        table, width = scheme.direct_table, DIRECT_BITS
+    else:
+        table, width = scheme.wide_table, scheme.wide_bits
+    inputs = {"word": words << (width - word_bits(height)), "height": height, "root": int(root)}
+    return run(table, inputs)["value"]

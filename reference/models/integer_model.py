@@ -1,0 +1,62 @@
+"""The integer model: what the core computes, sample by sample, written to be read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bitsde.compiler.design import Design
+from bitsde.compiler.fixed.datapath import fault_names
+from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.interface.sums import Moments, Sums
+
+from .increments import fixed_increments
+from .interpreter import run
+from .sample_words import Words, sample_words
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The functional on both paths, in the payoff's format, and the mask of each one's faults."""
+
+    fine: np.ndarray
+    coarse: np.ndarray
+    faults: np.ndarray
+
+    def sums(self, design: Design) -> Sums:
+        differences = (self.fine - self.coarse).tolist()
+        moments = Moments.of_integers(
+            len(differences),
+            sum(differences),
+            sum(each * each for each in differences),
+            design.datapath.payoff_fraction_bits,
+        )
+        names = fault_names(design.datapath.faults, int(np.bitwise_or.reduce(self.faults)))
+        return Sums(moments, int(np.count_nonzero(self.faults)), names)
+
+
+def job_samples(design: Design, job: Job) -> Samples:
+    design.check(job)
+    return samples(design, job.level, sample_words(design, job), coupled=job.has_coarse_path)
+
+
+def samples(design: Design, level: int, words: list[Words], *, coupled: bool) -> Samples:
+    """The samples for the given words of each Brownian motion."""
+    fine_noise, coarse_noise = zip(
+        *(fixed_increments(design.scheme, w) for w in words), strict=True
+    )
+    fine = _path(design, design.coefficients(level), fine_noise)
+    if not coupled:
+        return Samples(fine["value"], np.zeros_like(fine["value"]), fine["faults"])
+    coarse = _path(design, design.coefficients(level, coarse=True), coarse_noise)
+    return Samples(fine["value"], coarse["value"], fine["faults"] | coarse["faults"])
+
+
+def _path(
+    design: Design, coefficients: dict[str, int], noises: tuple[np.ndarray, ...]
+) -> dict[str, np.ndarray]:
+    step, payoff = design.datapath.step, design.datapath.payoff
+    states = {name: np.array(port.low) for name, port in step.ports.items() if name in step.outputs}
+    for index in range(noises[0].shape[1]):
+        noise = {f"noise{which}": each[:, index] for which, each in enumerate(noises)}
+        states = run(step, coefficients | states | noise | {"first": index == 0})
+    return run(payoff, coefficients | states)

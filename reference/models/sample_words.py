@@ -1,0 +1,93 @@
+"""The random words of each sample of a job, as `bitsde.compiler.layout` deals them out.
+
+Under Scheme 1 a sample has one word a step. Under Scheme 2 it has a tree: an array of words for
+each height from 0 up, and last the root's. Either is a list of arrays with a row for each sample.
+"""
+
+import numpy as np
+
+from bitsde.compiler.design import Design
+from bitsde.compiler.interface.jobs import (
+    WORD_BITS,
+    Job,
+    batches_per_block,
+    draws_per_path,
+    words_per_draw,
+)
+from bitsde.compiler.language.schema import MAX_NOISES
+from bitsde.compiler.noise.scheme1 import Scheme1
+from bitsde.compiler.noise.scheme2 import word_bits
+
+from . import generator
+
+Words = list[np.ndarray]
+
+
+def sample_words(design: Design, job: Job) -> list[Words]:
+    """The words of each Brownian motion."""
+    pick = _steps if isinstance(design.scheme, Scheme1) else _tree
+    return [pick(design, job, _draws(design, job, each)) for each in range(design.problem.noises)]
+
+
+def fresh_uniforms(design: Design, job: Job) -> list[np.ndarray]:
+    """For each Brownian motion and step, what refines a q-bit normal to a true one."""
+    steps, per_block = 2**job.level, 2 * _batches(design, job) * draws_per_path(job.level)
+    rounds = (
+        _rounds(design, job, MAX_NOISES + noise, per_block)
+        for noise in range(design.problem.noises)
+    )
+    return [(_by_sample(each, design, job)[:, -steps:] + 0.5) / 2**WORD_BITS for each in rounds]
+
+
+def _batches(design: Design, job: Job) -> int:
+    """How many batches of the longest block hold a sample."""
+    return min(batches_per_block(job.level), max(1, -(-job.count // design.slots)))
+
+
+def _rounds(design: Design, job: Job, which: int, count: int) -> np.ndarray:
+    """Generator words by block, round and slot."""
+    blocks = max(1, -(-job.count // design.block_samples(job.level)))
+    states = generator.block_states(job, np.arange(blocks), which)
+    return generator.words(states, count * design.slots).reshape(blocks, count, design.slots)
+
+
+def _draws(design: Design, job: Job, noise: int) -> np.ndarray:
+    """Draws by block, number and slot, each at the top of 64 bits."""
+    count = design.scheme.warm_up_draws(job.level)
+    count += _batches(design, job) * draws_per_path(job.level)
+    per_draw = words_per_draw(design.scheme.draw_bits(job.level))
+    rounds = _rounds(design, job, noise, count * per_draw).astype(np.uint64)
+    if per_draw == 1:
+        return rounds << WORD_BITS
+    return rounds[:, 1::2] << WORD_BITS | rounds[:, ::2]
+
+
+def _field(draws: np.ndarray, skip: int, bits: int) -> np.ndarray:
+    return (draws << skip >> (2 * WORD_BITS - bits)).astype(np.int64)
+
+
+def _by_sample(values: np.ndarray, design: Design, job: Job) -> np.ndarray:
+    """From (block, position, slot) to a row for each sample."""
+    batches = values.reshape(len(values), _batches(design, job), -1, design.slots)
+    return batches.swapaxes(2, 3).reshape(-1, batches.shape[2])[: job.count]
+
+
+def _steps(design: Design, job: Job, draws: np.ndarray) -> Words:
+    bits = design.scheme.bits_per_sample(0)
+    pairs = np.stack([_field(draws, 0, bits), _field(draws, bits, bits)], axis=2)
+    # Level 0 has one step, which takes the draw's second word.
+    return [_by_sample(pairs, design, job)[:, -(2**job.level) :]]
+
+
+def _tree(design: Design, job: Job, draws: np.ndarray) -> Words:
+    """A node is drawn half its span before its first step; a block's first ones, in a warm-up."""
+    level, warm_up = job.level, design.scheme.warm_up_draws(job.level)
+    if level == 0:
+        return [_by_sample(_field(draws, word_bits(0), word_bits(0)), design, job)]
+    tree = [_field(draws[:, warm_up:], 0, word_bits(0))]
+    for height in range(1, level + 1):
+        span = 2 ** min(height, level - 1)  # in draws
+        numbers = np.arange(0, draws.shape[1] - warm_up, span) + 1 - 2 ** (height - 1)
+        numbers[0] = 1 - height
+        tree.append(_field(draws[:, warm_up + numbers], word_bits(0), word_bits(height)))
+    return [_by_sample(nodes, design, job) for nodes in tree]

@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+
+from bitsde.compiler.interface.jobs import Job
+from bitsde.reference.kernels import runtime
+from bitsde.reference.kernels.samplers import Float, Twin
+from bitsde.reference.models import float_model, integer_model
+from support import PAPER_PROBLEMS, all_samples, design
+
+JOBS = [
+    Job(level=level, count=count, seed=2**64 - 1 - level, stream=level, term=level % 2)
+    for level, count in [(0, 1), (0, 700_001), (1, 33), (2, 30_000), (5, 2500), (8, 1700)]
+]
+
+
+def assert_twin_equals_model(built, job):
+    model = integer_model.job_samples(built, job)
+    unit = 2.0**-built.datapath.payoff_fraction_bits
+    assert np.array_equal(all_samples(Twin(built), job), (model.fine - model.coarse) * unit)
+    assert Twin(built)(job) == model.sums(built)
+
+
+@pytest.mark.parametrize("scheme", [1, 2])
+@pytest.mark.parametrize("name", PAPER_PROBLEMS)
+def test_the_twin_is_the_integer_model(name, scheme):
+    for job in JOBS:
+        assert_twin_equals_model(design(name, scheme=scheme), job)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"scheme": 1, "bits": 1},
+        {"scheme": 1, "bits": 6},
+        {"scheme": 1, "bits": 9},
+        {"scheme": 1, "bits": 14},
+        {"scheme": 1, "precision": 20},
+        {"scheme": 1, "bits": 32},
+        {"fraction_bits": 8},
+        {"fraction_bits": 40},
+        {"precision": 16, "max_level": 8},
+        {"precision": 24, "max_level": 20},
+    ],
+    ids=str,
+)
+def test_the_twin_is_the_integer_model_with_other_options(options):
+    for job in JOBS[2:]:
+        assert_twin_equals_model(design("gbm-max", **options), job)
+
+
+def test_long_draws():
+    assert_twin_equals_model(design("bm-max"), Job(level=15, count=5, seed=1))
+
+
+@pytest.mark.parametrize(
+    ("scheme", "true_normals"), [(1, False), (1, True), (2, False), ("normal", True)]
+)
+@pytest.mark.parametrize("name", ["gbm-max", "cir-absolute"])
+def test_compiled_float_is_the_reference(name, scheme, true_normals):
+    built = design(name, scheme=scheme)
+    for job in JOBS:
+        expected = float_model.job_differences(built, job, true_normals=true_normals)
+        assert np.abs(all_samples(Float(built, true_normals), job) - expected).max() < 1e-9
+
+
+def test_the_portable_kernel_gives_the_same_integers(monkeypatch):
+    monkeypatch.setenv("BITSDE_CFLAGS", "")
+    runtime.library.cache_clear()
+    try:
+        assert_twin_equals_model(design("cir-absolute"), JOBS[-1])
+    finally:
+        runtime.library.cache_clear()

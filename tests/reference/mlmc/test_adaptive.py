@@ -1,0 +1,81 @@
+"""The algorithm alone, on made-up levels whose means and variances are known."""
+
+import math
+
+import numpy as np
+import pytest
+
+from bitsde.compiler.interface.jobs import Term
+from bitsde.compiler.interface.sums import Moments, Sums
+from bitsde.reference.mlmc.adaptive import AdaptiveEstimator
+from bitsde.reference.mlmc.hierarchy import Level, Tally
+
+
+def gaussian(mean, deviation):
+    def sampler(job):
+        random = np.random.default_rng([job.seed, job.level, job.term, job.stream])
+        moments = Moments.of_values(random.normal(mean, deviation, job.count))
+        return Sums(moments)
+
+    return sampler
+
+
+def estimator(mean, **settings):
+    def make_level(level, coupled):
+        return Level(Tally(gaussian(mean(level), 2 ** (-level / 2) / 8), level))
+
+    return AdaptiveEstimator(make_level=make_level, seed=1, **settings)
+
+
+def test_samples_follow_the_optimal_allocation():
+    run = estimator(lambda level: 2.0**-level)
+    assert run.reach(5e-4) is None
+    work = [level.main.moments.count * 2**level.main.level for level in run.levels[:8]]
+    assert work == pytest.approx([np.mean(work)] * 8, rel=0.1)  # as variance × cost is constant
+    assert run.rmse <= 5e-4
+    assert abs(run.value - 2) < 4 * 5e-4
+
+
+def test_small_first_means_do_not_stop_it():
+    run = estimator(lambda level: 1e-5 if level < 3 else 2 ** (-level / 2))
+    run.reach(1e-2)
+    assert 2 ** (-run.finest / 2) / (math.sqrt(2) - 1) < 1e-2
+
+
+def test_the_step_limit_holds():
+    run = estimator(lambda level: 2.0**-level, max_steps=1e6)
+    assert "--max-steps" in run.reach(1e-5)
+    assert 0.9e6 < run.steps <= 1e6
+
+
+def test_a_hopeless_accuracy_is_given_up_early():
+    run = estimator(lambda level: 2.0**-level, max_steps=1e12, trial_steps=1e6)
+    assert "the bias needs about level" in run.reach(1e-12)
+    assert run.steps < 1e7
+
+
+def test_the_correction_removes_the_back_ends_error():
+    def make_level(level, coupled):
+        lost = 0.01 * level
+
+        def correct(job):
+            exact = gaussian(2.0**-level, 0.01)(job).moments
+            return Sums(gaussian(lost, 0.01)(job).moments, reference=exact)
+
+        main = Tally(gaussian(2.0**-level - lost, 0.1), level)
+        return Level(main, Tally(correct, level, Term.CORRECTION, weight=8))
+
+    run = AdaptiveEstimator(make_level=make_level, seed=1)
+    assert run.reach(1e-2) is None
+    assert abs(run.value - 2) < 4e-2
+
+
+def test_a_bias_that_decays_slowly_is_not_underrated():
+    """With the rate ¼, the rest of the series is 5.3 times the last mean, and not 2.4."""
+
+    def make_level(level, coupled):
+        return Level(Tally(gaussian(2 ** (-level / 4), 2.0**-level / 100), level))
+
+    run = AdaptiveEstimator(make_level=make_level, seed=1)
+    assert run.reach(1.5) is None
+    assert 1 / (1 - 2**-0.25) - run.value < 1.25 * 1.5 / 2

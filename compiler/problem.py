@@ -5,10 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 
-from bitsde.base.exceptions import InputError, suggestion
-from bitsde.base.spelling import canonical
-from bitsde.compiler.symbolic.graph import Node, value_of, variable
+from bitsde.base.exceptions import InputError
+from bitsde.base.spelling import canonical, suggestion
+from bitsde.compiler.symbolic.graph import Node, describe, evaluate, value_of, variable
 
+from .dag import ordered
+
+MAX_NOISES = 8
+MAX_NODES = 600
 TIME = variable("t")
 DEFAULT_RANGE = 0.5  # a parameter with no stated range may move by this share of its value
 
@@ -88,3 +92,33 @@ class Problem:
                 parameters[name] = Parameter.around(name, float(value))
         changed = tuple(parameters.values())
         return self if changed == self.parameters else replace(self, parameters=changed, exact=None)
+
+
+def check_values(problem: Problem) -> None:
+    """Refuse a problem that is too large, or whose parameter values make it undefined."""
+    places = {"horizon": [problem.duration], "functional.value": [problem.value]}
+    for state in problem.states:
+        roots = [state.initial, state.drift, *state.diffusion, *state.walls]
+        places[f"state.{state.name}"] = roots
+    if (count := len(ordered(root for roots in places.values() for root in roots))) > MAX_NODES:
+        raise InputError(f"a problem may have {MAX_NODES} operations, this has {count}")
+    for place, roots in places.items():
+        uniform = (node for node in ordered(roots) if node.uniform)
+        for node, value in evaluate(uniform, problem.values).items():
+            if not math.isfinite(value):
+                cause = "divides by zero" if node.op == "div" else "is undefined or too large"
+                raise InputError(f"{place}: {describe(node)} {cause}")
+    if problem.horizon <= 0:
+        raise InputError(f"horizon: must be positive, not {problem.horizon:g}")
+    for state in problem.states:
+        initial = value_of(state.initial, problem.values)
+        walls = [value_of(wall, problem.values) for wall in state.walls]
+        if walls and walls[0] >= walls[1]:
+            raise InputError(f"state.{state.name}.boundary: the lower wall must come first")
+        half_line = (0, math.inf) if state.boundary in ("positive", "absolute") else None
+        for what, bounds in (("boundary", walls or half_line), ("range", state.range)):
+            if bounds and not bounds[0] <= initial <= bounds[1]:
+                raise InputError(
+                    f"state.{state.name}.initial: {initial:g} lies outside the {what}, "
+                    f"[{bounds[0]:g}, {bounds[1]:g}]"
+                )

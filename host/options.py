@@ -9,9 +9,11 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from bitsde.base.exceptions import InputError, require_integer, suggestion
-from bitsde.compiler.design import Design, Options, compile_design
+from bitsde.base.exceptions import InputError, require_integer
+from bitsde.base.spelling import suggestion
+from bitsde.compiler.design import Design, compile_design
 from bitsde.compiler.interface.jobs import MAX_SEED
+from bitsde.compiler.options import Options
 from bitsde.problems.loading import ProblemLike, load
 
 # Told what is going on, and how many of how many units are done. The total is 0 if unknown.

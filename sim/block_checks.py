@@ -13,13 +13,13 @@ from amaranth.lib import wiring
 
 from bitsde.compiler.design import Design
 from bitsde.compiler.integer.program import Program
-from bitsde.compiler.interface.jobs import HASH_HALF_ROUNDS, NONZERO_BIT, WORD_BITS, Job
+from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.noise.bit_layout import HASH_HALF_ROUNDS, NONZERO_BIT, WORD_BITS
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import Scheme2, word_bits
-from bitsde.hw.lane.sequencer import Node
 from bitsde.hw.lib.accumulator import Accumulator
 from bitsde.hw.lib.pipeline import Pipeline
-from bitsde.hw.noise.increments import draw_width, increment_members
+from bitsde.hw.noise.increments import Node, draw_width, increment_members
 from bitsde.hw.noise.lfsr import Lfsr113
 from bitsde.hw.noise.scheme1 import Scheme1Increments
 from bitsde.hw.noise.scheme2 import Scheme2Increments, share_wide_tables

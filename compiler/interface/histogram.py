@@ -9,8 +9,8 @@ import numpy as np
 
 from bitsde.base.exceptions import InputError
 from bitsde.compiler.design import Design
+from bitsde.compiler.noise.bit_layout import WORD_BITS
 
-from .jobs import WORD_BITS
 from .registers import RegisterMap
 from .sums import Sums
 

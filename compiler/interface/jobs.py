@@ -1,29 +1,15 @@
-"""Jobs, and which random bits go to which path. Every back end follows this file.
-
-A job's samples are cut into blocks. Each block has a generator of its own for each Brownian motion,
-so lanes and vector instructions can take blocks in any order. A block runs in batches of `slots`
-interleaved paths, which take their bits in turn, one draw for every two steps.
-"""
+"""A job: the request for samples that every back end takes."""
 
 from dataclasses import dataclass
 from enum import IntEnum
 
 from bitsde.base.exceptions import require_integer
+from bitsde.compiler.noise.bit_layout import WORD_BITS
 
-WORD_BITS = 32
-DRAWS_PER_BLOCK = 2048  # of one slot; long enough to hide the time that seeding takes
 MAX_LEVEL = 24
 MAX_COUNT = 2**32 - 1
 MAX_SEED = 2**64 - 1
 STREAM_BITS, TERM_BITS, LEVEL_BITS, GENERATOR_BITS = 20, 3, 5, 4
-
-# L'Ecuyer's LFSR113: the degree k, the tap q and the step s of each of its four components.
-LFSR113 = ((31, 6, 18), (29, 2, 2), (28, 13, 7), (25, 3, 13))
-NONZERO_BIT = 1 << 31  # set in each component of a fresh state, so that none is stuck at zero
-
-# Mouha's Chaskey permutation turns a block's key into its state: two rotations a half round.
-HASH_HALF_ROUNDS = 16
-HASH_ROTATIONS = ((5, 8), (7, 13))
 
 
 class Term(IntEnum):
@@ -67,16 +53,3 @@ class Job:
         tag = generator << LEVEL_BITS | ~self.level % 2**LEVEL_BITS
         tag = (tag << TERM_BITS | self.term) << STREAM_BITS | self.stream
         return self.seed % 2**WORD_BITS, self.seed >> WORD_BITS, tag
-
-
-def draws_per_path(level: int) -> int:
-    return 2 ** max(level - 1, 0)
-
-
-def batches_per_block(level: int) -> int:
-    return max(1, DRAWS_PER_BLOCK // draws_per_path(level))
-
-
-def words_per_draw(draw_bits: int) -> int:
-    """With two, a round of words that supply the low half comes before the round of high halves."""
-    return 1 if draw_bits <= WORD_BITS else 2

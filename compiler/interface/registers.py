@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from bitsde.compiler.design import Design
 from bitsde.compiler.fixed.datapath import fault_names
+from bitsde.compiler.noise.bit_layout import WORD_BITS
 
-from .jobs import LEVEL_BITS, MAX_COUNT, STREAM_BITS, TERM_BITS, WORD_BITS, Job
+from .jobs import LEVEL_BITS, MAX_COUNT, STREAM_BITS, TERM_BITS, Job
 from .sums import Moments, Sums
 
 MAGIC = int.from_bytes(b"bsde")
@@ -108,7 +109,7 @@ class RegisterMap(Mapping[str, Register]):
         return len(self._registers)
 
     def job_values(self, job: Job) -> dict[str, int]:
-        self.design.check(job)
+        self.design.check_level(job.level)
         values = {
             "level": job.level,
             "coupled": int(job.has_coarse_path),

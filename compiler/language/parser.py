@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
 
-from bitsde.base.exceptions import InputError, suggestion
-from bitsde.base.spelling import PLAIN_SIGNS, canonical, decimal_advice
+from bitsde.base.exceptions import InputError
+from bitsde.base.spelling import PLAIN_SIGNS, canonical, decimal_advice, suggestion
 from bitsde.compiler.symbolic.graph import Node, apply, constant
 
 MAX_LENGTH = 4000

@@ -1,6 +1,5 @@
 """Checks the tables of a problem file and builds the `Problem`. Errors name the key."""
 
-import math
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -8,27 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from bitsde.base.exceptions import InputError, suggestion
-from bitsde.base.spelling import canonical
-from bitsde.compiler.dag import ordered
-from bitsde.compiler.problem import TIME, Parameter, Problem, State
-from bitsde.compiler.symbolic.graph import (
-    ZERO,
-    Node,
-    constant,
-    describe,
-    evaluate,
-    parameter,
-    value_of,
-    variable,
-)
+from bitsde.base.exceptions import InputError
+from bitsde.base.spelling import canonical, suggestion
+from bitsde.compiler.problem import MAX_NOISES, TIME, Parameter, Problem, State, check_values
+from bitsde.compiler.symbolic.graph import ZERO, Node, constant, parameter, variable
 
 from .parser import FUNCTIONS, PATH_TERMS, parse
 
 MAX_STATES = 8
-MAX_NOISES = 8
 MAX_PARAMETERS = 128
-MAX_NODES = 600
 MAX_TITLE = 200
 
 _BOUNDARIES = ("none", "positive", "absolute")
@@ -64,36 +51,6 @@ def problem_from_tables(tables: Mapping[str, Any], *, name: str) -> Problem:
     problem = Problem(name, horizon, parameters, _with_equal_noises(states), value, exact, title)
     check_values(problem)
     return problem
-
-
-def check_values(problem: Problem) -> None:
-    """Refuse a problem that is too large, or whose parameter values make it undefined."""
-    places = {"horizon": [problem.duration], "functional.value": [problem.value]}
-    for state in problem.states:
-        roots = [state.initial, state.drift, *state.diffusion, *state.walls]
-        places[f"state.{state.name}"] = roots
-    if (count := len(ordered(root for roots in places.values() for root in roots))) > MAX_NODES:
-        raise InputError(f"a problem may have {MAX_NODES} operations, this has {count}")
-    for place, roots in places.items():
-        uniform = (node for node in ordered(roots) if node.uniform)
-        for node, value in evaluate(uniform, problem.values).items():
-            if not math.isfinite(value):
-                cause = "divides by zero" if node.op == "div" else "is undefined or too large"
-                raise InputError(f"{place}: {describe(node)} {cause}")
-    if problem.horizon <= 0:
-        raise InputError(f"horizon: must be positive, not {problem.horizon:g}")
-    for state in problem.states:
-        initial = value_of(state.initial, problem.values)
-        walls = [value_of(wall, problem.values) for wall in state.walls]
-        if walls and walls[0] >= walls[1]:
-            raise InputError(f"state.{state.name}.boundary: the lower wall must come first")
-        half_line = (0, math.inf) if state.boundary in ("positive", "absolute") else None
-        for what, bounds in (("boundary", walls or half_line), ("range", state.range)):
-            if bounds and not bounds[0] <= initial <= bounds[1]:
-                raise InputError(
-                    f"state.{state.name}.initial: {initial:g} lies outside the {what}, "
-                    f"[{bounds[0]:g}, {bounds[1]:g}]"
-                )
 
 
 @contextmanager

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bitsde.base.exceptions import InputError, require_integer, suggestion
+from bitsde.base.exceptions import InputError, require_integer
+from bitsde.base.spelling import suggestion
 from bitsde.compiler.interface.jobs import MAX_SEED, Job
 from bitsde.reference.models import generator
 

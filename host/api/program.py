@@ -4,8 +4,9 @@ import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
-from bitsde.base.exceptions import InputError, ToolError, suggestion
+from bitsde.base.exceptions import InputError, ToolError
 from bitsde.base.outputs import PathLike
+from bitsde.base.spelling import suggestion
 from bitsde.base.subprocesses import require_tool
 
 # Each board's name in openFPGALoader, and the suffix by which that knows its bitstream's format.

@@ -4,8 +4,9 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bitsde.base.exceptions import InputError, suggestion
+from bitsde.base.exceptions import InputError
 from bitsde.base.outputs import PathLike, output_folder
+from bitsde.base.spelling import suggestion
 from bitsde.experiments import (
     adaptive_algorithm,
     approximate_normals,

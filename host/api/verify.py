@@ -5,8 +5,9 @@ from typing import Unpack
 
 import numpy as np
 
-from bitsde.base.exceptions import InputError, require_integer, suggestion
+from bitsde.base.exceptions import InputError, require_integer
 from bitsde.base.outputs import PathLike, output_file
+from bitsde.base.spelling import suggestion
 from bitsde.compiler.interface.jobs import Job
 from bitsde.options import DesignOptions, Progress, core_design, level_range, seed_or_fresh, silent
 from bitsde.problems.loading import ProblemLike

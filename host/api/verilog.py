@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Unpack
 
-from bitsde.base.exceptions import InputError, suggestion
+from bitsde.base.exceptions import InputError
 from bitsde.base.outputs import PathLike, output_file, output_folder
+from bitsde.base.spelling import suggestion
 from bitsde.compiler.interface.histogram import register_map
 from bitsde.compiler.interface.link_format import DEFAULT_BAUD
 from bitsde.export.c_header import c_header

@@ -11,6 +11,7 @@ from pkgutil import iter_modules
 from typing import NoReturn
 
 from bitsde.base.exceptions import InputError, ToolError
+from bitsde.base.option_names import naming_flags
 from bitsde.base.subprocesses import stop_tools
 
 from . import commands
@@ -44,8 +45,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     try:
-        arguments = parser.parse_args(argv)
-        status = arguments.run(arguments)
+        with naming_flags():
+            arguments = parser.parse_args(argv)
+            status = arguments.run(arguments)
         sys.stdout.flush()
         return status
     except InputError as error:

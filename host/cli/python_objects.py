@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from bitsde.base.exceptions import InputError, suggestion
+from bitsde.base.exceptions import InputError
+from bitsde.base.spelling import suggestion
 
 
 class PythonObjects:

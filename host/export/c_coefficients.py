@@ -1,7 +1,6 @@
 """A design's parameters and coefficients as C, for the header."""
 
-import unicodedata
-
+from bitsde.base.spelling import ascii_name
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.design import Design
 from bitsde.compiler.problem import Problem
@@ -32,21 +31,11 @@ def member_names(problem: Problem) -> dict[str, str]:
     """A distinct C identifier for each parameter. The prefix keeps off keywords and macros."""
     members: dict[str, str] = {}
     for name in sorted(problem.values, key=lambda name: not name.isascii()):
-        member = "p_" + "".join(map(_ascii, name))
+        member = "p_" + ascii_name(name)
         while member in members.values():
             member += "_"
         members[name] = member
     return members
-
-
-def _ascii(letter: str) -> str:
-    if letter.isascii() and (letter.isalnum() or letter == "_"):
-        return letter
-    words = unicodedata.name(letter, "").split()
-    if words[:1] == ["GREEK"] and words[-1].isalpha():
-        spelt = words[-1].lower().replace("lamda", "lambda")
-        return spelt.title() if letter.isupper() else spelt
-    return f"u{ord(letter):04x}"
 
 
 def coefficient_statements(design: Design) -> list[str]:

@@ -3,8 +3,8 @@
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from bitsde.compiler.interface.jobs import WORD_BITS
 from bitsde.compiler.interface.registers import MAGIC, Register, RegisterMap
+from bitsde.compiler.noise.bit_layout import WORD_BITS
 
 from .text import FLAGS, WORD_BYTES, summary
 

@@ -3,8 +3,8 @@
 import re
 
 from bitsde.compiler.design import Design
-from bitsde.compiler.interface.jobs import WORD_BITS
 from bitsde.compiler.interface.registers import ABORT, BUSY, IGNORED, START
+from bitsde.compiler.noise.bit_layout import WORD_BITS
 
 WORD_BYTES = WORD_BITS // 8
 FLAGS = {"status": {"busy": BUSY, "ignored": IGNORED}, "control": {"start": START, "abort": ABORT}}

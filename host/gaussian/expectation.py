@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bitsde.base.exceptions import InputError, suggestion
+from bitsde.base.exceptions import InputError
+from bitsde.base.spelling import suggestion
 from bitsde.options import require_positive, seed_or_fresh
 from bitsde.reference.gaussian.karhunen_loeve import Expansion, Truncation
 from bitsde.reference.gaussian.quadrature import (

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bitsde.base.exceptions import InputError, require_integer, suggestion
+from bitsde.base.exceptions import InputError, require_integer
+from bitsde.base.spelling import suggestion
 from bitsde.compiler.interface.jobs import Job
 from bitsde.options import seed_or_fresh
 from bitsde.problems.loading import ProblemLike, load

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 from bitsde.base.exceptions import InputError, ToolError
-from bitsde.compiler.design import MAX_CORE_LEVEL, Design, Options, compile_design
+from bitsde.compiler.design import Design, compile_design
 from bitsde.compiler.interface.histogram import Bins
 from bitsde.compiler.interface.registers import ABORT, BUSY, IGNORED, START, RegisterMap
+from bitsde.compiler.options import MAX_CORE_LEVEL, Options
 from bitsde.compiler.problem import Problem
 
 from .driver import Bus, identify

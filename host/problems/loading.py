@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from bitsde.base.exceptions import InputError, suggestion
+from bitsde.base.exceptions import InputError
+from bitsde.base.spelling import suggestion
 from bitsde.compiler.language.problem_file import read_problem
 from bitsde.compiler.language.schema import problem_from_tables
 from bitsde.compiler.problem import Problem

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
-from bitsde.base.exceptions import InputError, suggestion
+from bitsde.base.exceptions import InputError
+from bitsde.base.spelling import suggestion
 from bitsde.reference.kernels.samplers import Float
 from bitsde.reference.mlmc.adaptive import BIAS_SHARE, AdaptiveEstimator
 from bitsde.reference.mlmc.bakhvalov import Bakhvalov, BakhvalovEstimator

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 
-from bitsde.base.exceptions import InputError, suggestion
+from bitsde.base.exceptions import InputError
 from bitsde.base.outputs import PathLike, output_file
+from bitsde.base.spelling import suggestion
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.histogram import Bins
 from bitsde.compiler.interface.jobs import Term

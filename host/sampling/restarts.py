@@ -7,7 +7,8 @@ from itertools import product
 from typing import Any
 
 from bitsde.base.exceptions import InputError
-from bitsde.compiler.design import MAX_HEADROOM, MAX_PRECISION, Design, compile_design
+from bitsde.compiler.design import Design, compile_design
+from bitsde.compiler.options import MAX_HEADROOM, MAX_PRECISION
 from bitsde.reference.mlmc.hierarchy import Level, Tally
 
 _HEADROOM_STEP = 3

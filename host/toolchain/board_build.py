@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from bitsde.base.exceptions import InputError, ToolError
-from bitsde.compiler.design import MAX_LANES, Design
+from bitsde.compiler.design import Design
+from bitsde.compiler.options import MAX_LANES
 from bitsde.hw.board.top import BoardTop, Pins
 from bitsde.hw.bus.baud import uart_divisor
 from bitsde.hw.core.dispatcher import CLUSTER_LANES

@@ -8,7 +8,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from bitsde.base.exceptions import InputError, suggestion
+from bitsde.base.exceptions import InputError
+from bitsde.base.spelling import suggestion
 
 
 @dataclass(frozen=True)

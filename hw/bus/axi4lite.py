@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.histogram import register_map
-from bitsde.compiler.interface.jobs import WORD_BITS
+from bitsde.compiler.noise.bit_layout import WORD_BITS
 
 from .register_access import WORD_BYTES, RegisterAccess
 

@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.histogram import FIRST_BIN, register_map
-from bitsde.compiler.interface.jobs import WORD_BITS
+from bitsde.compiler.noise.bit_layout import WORD_BITS
 from bitsde.hw.core.histogram_core import make_core
 from bitsde.hw.core.register_file import READ_LATENCY
 from bitsde.hw.lib.delay import delayed

@@ -6,9 +6,9 @@ from amaranth import Cat, Module, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from bitsde.compiler.interface.jobs import WORD_BITS
 from bitsde.compiler.interface.link_format import TAG_BITS, WRITE
 from bitsde.compiler.interface.registers import RegisterMap
+from bitsde.compiler.noise.bit_layout import WORD_BITS
 from bitsde.hw.core.register_file import READ_LATENCY, bus_signature
 from bitsde.hw.lib.delay import delayed
 

@@ -8,7 +8,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.interface.histogram import BINS
-from bitsde.compiler.interface.jobs import WORD_BITS
+from bitsde.compiler.noise.bit_layout import WORD_BITS
 from bitsde.hw.lib.delay import delayed
 from bitsde.hw.lib.ram import Ram
 

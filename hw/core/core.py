@@ -17,8 +17,8 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.design import Design
-from bitsde.compiler.interface.jobs import words_per_draw
 from bitsde.compiler.interface.registers import ABORT, CYCLE_BITS, MAGIC, START, RegisterMap
+from bitsde.compiler.noise.bit_layout import words_per_draw
 from bitsde.hw.lane.settings import settings_signature
 from bitsde.hw.lib.accumulator import Accumulator
 from bitsde.hw.lib.delay import delayed

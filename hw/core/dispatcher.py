@@ -7,14 +7,9 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.design import Design
-from bitsde.compiler.interface.jobs import (
-    LEVEL_BITS,
-    STREAM_BITS,
-    TERM_BITS,
-    WORD_BITS,
-    draws_per_path,
-)
+from bitsde.compiler.interface.jobs import LEVEL_BITS, STREAM_BITS, TERM_BITS
 from bitsde.compiler.interface.registers import COUNT_BITS
+from bitsde.compiler.noise.bit_layout import WORD_BITS, draws_per_path
 from bitsde.hw.lib.delay import delayed
 from bitsde.hw.noise.seed_hash import SeedHash
 

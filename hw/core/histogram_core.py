@@ -9,8 +9,8 @@ from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.histogram import BINS, FIRST_BIN, HistogramMap
-from bitsde.compiler.interface.jobs import WORD_BITS
 from bitsde.compiler.interface.registers import ABORT, START
+from bitsde.compiler.noise.bit_layout import WORD_BITS
 from bitsde.hw.lib.delay import delayed
 from bitsde.hw.lib.ram import Ram
 

@@ -6,8 +6,8 @@ from amaranth import Cat, Module, Mux, Shape, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from bitsde.compiler.interface.jobs import WORD_BITS
 from bitsde.compiler.interface.registers import RegisterMap
+from bitsde.compiler.noise.bit_layout import WORD_BITS
 from bitsde.hw.lib.delay import delayed
 
 READ_LATENCY = 2

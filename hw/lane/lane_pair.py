@@ -8,8 +8,8 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.design import Design
-from bitsde.compiler.interface.jobs import WORD_BITS
 from bitsde.compiler.interface.registers import COUNT_BITS
+from bitsde.compiler.noise.bit_layout import WORD_BITS
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.hw.lib.delay import delayed
 from bitsde.hw.lib.pipeline import Pipeline, members, piped

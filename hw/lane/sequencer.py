@@ -14,18 +14,10 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.design import Design
-from bitsde.compiler.interface.jobs import LEVEL_BITS, draws_per_path
+from bitsde.compiler.interface.jobs import LEVEL_BITS
+from bitsde.compiler.noise.bit_layout import draws_per_path
 from bitsde.hw.lib.delay import delayed
-
-
-class Node(data.Struct):
-    """The node of Scheme 2's tree that a draw is for, besides one of height 0."""
-
-    valid: 1
-    height: LEVEL_BITS
-    root: 1
-    right_child: 1  # of its parent
-    second_pair: 1  # the two steps are the later ones under their node of height 1
+from bitsde.hw.noise.increments import Node
 
 
 class Token(data.Struct):

@@ -1,10 +1,21 @@
 """What the increment generators of both schemes have in common."""
 
 from amaranth import Shape
+from amaranth.lib import data
 from amaranth.lib.wiring import In, Member, Out
 
 from bitsde.compiler.design import Design
-from bitsde.hw.lane.sequencer import Node
+from bitsde.compiler.interface.jobs import LEVEL_BITS
+
+
+class Node(data.Struct):
+    """The node of Scheme 2's tree that a draw is for, besides one of height 0."""
+
+    valid: 1
+    height: LEVEL_BITS
+    root: 1
+    right_child: 1  # of its parent
+    second_pair: 1  # the two steps are the later ones under their node of height 1
 
 
 def draw_width(design: Design) -> int:

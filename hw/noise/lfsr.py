@@ -8,7 +8,7 @@ from amaranth import Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from bitsde.compiler.interface.jobs import LFSR113, NONZERO_BIT, WORD_BITS
+from bitsde.compiler.noise.bit_layout import LFSR113, NONZERO_BIT, WORD_BITS
 
 
 class Lfsr113(wiring.Component):

@@ -6,7 +6,7 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from bitsde.compiler.interface.jobs import HASH_HALF_ROUNDS, HASH_ROTATIONS, WORD_BITS
+from bitsde.compiler.noise.bit_layout import HASH_HALF_ROUNDS, HASH_ROTATIONS, WORD_BITS
 
 _WORDS = data.ArrayLayout(WORD_BITS, 4)
 

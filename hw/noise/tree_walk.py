@@ -12,11 +12,12 @@ from amaranth.utils import ceil_log2
 from bitsde.compiler.integer.timing import latency_of
 from bitsde.compiler.interface.jobs import LEVEL_BITS
 from bitsde.compiler.noise.scheme2 import DIRECT_BITS, DIRECT_HEIGHTS, Scheme2
-from bitsde.hw.lane.sequencer import Node
 from bitsde.hw.lib.delay import delayed
 from bitsde.hw.lib.pipeline import Pipeline, piped
 from bitsde.hw.lib.primitives import shape_of
 from bitsde.hw.lib.ram import Ram
+
+from .increments import Node
 
 _READ_CLOCKS = 2
 

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bitsde.compiler.interface.jobs import WORD_BITS, Job
+from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.noise.bit_layout import WORD_BITS
 from bitsde.reference.models.generator import block_states, words
 
 MAX_FIELD_BITS = 60  # more would change no float64 but in tails that no run reaches

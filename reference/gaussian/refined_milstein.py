@@ -12,9 +12,8 @@ import numpy as np
 from bitsde.base.exceptions import InputError
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.interface.jobs import Job
-from bitsde.compiler.language.schema import check_values
 from bitsde.compiler.noise.normal import quantile
-from bitsde.compiler.problem import TIME, Problem
+from bitsde.compiler.problem import TIME, Problem, check_values
 from bitsde.compiler.symbolic.derivative import derivative
 from bitsde.compiler.symbolic.graph import evaluate, value_of, variable
 

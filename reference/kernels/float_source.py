@@ -18,10 +18,11 @@ from bitsde.compiler.fixed.datapath import FAULT_BITS
 from bitsde.compiler.fixed.refinement import PAIRED
 from bitsde.compiler.integer.program import Program
 from bitsde.compiler.interface import jobs
-from bitsde.compiler.language.schema import MAX_NOISES
 from bitsde.compiler.noise import approximations, normal
+from bitsde.compiler.noise.bit_layout import HASH_HALF_ROUNDS
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import DIRECT_BITS, DIRECT_HEIGHTS, node_scale
+from bitsde.compiler.problem import MAX_NOISES
 from bitsde.compiler.stepping.euler import noise_name
 from bitsde.compiler.symbolic.graph import Node, apply, describe, evaluate
 
@@ -74,7 +75,7 @@ def _assemble(
         "MAX_LEVEL": jobs.MAX_LEVEL,
         "SCHEME": 1 if isinstance(scheme, Scheme1) else 2,
         "BITS": scheme.bits_per_sample(0),
-        "HASH_HALF_ROUNDS": jobs.HASH_HALF_ROUNDS,
+        "HASH_HALF_ROUNDS": HASH_HALF_ROUNDS,
         "STATES(X)": " ".join(f"X({kind}, {name})" for name, kind in states.items()),
         **defines,
     }

@@ -13,7 +13,8 @@ import numpy as np
 from bitsde.base.cache import cached
 from bitsde.base.subprocesses import run_tool
 from bitsde.compiler.design import Design
-from bitsde.compiler.interface.jobs import GENERATOR_BITS, Job, batches_per_block, words_per_draw
+from bitsde.compiler.interface.jobs import GENERATOR_BITS, Job
+from bitsde.compiler.noise.bit_layout import batches_per_block, words_per_draw
 
 from .float_source import BLOCKS_AT_ONCE
 

@@ -54,7 +54,7 @@ class Twin(_OnCpu):
         return twin_source(self.design)
 
     def _parts(self, job: Job, *, values: bool) -> Iterator[Part]:
-        self.design.check(job)
+        self.design.check_level(job.level)
         fine, coarse = (
             np.array([*self.design.coefficients(job.level, coarse=path).values()], dtype=np.int64)
             for path in (False, True)

@@ -4,13 +4,13 @@ from functools import cache
 
 import numpy as np
 
-from bitsde.compiler.interface.jobs import (
+from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.noise.bit_layout import (
     HASH_HALF_ROUNDS,
     HASH_ROTATIONS,
     LFSR113,
     NONZERO_BIT,
     WORD_BITS,
-    Job,
 )
 
 _MASK = 2**WORD_BITS - 1

@@ -35,7 +35,7 @@ class Samples:
 
 
 def job_samples(design: Design, job: Job) -> Samples:
-    design.check(job)
+    design.check_level(job.level)
     return samples(design, job.level, sample_words(design, job), coupled=job.has_coarse_path)
 
 

@@ -7,16 +7,16 @@ each height from 0 up, and last the root's. Either is a list of arrays with a ro
 import numpy as np
 
 from bitsde.compiler.design import Design
-from bitsde.compiler.interface.jobs import (
+from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.noise.bit_layout import (
     WORD_BITS,
-    Job,
     batches_per_block,
     draws_per_path,
     words_per_draw,
 )
-from bitsde.compiler.language.schema import MAX_NOISES
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import word_bits
+from bitsde.compiler.problem import MAX_NOISES
 
 from . import generator
 

@@ -5,7 +5,7 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.back import rtlil
 
 from bitsde import ToolError
-from bitsde.compiler.interface.jobs import LFSR113
+from bitsde.compiler.noise.bit_layout import LFSR113
 from bitsde.hw.lib.primitives import gates, shape_of
 from bitsde.hw.noise.lfsr import Lfsr113
 from bitsde.hw.verilog import to_verilog

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bitsde.compiler.interface.jobs import Job
-from bitsde.compiler.language.schema import MAX_NOISES
+from bitsde.compiler.problem import MAX_NOISES
 from bitsde.reference.mlmc.bakhvalov import Bakhvalov, side
 from bitsde.reference.models import float_model, generator
 from bitsde.reference.models.increments import float_increments

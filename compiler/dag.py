@@ -1,4 +1,4 @@
-"""What the real and the integer expression graphs share: identity by structure, and order."""
+"""The base of the real and the integer expression graphs, which are directed and acyclic."""
 
 import hashlib
 from collections.abc import Iterable

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 from bitsde.base.exceptions import InputError
+from bitsde.base.option_names import named
 from bitsde.compiler.fixed.datapath import Datapath
 from bitsde.compiler.fixed.formats import Formats
 from bitsde.compiler.fixed.lowering import lower
@@ -35,6 +36,8 @@ _TRUE_NORMAL_BITS = 16  # classical MLMC refines these by a fresh word, as the c
 
 @dataclass(frozen=True)
 class Design:
+    """A compiled problem. Make one with `compile_design`."""
+
     problem: Problem
     options: Options
     recurrence: Recurrence
@@ -46,7 +49,7 @@ class Design:
 
     @cached_property
     def digest(self) -> str:
-        """Names the core. Parameter values are no part of it, as they are registers."""
+        """The hash that identifies the core. Parameter values are registers and no part of it."""
         programs = (self.datapath.step, self.datapath.payoff, *self.scheme.tables)
         parts = (
             [program.outputs for program in programs],
@@ -92,10 +95,12 @@ class Design:
 
     def check_level(self, level: int) -> None:
         if level > self.options.max_level:
-            raise InputError(f"level {level} is above --max-level {self.options.max_level}")
+            limit = named("max_level", self.options.max_level)
+            raise InputError(f"level {level} is above {limit}")
 
 
 def compile_design(problem: Problem, options: Options) -> Design:
+    """Formats follow the parameters' ranges, so all values within those share one compilation."""
     check_values(problem)
     nominal = tuple(replace(each, value=each.nominal) for each in problem.parameters)
     design = _compile(replace(problem, parameters=nominal, exact=None), replace(options, lanes=1))

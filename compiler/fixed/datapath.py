@@ -21,8 +21,14 @@ class Coefficient:
 
 @dataclass(frozen=True)
 class Datapath:
-    """`step` maps the ports first, noise<j>, state<i> and faults to the next state<i> and faults.
-    `payoff` maps those to value and faults. Bit i mod 31 of faults stands for `faults[i]`."""
+    """The two integer programs that make a sample.
+
+    `step` has the ports `first`, which is 1 on a path's first step, `noise<j>` for each Brownian
+    motion, `state<i>` for each variable, and `faults`. It gives the next `state<i>` and `faults`.
+    `payoff` takes those after the last step, and gives `value` and `faults`.
+
+    A fault is a saturation or an undefined value. Bit i mod 31 of the mask stands for `faults[i]`.
+    """
 
     step: Program
     payoff: Program

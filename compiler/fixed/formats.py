@@ -1,12 +1,16 @@
 """The rules that choose fixed-point formats from ranges. docs/number-formats.md explains them."""
 
 import math
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.integer.fixed_point import integer_bits_for, quantise
 from bitsde.compiler.stepping.euler import Recurrence, Variable
-from bitsde.compiler.symbolic.graph import Node
+from bitsde.compiler.symbolic.graph import Node, variable
+from bitsde.compiler.symbolic.operations import OPERATIONS
 
 from .ranges import Ranges
 
@@ -47,6 +51,25 @@ class Formats:
     def payoff_bits(self) -> int:
         return min(WORD_BITS, self.precision + 7)
 
+    @cached_property
+    def phase_bits(self) -> Counter[Node]:
+        """The extra bits of the sums and products that make up the argument of a sine or cosine.
+
+        Other values need a fixed number of significant bits. A phase needs as many after the point
+        when it has grown to 100 as when it was 1.
+        """
+        updates = {variable(each.name): each.update for each in self.recurrence.variables}
+        extra = Counter[Node]()
+        for node in ordered([*updates.values(), self.recurrence.payoff]):
+            if node.args and not node.uniform and OPERATIONS[node.op].periodic:
+                bits = integer_bits_for(self.ranges.extents[node.args[0]].largest)
+                pending = [node.args[0]]
+                while pending:
+                    if extra[part := pending.pop()] < bits and _is_phase_part(part, updates):
+                        extra[part] = bits
+                        pending += [updates[part]] if part in updates else part.args
+        return extra
+
     def resolution(self, node: Node, integer_bits: int, bits: int, most: int) -> int:
         """The fraction bits that give `node` a magnitude of `bits` bits, or up to `most` where
         its typical value is far below its range."""
@@ -62,7 +85,8 @@ class Formats:
         return integer_bits_for(NODE_MARGIN * largest) + self.headroom if largest else None
 
     def state(self, integral: Variable) -> StateFormat:
-        """Resolve the increment on every level: the state gains a bit with each bit of shift."""
+        """The format of a variable that sums increments. It is fine enough to resolve an increment
+        on every level, so it gains a fraction bit for each bit by which those are shifted."""
         user_range = integral.state.range if integral.state and not self.headroom else None
         extents = self.ranges.extents
         largest = max(extents[integral.update].largest, *map(abs, self._initial(integral)))
@@ -92,12 +116,20 @@ class Formats:
         return self.ranges.bounds(integral.initial)
 
     def _increment_bits(self, increment: Node, integer_bits: int) -> int:
+        precision = self.precision + self.phase_bits[increment]
         if increment.op == "constant":
-            return shortest(increment.data, self.precision + 2)[1]
+            return shortest(increment.data, precision + 2)[1]
         typical = self.ranges.extents[increment].typical or math.ldexp(1, integer_bits)
         # Noise makes rounding errors cancel. Without it they add up, so more bits are kept.
-        significant = self.precision - 5 * self.recurrence.is_random(increment)
+        significant = self.precision - 5 if self.recurrence.is_random(increment) else precision
         return significant - integer_bits_for(typical)
+
+
+def _is_phase_part(node: Node, updates: Mapping[Node, Node]) -> bool:
+    """Noise and the results of functions are rough, so a product with them gains nothing."""
+    if node.op == "mul":
+        return all(_is_phase_part(arg, updates) for arg in node.args)
+    return node.uniform or node in updates or node.op in ("add", "sub", "advance", "hold")
 
 
 def _advance(integral: Variable) -> Node:

@@ -1,7 +1,11 @@
-"""Turns the recurrence over real numbers into integer programs."""
+"""Lowering: turns the recurrence over real numbers into integer programs.
+
+Each operation's entry in the table says which of the methods under "Operations" lowers it. A
+uniform node becomes a coefficient, which the host computes and writes to a register.
+"""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import reduce
 
 from bitsde.compiler.dag import ordered
@@ -19,6 +23,7 @@ from bitsde.compiler.integer.program import (
 )
 from bitsde.compiler.stepping.euler import Variable, noise_name
 from bitsde.compiler.symbolic.graph import Node, constant, describe, variable
+from bitsde.compiler.symbolic.operations import OPERATIONS
 
 from .datapath import FAULT_BITS, Coefficient, Datapath
 from .formats import MAX_OPERAND_BITS, MAX_SUM_BITS, Formats, shortest
@@ -169,7 +174,8 @@ class _Lowering:
         return left.to_odd(common).raw, right.to_odd(common).raw, common
 
     def uniform_addend(self, node: Node, partner_fraction_bits: int) -> Fixed:
-        size, bits = self.uniform_integer_bits(node), self.formats.operand_bits
+        size = self.uniform_integer_bits(node)
+        bits = self.formats.operand_bits + self.formats.phase_bits[node]
         own = shortest(node.data, bits)[1] if node.op == "constant" else bits - size
         if self.formats.ranges.bounds(node) == (0, 0):
             return self.uniform(node, partner_fraction_bits)
@@ -184,40 +190,40 @@ class _Lowering:
                     continue
                 if node.op != "hold" and not self.unbounded.isdisjoint(node.args):
                     self.unbounded.add(node)
-                value = self.operation(node)
+                rule = OPERATIONS[node.op].lower
+                assert rule, f"only the host can compute {node.op}"
+                value = rule(self, node)
                 self.values[node] = value if node.op == "hold" else self.limited(node, value)
         return self.values[root]
 
-    def operation(self, node: Node) -> Fixed:
-        match node.op:
-            case "add" | "sub" | "min" | "max":
-                left, right, fraction_bits = self.addends(node)
-                return Fixed(_SUMS[node.op](left, right), fraction_bits)
-            case "lt" | "le" | "eq":
-                left, right, _ = self.addends(node)
-                return Fixed(_COMPARISONS[node.op](left, right), 0)
-            case "abs":
-                value = self.lowered(node.args[0])
-                return Fixed(abs(value.raw), value.fraction_bits)
-            case "mul":
-                return self.rounded(node, self.product(*node.args))
-            case "advance":
-                return self.advance(*node.args)
-            case "hold":
-                state = self.states[node.data]
-                value = self.any_value(node.args[0]).to_even(state.fraction_bits)
-                return self.saturated(value, state.low, state.high, f"{node.data} overflows")
-        return self.rounded(node, self.function(node))
+    def exactly(self, node: Node, unit: Callable[..., Fixed]) -> Fixed:
+        """For an operation that needs no rounding."""
+        return unit(*map(self.any_value, node.args))
+
+    def aligned(self, node: Node, combine: Callable[[Int, Int], Int]) -> Fixed:
+        left, right, fraction_bits = self.addends(node)
+        return Fixed(combine(left, right), fraction_bits)
+
+    def compared(self, node: Node, test: Callable[[Int, Int], Int]) -> Fixed:
+        return Fixed(self.aligned(node, test).raw, 0)
+
+    def held(self, node: Node) -> Fixed:
+        state = self.states[node.data]
+        value = self.any_value(node.args[0]).to_even(state.fraction_bits)
+        return self.saturated(value, state.low, state.high, f"{node.data} overflows")
 
     def rounded(self, node: Node, value: Fixed) -> Fixed:
         bits = self.formats.sum_bits
         return value.at_most(self.formats.resolution(node, value.integer_bits, bits, MAX_SUM_BITS))
 
-    def product(self, left: Node, right: Node) -> Fixed:
+    def product(self, node: Node) -> Fixed:
+        bits = min(self.formats.operand_bits + self.formats.phase_bits[node], MAX_OPERAND_BITS)
+        return self.rounded(node, self.whole_product(node.args[0], node.args[1], bits))
+
+    def whole_product(self, left: Node, right: Node, bits: int) -> Fixed:
         for switch, other in ((left, right), (right, left)):
             if not switch.uniform and self.lowered(switch).raw.width == 1:
                 return self.lowered(switch) * self.any_value(other)
-        bits = self.formats.operand_bits
         if left.op == "constant" and abs(shortest(left.data, bits)[0]) == 1:
             return self.operand(left, bits) * self.lowered(right)  # a shift loses nothing
         factor = self.operand(right, bits)
@@ -228,8 +234,9 @@ class _Lowering:
         one_less = left.uniform and bits + factor.raw.magnitude_bits == 32
         return self.operand(left, bits - one_less) * factor
 
-    def advance(self, own: Node, increment: Node, shift: Node) -> Fixed:
+    def advanced(self, node: Node) -> Fixed:
         """state + increment · 2**−shift, rounded once and to nearest even."""
+        own, increment, shift = node.args
         state, bounds = self.states[own.data], self.formats.ranges.bounds(shift)
         most = int(bounds[1])
         bits = state.fraction_bits + 2 if state.increment_bits is None else state.increment_bits
@@ -245,21 +252,22 @@ class _Lowering:
         raw = self.lowered(own).raw + change.to_even(state.fraction_bits).raw
         return Fixed(raw, state.fraction_bits)
 
-    def function(self, node: Node) -> Fixed:
-        bits, text = self.formats.operand_bits, describe(node)
-        if node.op == "exp":
-            return self.exponential(node)
-        # Units that normalise their argument can use its small values too.
-        argument = self.operand(node.args[-1], self.formats.payoff_bits)
-        top = max(argument.raw.high, 3)
-        if node.op == "sqrt":
-            argument = self.saturated(argument, 0, top, f"{text} has a negative argument")
-            return function_units.square_root(argument, bits)
-        if node.op == "log":
-            argument = self.saturated(argument, 1, top, f"{text} has an argument of zero or less")
-            return function_units.logarithm(argument, bits - 1)
-        self.watch(f"{text} divides by zero", program.is_zero(argument.raw))
-        return function_units.quotient(self.operand(node.args[0], bits), argument, bits)
+    def function(self, node: Node, unit: Callable[..., Fixed]) -> Fixed:
+        """`unit` takes the arguments and the number of significant bits that it must deliver."""
+        operation, bits = OPERATIONS[node.op], self.formats.operand_bits
+        # A unit can use more bits of its last argument, as it first normalises or reduces that.
+        wide = MAX_OPERAND_BITS if operation.periodic else self.formats.payoff_bits
+        last = self.operand(node.args[-1], wide)
+        if domain := operation.domain:
+            complaint = f"{describe(node)} {domain.complaint}"
+            if domain.least is None:
+                self.watch(complaint, program.is_zero(last.raw))
+            else:
+                least = math.ceil(math.ldexp(domain.least, last.fraction_bits))
+                last = self.saturated(last, least, max(last.raw.high, 3), complaint)
+        return self.rounded(
+            node, unit(*(self.operand(a, bits) for a in node.args[:-1]), last, bits)
+        )
 
     def exponential(self, node: Node) -> Fixed:
         bits = self.formats.operand_bits
@@ -272,7 +280,7 @@ class _Lowering:
         exponent = self.saturated(exponent, low, top, f"{describe(node)} overflows")
         size = (exponent.raw.high >> exponent.fraction_bits) + 1
         resolution = self.formats.resolution(node, size, self.formats.payoff_bits, MAX_SUM_BITS - 8)
-        return function_units.power_of_two(exponent, bits, resolution)
+        return self.rounded(node, function_units.power_of_two(exponent, bits, resolution))
 
 
 def _within_reach(op: str, node: Node, others: Iterable[Fixed]) -> Node:
@@ -281,11 +289,3 @@ def _within_reach(op: str, node: Node, others: Iterable[Fixed]) -> Node:
         return node
     reach = math.ldexp(2, integer_bits_for(max(each.largest for each in others)))
     return constant(min(max(node.data, -reach), reach))
-
-
-_SUMS = {"add": Int.__add__, "sub": Int.__sub__, "min": program.minimum, "max": program.maximum}
-_COMPARISONS = {
-    "lt": program.less,
-    "le": lambda left, right: program.less(right, left) ^ 1,
-    "eq": lambda left, right: program.is_zero(left - right),
-}

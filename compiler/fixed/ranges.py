@@ -1,7 +1,8 @@
 """How large every node gets, from a pilot run in float64.
 
-Plain paths give typical sizes. Paths that are pushed six standard deviations in one direction, at
-the corners of the parameter ranges, reach the extremes that billions of plain ones would.
+The pilot has two kinds of path. Plain paths use the nominal parameters and give the typical sizes.
+Pushed paths have their noise moved by six standard deviations in one direction, and their
+parameters at the ends of the ranges. They reach extremes that only billions of plain paths would.
 """
 
 from collections.abc import Mapping
@@ -15,6 +16,7 @@ from bitsde.compiler.dag import ordered
 from bitsde.compiler.problem import Parameter
 from bitsde.compiler.stepping.euler import LEVEL, NOISE_WEIGHT, Recurrence, noise_name
 from bitsde.compiler.symbolic.graph import Node, describe, evaluate, value_of
+from bitsde.compiler.symbolic.operations import OPERATIONS
 
 PLAIN_PATHS = 256
 PUSHED_PATHS = 768
@@ -24,11 +26,6 @@ LAST_PILOT_LEVEL = 12
 # Pushed paths that outgrow the plain ones by more than this have diverged.
 _WIDEST_REACH = 2.0**20
 _LARGEST_VALUE = 1e18
-_DOMAIN_ADVICE = {
-    "sqrt": 'is the root of a negative number; use boundary = "positive" or max(…, 0)',
-    "log": "is the logarithm of zero or less; use max(…, a small number)",
-    "div": "divides by zero",
-}
 
 
 @dataclass(frozen=True)
@@ -143,9 +140,9 @@ def _stable(pilot: _Pilot, finest: _Pilot, states: list[int]) -> bool:
 
 
 def _refuse(pilot: _Pilot) -> None:
-    if pilot.undefined and pilot.undefined.op in _DOMAIN_ADVICE:
-        advice = _DOMAIN_ADVICE[pilot.undefined.op]
-        raise InputError(f"on some paths {describe(pilot.undefined)} {advice}")
+    node = pilot.undefined
+    if node and node.args and (domain := OPERATIONS[node.op].domain):
+        raise InputError(f"on some paths {describe(node)} {domain.advice}")
     raise InputError(
         f"the paths explode even with {2**LAST_PILOT_LEVEL} steps: the equation is too stiff, "
         f"or its values pass {_LARGEST_VALUE:g}"

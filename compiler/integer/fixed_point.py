@@ -33,10 +33,16 @@ class Fixed:
         return Fixed(round_to_even(self.raw, self.fraction_bits - fraction_bits), fraction_bits)
 
     def at_most(self, fraction_bits: int) -> "Fixed":
+        """Rounded to `fraction_bits`, if it has more."""
         return self.to_odd(min(fraction_bits, self.fraction_bits))
 
     def within_bits(self, magnitude_bits: int) -> "Fixed":
+        """Rounded so that its magnitude takes no more than `magnitude_bits` bits."""
         return self.at_most(magnitude_bits - self.integer_bits)
+
+    def floor(self) -> "Fixed":
+        whole = self.to_odd(max(self.fraction_bits, 0))
+        return Fixed(whole.raw >> whole.fraction_bits, 0)
 
     def __mul__(self, other: "Fixed") -> "Fixed":
         return Fixed(self.raw * other.raw, self.fraction_bits + other.fraction_bits)

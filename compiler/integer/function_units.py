@@ -4,6 +4,7 @@
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -59,6 +60,59 @@ def quotient(numerator: Fixed, denominator: Fixed, precision: int) -> Fixed:
     product = (numerator * Fixed(signed, precision)).within_bits(kept)
     exponent = size.width - 1 - denominator.fraction_bits
     return Fixed(product.raw << zeros, product.fraction_bits + exponent)
+
+
+def sine(angle: Fixed, precision: int) -> Fixed:
+    """sin(angle), within 2**(1 − precision) + 2**−29 · the largest angle.
+
+    For angles below 1, the first part shrinks with the angles' range.
+    """
+    if angle.integer_bits <= 0:
+        return _odd_function(np.sin, angle, angle.integer_bits, precision)
+    return _wave(angle, 0, precision)
+
+
+def cosine(angle: Fixed, precision: int) -> Fixed:
+    """cos(angle), within 2**(1 − precision) + 2**−29 · the largest angle."""
+    return _wave(angle, 1, precision)
+
+
+def hyperbolic_tangent(value: Fixed, precision: int) -> Fixed:
+    """tanh(value), within 2**(1 − precision). For values below 1, that shrinks with their range."""
+    flat_from = 3 if precision < 21 else 4  # 1 − tanh(2**3) is 2**−22
+    return _odd_function(np.tanh, value, min(value.integer_bits, flat_from), precision)
+
+
+def _wave(angle: Fixed, quarters_ahead: int, precision: int) -> Fixed:
+    """The sine, some quarter turns ahead. Counted in turns, an angle sheds its whole periods by
+    dropping its integer bits, and the next two bits pick the quadrant."""
+    scale_bits, place_bits = min(max(angle.integer_bits, 0) + precision + 2, 31), precision + 3
+    per_radian = Fixed(literal(quantise(2 / math.pi, scale_bits)), scale_bits)
+    quarters = (angle * per_radian).to_odd(place_bits).raw + (quarters_ahead << place_bits)
+    falling, negative = quarters.bits(place_bits, 1), quarters.bits(place_bits + 1, 1)
+    place = quarters.bits(0, place_bits) ^ select(falling, 2**place_bits - 1, 0)
+    size = interpolate(lambda _, u: np.sin(u * np.pi / 2), Fixed(place, place_bits), precision)
+    return _signed(negative, size, precision, precision)
+
+
+def _odd_function(
+    function: Callable[[np.ndarray], np.ndarray], value: Fixed, reach_bits: int, precision: int
+) -> Fixed:
+    """A rising `function` with a slope of at most 1, from a table that ends at 2**reach_bits."""
+    size_bits = min(reach_bits, 0)
+    value = value.to_odd(precision + 3 - size_bits)
+    place_bits = value.fraction_bits + reach_bits
+    place = Fixed(clamp(abs(value.raw), 0, 2**place_bits - 1), place_bits)
+    size = interpolate(
+        lambda _, u: function(u * 2.0**reach_bits) / 2.0**size_bits, place, precision
+    )
+    return _signed(less(value.raw, literal(0)), size, precision, precision - size_bits)
+
+
+def _signed(negative: Int, size: Fixed, precision: int, fraction_bits: int) -> Fixed:
+    """`size` is at most 1. It stops just short of that, so that it fits a multiplier."""
+    raw = clamp(size.to_even(precision).raw, 0, 2**precision - 1)
+    return Fixed(select(negative, -raw, raw), fraction_bits)
 
 
 def _mantissa(positive: Int) -> tuple[Fixed, Int]:

@@ -1,4 +1,4 @@
-"""Piecewise-linear tables: the heart of Φ⁻¹, sqrt, exp, log and division."""
+"""Piecewise-linear tables: the basis of Φ⁻¹ and of every function unit."""
 
 import itertools
 from collections.abc import Callable
@@ -29,8 +29,9 @@ def normalise(value: Int, width: int, *, stride: int = 1) -> tuple[Int, Int]:
 def interpolate(curve: Curve, position: Fixed, fraction_bits: int, row: Int | None = None) -> Fixed:
     """`curve` at `position`, within half a unit of `fraction_bits`, with guard bits to spare.
 
-    A quarter of a unit goes to the curvature, which sets the number of segments, and half a guard
-    unit each to the intercept, the slope, the offset's lost bits and the product's.
+    The error has five parts. The curvature may cause a quarter of a unit, which sets the number of
+    segments. Rounding the intercept, the slope, the offset and the product each cause at most half
+    a unit of the last guard bit.
     """
     row = row or literal(0)
     segment_bits, intercepts, slopes = _segments(curve, row.high + 1, 2.0 ** -(fraction_bits + 2))

@@ -8,13 +8,14 @@ from functools import reduce
 
 from bitsde.base.exceptions import InputError
 from bitsde.base.spelling import PLAIN_SIGNS, canonical, decimal_advice, suggestion
+from bitsde.compiler.stepping.path_terms import PATH_TERMS
 from bitsde.compiler.symbolic.graph import Node, apply, constant
+from bitsde.compiler.symbolic.operations import CONSTANTS, FUNCTIONS
 
 MAX_LENGTH = 4000
 MAX_NESTING = 40
 
-FUNCTIONS = {"sqrt": 1, "exp": 1, "log": 1, "abs": 1, "min": 2, "max": 2}
-PATH_TERMS = {"final": 1, "maximum": 1, "minimum": 1, "average": 1, "exit_time": 3}
+_ARITIES = {name: entry.arity for name, entry in (FUNCTIONS | PATH_TERMS).items()}
 
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
@@ -147,7 +148,9 @@ class _Parser:
             if math.isinf(float(token.text)):
                 raise self.error(f"{token.text} is too large", token)
             return constant(float(token.text))
-        if canonical(token.text) not in self.names and self.take("("):
+        # A file may give one of its own values a function's name. The bracket tells them apart.
+        is_value = canonical(token.text) in {*self.names, *CONSTANTS} - {*_ARITIES}
+        if not is_value and self.take("("):
             return self.call(token)
         return self.name(token)
 
@@ -157,14 +160,16 @@ class _Parser:
             return self.names[name]
         if name in (self.path_names or ()):
             raise self.error(f"'{name}' needs a path term around it, as in final({name})", token)
-        if name in FUNCTIONS | PATH_TERMS:
+        if name in CONSTANTS:
+            return constant(CONSTANTS[name])
+        if name in _ARITIES:
             raise self.error(f"'{name}' needs arguments in brackets", token)
         raise self.error(f"unknown name '{name}'; {suggestion(name, self.names)}", token)
 
     def call(self, token: _Token) -> Node:
-        function, arities = token.text, FUNCTIONS | PATH_TERMS
-        if function not in arities:
-            hint = suggestion(function, arities)
+        function = token.text
+        if function not in _ARITIES:
+            hint = suggestion(function, _ARITIES)
             raise self.error(f"unknown function '{function}'; {hint}", token)
         outside = self.names, self.path_names
         if function in PATH_TERMS:
@@ -180,11 +185,11 @@ class _Parser:
         if not self.take(")"):
             raise self.unexpected("',' or ')'")
         self.names, self.path_names = outside
-        if len(args) > arities[function]:  # max(x, 0,5) is no maximum of three
+        if len(args) > _ARITIES[function]:  # max(x, 0,5) is no maximum of three
             self.refuse_decimal_comma(start, self.position)
-        if function in ("min", "max") and len(args) > 2:
+        if function in FUNCTIONS and FUNCTIONS[function].commutative and len(args) > 2:
             return reduce(lambda left, right: apply(function, left, right), args)
-        if len(args) != arities[function]:
-            wanted = f"{arities[function]} argument{'s' * (arities[function] > 1)}"
+        if len(args) != _ARITIES[function]:
+            wanted = f"{_ARITIES[function]} argument{'s' * (_ARITIES[function] > 1)}"
             raise self.error(f"{function}() takes {wanted}, not {len(args)}", token)
         return apply(function, *args)

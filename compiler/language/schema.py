@@ -12,12 +12,15 @@ from bitsde.base.spelling import canonical, suggestion
 from bitsde.compiler.problem import MAX_NOISES, TIME, Parameter, Problem, State, check_values
 from bitsde.compiler.symbolic.graph import ZERO, Node, constant, parameter, variable
 
-from .parser import FUNCTIONS, PATH_TERMS, parse
+from .parser import parse
 
 MAX_STATES = 8
 MAX_PARAMETERS = 128
 MAX_TITLE = 200
 
+# This list never grows: a stored file may use the name of any other function for its own value.
+_RESERVED: tuple[str, ...] = ("t", "sqrt", "exp", "log", "abs", "min", "max")
+_RESERVED += ("final", "maximum", "minimum", "average", "exit_time")
 _BOUNDARIES = ("none", "positive", "absolute")
 
 
@@ -81,7 +84,7 @@ def _named_entries(table: Any, limit: int, *, taken: Collection[str]) -> Mapping
     for name in table:
         if not isinstance(name, str) or not name.isidentifier():
             raise InputError(f"{name!r} is no name: use letters, digits and underscores")
-        if canonical(name) in (*FUNCTIONS, *PATH_TERMS, "t", *taken):
+        if canonical(name) in (*_RESERVED, *taken):
             raise InputError(f"the name '{name}' is taken; choose another")
     entries = {canonical(name): entry for name, entry in table.items()}
     if len(entries) < len(table):

@@ -2,16 +2,11 @@
 
 from collections.abc import Sequence
 
-from bitsde.compiler.dag import ordered
-from bitsde.compiler.problem import Problem, State
+from bitsde.compiler.problem import State
 from bitsde.compiler.symbolic.derivative import derivative
 from bitsde.compiler.symbolic.graph import ZERO, Node, apply, exactly, split, variable
 
 OVERSHOOT = 0.5826  # −ζ(½)/√(2π): how far a path goes beyond its grid points, in units of b·√h
-
-
-def watches_extremes(problem: Problem) -> bool:
-    return any(node.op in ("maximum", "minimum", "exit_time") for node in ordered([problem.value]))
 
 
 def overshoot(expression: Node, states: Sequence[State], root_step: Node) -> Node:

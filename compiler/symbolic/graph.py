@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,42 +10,24 @@ import numpy as np
 
 from bitsde.compiler.dag import Vertex, ordered
 
-_NUMPY: dict[str, Callable[..., Any]] = {
-    "add": np.add,
-    "sub": np.subtract,
-    "mul": np.multiply,
-    "div": np.divide,
-    "pow": np.power,
-    "sqrt": np.sqrt,
-    "exp": np.exp,
-    "log": np.log,
-    "abs": np.abs,
-    "floor": np.floor,
-    "min": np.minimum,
-    "max": np.maximum,
-    "lt": lambda a, b: np.less(a, b) * 1.0,
-    "le": lambda a, b: np.less_equal(a, b) * 1.0,
-    "eq": lambda a, b: np.equal(a, b) * 1.0,
-    # A state plus an increment that was computed 2**shift times too large, to keep its precision.
-    "advance": lambda state, increment, shift: state + increment * np.exp2(-shift),
-    # The value that a state keeps for the next step; fixed point saturates here.
-    "hold": lambda value: value,
-}
-_COMMUTATIVE = {"add", "mul", "min", "max", "eq"}
-_SYMBOLS = {"add": "+", "sub": "-", "mul": "*", "div": "/", "pow": "**"}
-_SYMBOLS |= {"lt": "<", "le": "<=", "eq": "=="}
+from .intervals import Interval
+from .operations import OPERATIONS
+
 _LARGEST_UNROLLED_POWER = 64
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Node(Vertex):
-    """A real expression. It is `uniform` if all paths and steps of a job share its value."""
+    """A real expression: a constant, a parameter, a variable, an operation or a path term.
+
+    It is `uniform` if all paths and steps of a job share its value. The host computes those nodes.
+    """
 
     uniform: bool = field(init=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        from_arguments = self.op in _NUMPY and self.op != "hold"
+        from_arguments = self.op in OPERATIONS and self.op != "hold"
         uniform = from_arguments and all(arg.uniform for arg in self.args)
         object.__setattr__(self, "uniform", uniform or self.op in ("constant", "parameter"))
 
@@ -83,15 +65,19 @@ def variable(name: str) -> Node:
     return Node("variable", (), name)
 
 
+def as_node(value: Node | float) -> Node:
+    return value if isinstance(value, Node) else constant(value)
+
+
 ZERO, ONE = constant(0), constant(1)
 
 
 def apply(op: str, *operands: Node | float, data: Any = None) -> Node:
     """The node for `op`, simplified. Uniform factors gather in one, which the host works out."""
-    args = tuple(arg if isinstance(arg, Node) else constant(arg) for arg in operands)
-    if op in _NUMPY and op != "hold" and all(arg.op == "constant" for arg in args):
+    args = tuple(map(as_node, operands))
+    if op in OPERATIONS and op != "hold" and all(arg.op == "constant" for arg in args):
         with np.errstate(all="ignore"):
-            value = _NUMPY[op](*(np.float64(arg.data) for arg in args))
+            value = OPERATIONS[op].value(*(np.float64(arg.data) for arg in args))
         if np.isfinite(value):
             return constant(value)
     match op, args:
@@ -115,7 +101,7 @@ def apply(op: str, *operands: Node | float, data: Any = None) -> Node:
 
 def exactly(op: str, *args: Node, data: Any = None) -> Node:
     """The node for `op` with no regrouping, for callers that chose the grouping themselves."""
-    if op in _COMMUTATIVE:
+    if op in OPERATIONS and OPERATIONS[op].commutative:
         args = tuple(sorted(args, key=lambda arg: (not arg.uniform, arg.digest)))
     return Node(op, args, data)
 
@@ -159,6 +145,7 @@ def _power(base: Node, exponent: Node) -> Node:
 
 
 def substitute(root: Node, replacements: Mapping[Node, Node]) -> Node:
+    """`root` with some of its nodes replaced, and simplified again."""
     new: dict[Node, Node] = {}
     for node in ordered([root]):
         args = tuple(new[arg] for arg in node.args)
@@ -175,7 +162,7 @@ def evaluate(nodes: Iterable[Node], inputs: Mapping[str, Any]) -> dict[Node, Any
     with np.errstate(all="ignore"):
         for node in nodes:
             if node.args:
-                values[node] = _NUMPY[node.op](*(values[arg] for arg in node.args))
+                values[node] = OPERATIONS[node.op].value(*(values[arg] for arg in node.args))
             else:
                 values[node] = node.data if node.op == "constant" else inputs[node.data]
     return values
@@ -183,6 +170,18 @@ def evaluate(nodes: Iterable[Node], inputs: Mapping[str, Any]) -> dict[Node, Any
 
 def value_of(node: Node, inputs: Mapping[str, Any]) -> Any:
     return evaluate(ordered([node]), inputs)[node]
+
+
+def enclosure(root: Node, inputs: Mapping[str, Interval]) -> Interval:
+    """An interval that holds every value of `root` for inputs within their intervals."""
+    found: dict[Node, Interval] = {}
+    with np.errstate(all="ignore"):
+        for node in ordered([root]):
+            if node.args:
+                found[node] = OPERATIONS[node.op].interval(*(found[arg] for arg in node.args))
+            else:
+                found[node] = (node.data,) * 2 if node.op == "constant" else inputs[node.data]
+    return found[root]
 
 
 def describe(node: Node, depth: int = 4, names: Mapping[Node, str] | None = None) -> str:
@@ -197,10 +196,14 @@ def describe(node: Node, depth: int = 4, names: Mapping[Node, str] | None = None
     if depth == 0:
         return "…"
     texts = [describe(arg, depth - 1, names) for arg in node.args]
-    if node.op not in _SYMBOLS:
+    if not _symbol(node):
         return f"{node.op}({', '.join(texts)})"
     bracketed = (
-        f"({text})" if arg.op in _SYMBOLS and arg not in names else text
+        f"({text})" if _symbol(arg) and arg not in names else text
         for arg, text in zip(node.args, texts, strict=True)
     )
-    return f" {_SYMBOLS[node.op]} ".join(bracketed)
+    return f" {_symbol(node)} ".join(bracketed)
+
+
+def _symbol(node: Node) -> str | None:
+    return OPERATIONS[node.op].symbol if node.op in OPERATIONS else None

@@ -6,25 +6,7 @@ from bitsde.compiler.design import Design
 from bitsde.compiler.problem import Problem
 from bitsde.compiler.stepping.euler import LEVEL, NOISE_WEIGHT
 from bitsde.compiler.symbolic.graph import ZERO, Node, constant
-
-_FORMULAS = {
-    "add": "{0} + {1}",
-    "sub": "{0} - {1}",
-    "mul": "{0} * {1}",
-    "div": "{0} / {1}",
-    "pow": "pow({0}, {1})",
-    "sqrt": "sqrt({0})",
-    "exp": "exp({0})",
-    "log": "log({0})",
-    "abs": "fabs({0})",
-    "floor": "floor({0})",
-    "min": "fmin({0}, {1})",
-    "max": "fmax({0}, {1})",
-    "lt": "{0} < {1}",
-    "le": "{0} <= {1}",
-    "eq": "{0} == {1}",
-    "advance": "{0} + {1} * exp2(-{2})",
-}
+from bitsde.compiler.symbolic.operations import OPERATIONS
 
 
 def member_names(problem: Problem) -> dict[str, str]:
@@ -52,7 +34,7 @@ def coefficient_statements(design: Design) -> list[str]:
     for node in ordered([*(each.node for each in coefficients), *sum(orders, ())]):
         name = names[node] = f"v{len(names)}"
         if node.args:
-            formula = _FORMULAS[node.op].format(*(names[arg] for arg in node.args))
+            formula = OPERATIONS[node.op].c.format(*(names[arg] for arg in node.args))
         else:
             formula = repr(node.data) if node.op == "constant" else inputs[node.data]
         lines.append(f"const double {name} = {formula};")

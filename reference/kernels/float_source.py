@@ -25,6 +25,7 @@ from bitsde.compiler.noise.scheme2 import DIRECT_BITS, DIRECT_HEIGHTS, node_scal
 from bitsde.compiler.problem import MAX_NOISES
 from bitsde.compiler.stepping.euler import noise_name
 from bitsde.compiler.symbolic.graph import Node, apply, describe, evaluate
+from bitsde.compiler.symbolic.operations import OPERATIONS
 
 from .integer_source import c_type, statements, table_definitions
 
@@ -34,29 +35,6 @@ _STEP = "INLINE Path step(Path path, const Coefficients *c, int first, const num
 _PAYOFF = "INLINE Outcome payoff(Path path, const Coefficients *c)"
 _NODE = "INLINE number node_value(int64_t word, int height, int root)"
 _NORMAL = "INLINE number normal_value(int64_t word)"
-
-_FLOAT_FORMULAS = {
-    "add": "{0} + {1}",
-    "sub": "{0} - {1}",
-    "mul": "{0} * {1}",
-    "div": "{0} / {1}",
-    "sqrt": "sqrt(MAX({0}, 0.0))",
-    "exp": "exp({0})",
-    "log": "logarithm(MAX({0}, 1e-300))",
-    "abs": "fabs({0})",
-    "min": "MIN({0}, {1})",
-    "max": "MAX({0}, {1})",
-    "lt": "{0} < {1}",
-    "le": "{0} <= {1}",
-    "eq": "{0} == {1}",
-    "advance": "{0} + {1} * {2}",
-    "hold": "{0}",
-}
-_FLOAT_FAULTS = {
-    "sqrt": ("{0} < 0", "has a negative argument"),
-    "log": ("{0} <= 0", "has an argument of zero or less"),
-    "div": ("{1} == 0", "divides by zero"),
-}
 
 
 def c_file(name: str) -> str:
@@ -201,18 +179,19 @@ class FloatSource:
             return self._uniform(node) if node.uniform else names[node]
 
         for node in (node for node in ordered(outputs.values()) if not node.uniform):
-            args = list(node.args)
-            if node.op == "advance":
-                args[2] = apply("pow", 2, -args[2])
-            texts = [text(arg) for arg in args]
-            formula = _FLOAT_FORMULAS[node.op].format(*texts) if args else variables[node.data]
             names[node] = f"v{len(names)}"
-            lines.append(f"    const double {names[node]} = {formula};\n")
-            if node.op in _FLOAT_FAULTS:
-                condition, complaint = _FLOAT_FAULTS[node.op]
+            if not node.args:
+                lines.append(f"    const double {names[node]} = {variables[node.data]};\n")
+                continue
+            operation = OPERATIONS[node.op]
+            texts = [text(arg) for arg in operation.c_arguments(apply, *node.args)]
+            if domain := operation.domain:
                 bit = 1 << len(self.faults) % FAULT_BITS
-                lines.append(f"    faults |= {condition.format(*texts)} ? {bit} : 0;\n")
-                self.faults.append(f"{describe(node)} {complaint}")
+                lines.append(f"    faults |= {domain.violated.format(texts[-1])} ? {bit} : 0;\n")
+                self.faults.append(f"{describe(node)} {domain.complaint}")
+                if domain.least is not None:
+                    texts[-1] = f"fmax({texts[-1]}, {domain.least!r})"
+            lines.append(f"    const double {names[node]} = {operation.c.format(*texts)};\n")
         fields = {name: text(node) for name, node in outputs.items()} | {"faults": "faults"}
         return _function(signature, "".join(lines), _structure(kind, fields))
 

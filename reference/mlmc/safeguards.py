@@ -11,7 +11,7 @@ from bitsde.compiler.fixed.ranges import PUSH, payoff_spread
 from bitsde.compiler.interface.jobs import Term
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.problem import TIME, Problem
-from bitsde.compiler.stepping.continuity_correction import watches_extremes
+from bitsde.compiler.stepping.path_terms import watches_extremes
 
 from .hierarchy import Tally
 

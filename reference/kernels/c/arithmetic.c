@@ -76,6 +76,11 @@ INLINE double logarithm(double x) {
     return ratio * series + exponent * 0.6931471805599453;
 }
 
+/* The generated steps call these by libm's names. */
+#define log logarithm
+#define fmin MIN
+#define fmax MAX
+
 /* The normal quantile of (word + share) / 2^bits, from the nearer tail. */
 INLINE double quantile(int64_t word, double share, int bits) {
     static const double polynomial[] = {QUANTILE_POLYNOMIAL};

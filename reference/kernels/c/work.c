@@ -1,4 +1,4 @@
-/* What a kernel holds while it runs a job as layout.py describes, on WIDTH blocks at once.
+/* What a kernel holds while it runs a job as bit_layout.py describes, on WIDTH blocks at once.
  *
  * Arrays of PATHS entries are indexed by slot * blocks + block, so that a job with fewer blocks
  * than WIDTH has fewer vectors to step. The tables and the tree always do them all, as their short

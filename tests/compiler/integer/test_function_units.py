@@ -60,3 +60,21 @@ def test_quotient(bits, fraction_bits, top_bits, precision):
     # A short numerator, such as the constant 1, has no bits to lose.
     allowed = np.abs(top_real) * 2.0 ** (2 - precision) + 2.0**-3 * (top_bits > 1)
     assert np.all((np.abs(found * real - top_real) <= allowed)[raw != 0])
+
+
+@pytest.mark.parametrize(("bits", "fraction_bits"), [*FORMATS, (27, 20), (30, 23), (30, 10)])
+@pytest.mark.parametrize(
+    ("unit", "exact"),
+    [
+        (function_units.sine, np.sin),
+        (function_units.cosine, np.cos),
+        (function_units.hyperbolic_tangent, np.tanh),
+    ],
+)
+def test_sine_cosine_and_hyperbolic_tangent(unit, exact, bits, fraction_bits, precision):
+    value, raw, real = inputs("x", -(2**bits), 2**bits - 1, fraction_bits)
+    found, _ = evaluated(unit(value, precision), x=raw)
+    allowed = 2.0 ** (1 - precision) * (1 if exact is np.cos else min(1, value.largest))
+    allowed += 2.0**-29 * value.largest * (exact is not np.tanh)
+    assert np.abs(found - exact(real)).max() <= allowed
+    assert np.abs(found).max() <= 1

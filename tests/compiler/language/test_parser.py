@@ -90,3 +90,10 @@ def test_equal_subexpressions_are_shared():
 def test_faults(text, message):
     with pytest.raises(InputError, match=message):
         parse(text, NAMES)
+
+
+def test_a_value_may_have_the_name_of_a_function_or_a_constant():
+    names = {name: parameter(name) for name in ("sin", "pi")}
+    node = parse("sin * sin(pi) + cos(π)", names)
+    assert value_of(node, {"sin": 3, "pi": 2}) == pytest.approx(3 * math.sin(2) - 1)
+    assert value("tanh(2 * pi)") == pytest.approx(math.tanh(2 * math.pi))

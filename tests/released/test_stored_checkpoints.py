@@ -1,0 +1,43 @@
+"""Checkpoints that version 0.1.0 wrote continue to a smaller ε, and lose none of their samples."""
+
+import json
+import shutil
+from fractions import Fraction
+from pathlib import Path
+
+import pytest
+
+import bitsde
+
+
+def power_sums(entry):
+    """The count, the sum and the sum of squares."""
+    return [Fraction(each) for each in entry["moments"][:3]]
+
+
+@pytest.mark.parametrize(
+    ("problem", "options"),
+    [("gbm-max", {}), ("barrier", {"shift": True}), ("heston", {"scheme": 1})],
+)
+def test_a_stored_run_continues_from_its_samples(tmp_path, problem, options):
+    file = Path(shutil.copy(Path(__file__).with_name(f"checkpoint-1-{problem}.json"), tmp_path))
+    before = json.loads(file.read_text())
+    (stored,) = before["finished"]
+
+    result = bitsde.estimate(problem, eps=stored["eps"] / 2, checkpoint=file, **options)
+
+    assert result.converged
+    assert result.seed == before["seed"]
+    after = json.loads(file.read_text())
+    terms = after["finished"][-1]["terms"]
+    kept = terms.keys() & stored["terms"].keys()
+    assert kept
+    # A job's key is its term's key, its stream and its count. However many jobs the estimator
+    # adds, they take new streams, and each term is the stored one plus these jobs.
+    added = {key: job for key, job in after["jobs"].items() if key not in before["jobs"]}
+    for term in kept:
+        start = stored["terms"][term]
+        jobs = {key: job for key, job in added.items() if key.startswith(f"{term} ")}
+        assert all(int(key.split()[-2]) >= start["jobs"] for key in jobs)
+        parts = map(power_sums, [start, *jobs.values()])
+        assert power_sums(terms[term]) == [sum(each) for each in zip(*parts, strict=True)]

@@ -7,7 +7,7 @@ from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.registers import MAGIC, RegisterMap
 
 from .c_coefficients import coefficient_statements, member_names
-from .text import FLAGS, WORD_BYTES, inert, summary
+from .escaping import FLAGS, WORD_BYTES, inert, summary
 
 _HEADER = Template("""\
 /* ${summary}

@@ -2,7 +2,7 @@
 
 from bitsde.compiler.design import Design
 
-from .text import summary
+from .escaping import summary
 
 
 def fusesoc_core(design: Design, name: str) -> str:

@@ -8,7 +8,7 @@ from bitsde.compiler.interface.registers import RegisterMap
 from bitsde.compiler.symbolic.graph import describe
 
 from .c_coefficients import member_names
-from .text import WORD_BYTES, inert
+from .escaping import WORD_BYTES, inert
 
 _FORMULA_DEPTH = 8
 

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, SubElement
 from bitsde.compiler.interface.registers import MAGIC, Register, RegisterMap
 from bitsde.compiler.noise.bit_layout import WORD_BITS
 
-from .text import FLAGS, WORD_BYTES, summary
+from .escaping import FLAGS, WORD_BYTES, summary
 
 
 def svd(registers: RegisterMap, name: str) -> str:

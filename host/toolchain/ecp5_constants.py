@@ -7,7 +7,7 @@ ten times as long to route as all the others.
 from itertools import count
 from typing import Any
 
-from .ecp5_registers import Cell
+from .ecp5_netlist import Cell
 
 # nextpnr ties off the other pins by configuration.
 _WIRED_PINS = {

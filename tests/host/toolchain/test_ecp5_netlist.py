@@ -5,7 +5,7 @@ import pytest
 
 from bitsde.toolchain.ecp5_constants import localise_constants
 from bitsde.toolchain.ecp5_floorplan import pin_multipliers
-from bitsde.toolchain.ecp5_registers import absorb_output_registers, fold_constant_registers
+from bitsde.toolchain.ecp5_netlist import absorb_output_registers, fold_constant_registers
 
 
 def _cell(kind, parameters, outputs, **inputs):

@@ -15,6 +15,8 @@ COUNT_BITS = MAX_COUNT.bit_length()
 CYCLE_BITS = 64
 START, ABORT = 1, 2  # bits of `control`
 BUSY, IGNORED = 1, 2  # bits of `status`
+FLAGS = {"status": {"busy": BUSY, "ignored": IGNORED}, "control": {"start": START, "abort": ABORT}}
+WORD_BYTES = WORD_BITS // 8
 
 _RESULTS = 32
 _COEFFICIENTS = 64

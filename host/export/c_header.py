@@ -4,10 +4,10 @@ from string import Template
 
 from bitsde.compiler.fixed.refinement import PAIRED_WEIGHT
 from bitsde.compiler.interface.jobs import Job
-from bitsde.compiler.interface.registers import MAGIC, RegisterMap
+from bitsde.compiler.interface.registers import FLAGS, MAGIC, WORD_BYTES, RegisterMap
 
 from .c_coefficients import coefficient_statements, member_names
-from .escaping import FLAGS, WORD_BYTES, inert, summary
+from .escaping import inert, summary
 
 _HEADER = Template("""\
 /* ${summary}

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 
 from bitsde.compiler.design import Design
 from bitsde.compiler.fixed.datapath import FAULT_BITS
-from bitsde.compiler.interface.registers import RegisterMap
+from bitsde.compiler.interface.registers import WORD_BYTES, RegisterMap
 from bitsde.compiler.symbolic.graph import describe
 
 from .c_coefficients import member_names
-from .escaping import WORD_BYTES, inert
+from .escaping import inert
 
 _FORMULA_DEPTH = 8
 

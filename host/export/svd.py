@@ -3,10 +3,10 @@
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from bitsde.compiler.interface.registers import MAGIC, Register, RegisterMap
+from bitsde.compiler.interface.registers import FLAGS, MAGIC, WORD_BYTES, Register, RegisterMap
 from bitsde.compiler.noise.bit_layout import WORD_BITS
 
-from .escaping import FLAGS, WORD_BYTES, summary
+from .escaping import summary
 
 
 def svd(registers: RegisterMap, name: str) -> str:

@@ -3,9 +3,12 @@ from itertools import pairwise
 
 import pytest
 
-from bitsde.toolchain.ecp5_constants import localise_constants
-from bitsde.toolchain.ecp5_floorplan import pin_multipliers
-from bitsde.toolchain.ecp5_netlist import absorb_output_registers, fold_constant_registers
+from bitsde.toolchain.ecp5_netlist import (
+    absorb_output_registers,
+    fold_constant_registers,
+    localise_constants,
+    pin_multipliers,
+)
 
 
 def _cell(kind, parameters, outputs, **inputs):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from scipy.special import stdtrit
 
 from bitsde.base.exceptions import require_integer
+from bitsde.base.option_names import named
 from bitsde.compiler.interface.jobs import Job
 from bitsde.options import level_range, seed_or_fresh
 from bitsde.problems.loading import ProblemLike, load
@@ -88,7 +89,7 @@ def milstein_errors(
     """Of `milstein`, in L₂ (Theorem 4), from `samples` paths a level."""
     chosen = _levels(levels, _MAX_MILSTEIN_LEVEL)
     require_integer(
-        "--samples, for these levels,",
+        f"{named('samples')}, for these levels,",
         samples,
         _LEAST_SAMPLES,
         _MAX_MILSTEIN_POINTS // 4 ** chosen[-1],
@@ -104,7 +105,7 @@ def milstein_errors(
 
 def _levels(levels: tuple[int, int], highest: int) -> range:
     chosen = level_range(levels, highest)
-    require_integer("the first of --levels", chosen.start, 1, highest)
+    require_integer(f"the first of {named('levels')}", chosen.start, 1, highest)
     return chosen
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bitsde.base.exceptions import InputError
+from bitsde.base.option_names import named
 from bitsde.base.spelling import suggestion
 from bitsde.options import require_positive, seed_or_fresh
 from bitsde.reference.gaussian.karhunen_loeve import Expansion, Truncation
@@ -65,8 +66,8 @@ def quadrature(
     `functional` takes samples, with the arrays `coefficients`, `times` and `values`, and returns a
     number for each. A step is one term of one sample.
     """
-    require_positive("--eps", eps)
-    require_positive("--max-steps", max_steps)
+    require_positive(named("eps"), eps)
+    require_positive(named("max_steps"), max_steps)
     sampler = GaussianSampler(expansion_of(process), _functional(functional))
     seed, run = seed_or_fresh(seed), _adaptive if adaptive else _planned
     tallies, standard_error, bias, reason = run(sampler, eps, seed, max_steps)
@@ -110,7 +111,10 @@ _Run = tuple[list[Tally], float, float, str | None]  # with standard error, bias
 def _planned(sampler: GaussianSampler, eps: float, seed: int, max_steps: float) -> _Run:
     counts = replications(sampler.expansion, eps)
     if (steps := sum(count << level for level, count in counts.items())) > max_steps:
-        raise InputError(f"--eps {eps:g} needs {steps:.2g} steps; allow that many with --max-steps")
+        raise InputError(
+            f"{named('eps', eps)} needs {steps:.2g} steps; "
+            f"allow that many with {named('max_steps')}"
+        )
     tallies = [Tally(sampler, level, coupled=level > 1) for level in counts]
     for tally in reversed(tallies):  # the finest level is the one that may be refused
         take_samples({tally: counts[tally.level]}, seed, run_in_turn)

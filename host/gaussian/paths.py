@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bitsde.base.exceptions import InputError, require_integer
+from bitsde.base.option_names import named
 from bitsde.base.spelling import suggestion
 from bitsde.compiler.interface.jobs import Job
 from bitsde.options import seed_or_fresh
@@ -42,7 +43,7 @@ class Paths:
 
 def bridges(*, level: int, samples: int = 1, seed: int | None = None) -> Paths:
     """Brownian bridges on [0, 1] with 2^level intervals (Theorem 2)."""
-    require_integer("--level", level, 1, MAX_GAUSSIAN_LEVEL)
+    require_integer(named("level"), level, 1, MAX_GAUSSIAN_LEVEL)
     job = _job(level, samples, seed, points=2**level)
     return _paths(bridge_paths(job), 1.0, bridge_bits(level), job)
 
@@ -51,7 +52,7 @@ def elements(
     process: str | Expansion, *, terms: int, samples: int = 1, seed: int | None = None
 ) -> Paths:
     """Karhunen-Loève sums for "motion", "bridge" or an `Expansion` (Theorem 3)."""
-    require_integer("--terms", terms, 1, 2**MAX_GAUSSIAN_LEVEL)
+    require_integer(named("terms"), terms, 1, 2**MAX_GAUSSIAN_LEVEL)
     truncation = Truncation(expansion_of(process), terms)
     job, bits = _job((terms - 1).bit_length(), samples, seed, points=2 * terms), truncation.bits
     parts = [truncation.elements(words, bits).coefficients for words in bit_fields(job, bits)]
@@ -69,7 +70,7 @@ def milstein(
     parameters: Mapping[str, float] | None = None,
 ) -> Paths:
     """Paths of a scalar SDE: 2^level Milstein steps, each refined by a bridge (Theorem 4)."""
-    require_integer("--level", level, 1, MAX_GAUSSIAN_LEVEL // 2)
+    require_integer(named("level"), level, 1, MAX_GAUSSIAN_LEVEL // 2)
     loaded = load(problem).with_values(parameters or {})
     job = _job(level, samples, seed, points=4**level)
     return _paths(milstein_paths(loaded, job), loaded.horizon, milstein_bits(level), job)
@@ -86,7 +87,8 @@ def expansion_of(process: str | Expansion) -> Expansion:
 
 
 def _job(level: int, samples: int, seed: int | None, *, points: int) -> Job:
-    require_integer("--samples, for paths of this length,", samples, 1, _MAX_VALUES // points)
+    name = f"{named('samples')}, for paths of this length,"
+    require_integer(name, samples, 1, _MAX_VALUES // points)
     return Job(level=level, count=samples, seed=seed_or_fresh(seed))
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Protocol
 
 from bitsde.base.exceptions import ToolError
+from bitsde.base.option_names import named
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.histogram import Bins, Counts, HistogramMap, Readout
 from bitsde.compiler.interface.jobs import Job
@@ -85,7 +86,7 @@ class HistogramDriver(Driver):
         super().__init__(design, bus)
         registers = HistogramMap(design)
         if not registers["bins"].join(bus.read(registers["bins"].addresses)):
-            raise ToolError("the core has no histogram; build it with --histogram")
+            raise ToolError(f"the core has no histogram; build it with {named('histogram', True)}")
         self._readout = Readout(registers, bins)
         bus.write(self._readout.writes)
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from itertools import product
 
 from bitsde.base.exceptions import InputError, ToolError
+from bitsde.base.option_names import named
 from bitsde.compiler.design import Design, compile_design
 from bitsde.compiler.interface.histogram import Bins
 from bitsde.compiler.interface.registers import ABORT, BUSY, IGNORED, START, RegisterMap
@@ -15,7 +16,7 @@ from bitsde.compiler.problem import Problem
 from .driver import Bus, identify
 
 _SMALL_PRECISION = 16  # fits the iCE40's multipliers
-_GUESSED = ("scheme", "max_level", "precision", "lanes")
+_READ_FROM_DEVICE = ("max_level", "lanes")
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,10 @@ class Wanted:
                 advice = f"it was built with {_differences(built.options, design.options)}"
                 break
         else:
+            unknown = [each.name for each in fields(Options) if each.name not in _READ_FROM_DEVICE]
             advice = (
-                f"it has --max-level {options.max_level}; check the problem, --scheme, --bits, "
-                "--approximation, --refine, --method, --shift, --precision, --fraction-bits, "
-                "--headroom and --set against its build"
+                f"it has {named('max_level', options.max_level)}; check the problem, "
+                f"{', '.join(map(named, unknown))} and {named('parameters')} against its build"
             )
         raise ToolError(
             f"the board holds design {digest}, but this run is design {design.digest}: {advice}"
@@ -82,12 +83,13 @@ def _check_ranges(built: Problem, values: dict[str, float]) -> None:
     for each in built.parameters:
         if not each.holds(value := values[each.name]):
             raise InputError(
-                f"--set {each.name}={value:g} lies outside [{each.low:g}, {each.high:g}], the "
-                "range that the board's core was built for; widen it in the problem file and "
-                "build anew"
+                f"{named('parameters')}: {each.name}={value:g} lies outside "
+                f"[{each.low:g}, {each.high:g}], the range that the board's core was built for; "
+                "widen it in the problem file and build anew"
             )
 
 
 def _differences(built: Options, asked: Options) -> str:
-    names = (name for name in _GUESSED if getattr(built, name) != getattr(asked, name))
-    return " ".join(f"--{name.replace('_', '-')} {getattr(built, name)}" for name in names)
+    names = (each.name for each in fields(Options))
+    differing = (name for name in names if getattr(built, name) != getattr(asked, name))
+    return " ".join(named(name, getattr(built, name)) for name in differing)

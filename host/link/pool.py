@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing, contextmanager
 from queue import SimpleQueue
 
 from bitsde.base.exceptions import InputError, ToolError, require_integer
+from bitsde.base.option_names import named
 from bitsde.base.outputs import PathLike
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.link_format import DEFAULT_BAUD
@@ -74,7 +75,7 @@ def open_pool(
     wanted: Wanted, ports: PathLike | Sequence[PathLike] | None, baud: int | None
 ) -> Iterator[Pool]:
     urls, baud = _urls(ports), DEFAULT_BAUD if baud is None else baud
-    require_integer("--baud", baud, LEAST_BAUD, MOST_BAUD)
+    require_integer(named("baud"), baud, LEAST_BAUD, MOST_BAUD)
     with ExitStack() as stack:
         devices = {}
         for url in urls:
@@ -83,21 +84,22 @@ def open_pool(
                 try:
                     devices[url] = Device(wanted, port)
                 except LinkError as error:
-                    advice = f"is the board programmed, and built for --baud {baud}?"
+                    advice = f"is the board programmed, and built for {named('baud', baud)}?"
                     raise LinkError(f"{error}; {advice}") from None
         yield stack.enter_context(closing(Pool(devices)))
 
 
 def _urls(ports: PathLike | Sequence[PathLike] | None) -> list[str]:
     if not ports:
-        raise InputError("--backend board needs --port, such as --port /dev/ttyUSB0")
+        example = named("port", "/dev/ttyUSB0")
+        raise InputError(f"{named('backend', 'board')} needs {named('port')}, such as {example}")
     listed = ports if isinstance(ports, list | tuple) else [ports]
     urls = list[str]()
     for port in listed:
         if not port or not isinstance(port, str | os.PathLike):
-            raise InputError(f"--port must be a path or a URL, not {port!r}")
+            raise InputError(f"{named('port')} must be a path or a URL, not {port!r}")
         if (url := os.fspath(port)) in urls:
-            raise InputError(f"--port {url} is given twice")
+            raise InputError(f"{named('port', url)} is given twice")
         urls.append(url)
     return urls
 

@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 import serial
 
 from bitsde.base.exceptions import InputError
+from bitsde.base.option_names import named
 from bitsde.compiler.interface.link_format import BUFFER_BYTES
 
 from .protocol import TIMEOUT, LinkError
@@ -28,7 +29,7 @@ class SerialPort:
                 exclusive=True,
             )
         except ValueError as error:
-            raise InputError(f"--port {url}: {error}") from None
+            raise InputError(f"{named('port', url)}: {error}") from None
         except OSError as error:
             busy = isinstance(error.__context__, BlockingIOError)
             raise LinkError("another run holds it" if busy else error.strerror or error) from None

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from bitsde.base.exceptions import InputError, ToolError
+from bitsde.base.option_names import named
 from bitsde.compiler.design import Design
 from bitsde.compiler.options import MAX_LANES
 from bitsde.hw.board.top import BoardTop, Pins
@@ -106,17 +107,20 @@ class BoardBuild:
             best = max(best, routing.fmax_mhz)
             if best < _WORTH_ANOTHER_PLACEMENT * self.pll.mhz:
                 break
+        options = named("clock_mhz") + f" or {named('lanes')}" * (lanes > 1)
         raise ToolError(
             f"the design reaches {best:.1f} MHz and misses its clock of {self.pll.mhz:g} MHz; "
-            f"lower --clock-mhz{' or --lanes' * (lanes > 1)}. "
-            f"The critical path is in {routing.folder / 'top.tim'}"
+            f"lower {options}. The critical path is in {routing.folder / 'top.tim'}"
         )
 
     def _advice(self, lanes: int) -> str:
         if lanes > 1:
-            return "lower --lanes"
-        scheme = "try --scheme 1" if self.design.options.scheme == "2" else "lower --bits"
-        return f"lower --max-level or --precision, {scheme}, or take a larger board"
+            return f"lower {named('lanes')}"
+        is_scheme2 = self.design.options.scheme == "2"
+        scheme = f"try {named('scheme', 1)}" if is_scheme2 else f"lower {named('bits')}"
+        return (
+            f"lower {named('max_level')} or {named('precision')}, {scheme}, or take a larger board"
+        )
 
     def lanes_that_fit(self) -> int:
         """Extrapolated from the netlists of a pair and of a whole cluster."""

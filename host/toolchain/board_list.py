@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bitsde.base.exceptions import InputError
+from bitsde.base.option_names import named
 from bitsde.base.spelling import suggestion
 
 
@@ -43,10 +44,11 @@ def _import_class(place: str) -> Any:
     try:
         members = runpy.run_path(module) if module.endswith(".py") else vars(import_module(module))
     except Exception as error:  # the user's own code, which may raise anything
-        raise InputError(f"--board: cannot load {module}: {error}") from None
+        raise InputError(f"{named('board')}: cannot load {module}: {error}") from None
     if name not in members:
         classes = [key for key, value in members.items() if isinstance(value, type)]
-        raise InputError(f"--board: {module} has no {name!r}; {suggestion(name, classes)}")
+        hint = suggestion(name, classes)
+        raise InputError(f"{named('board')}: {module} has no {name!r}; {hint}")
     return members[name]
 
 
@@ -54,11 +56,11 @@ def _own_board(platform: Any) -> Board:
     from amaranth.build import Platform
 
     if not (isinstance(platform, type) and issubclass(platform, Platform)):
-        raise InputError(f"--board: {platform!r} is not an Amaranth platform class")
+        raise InputError(f"{named('board')}: {platform!r} is not an Amaranth platform class")
     try:
         instance = platform()
     except TypeError as error:
-        raise InputError(f"--board: {error}") from None
+        raise InputError(f"{named('board')}: {error}") from None
     pins = {"clock": instance.default_clk, "uart": "uart"}
     for name in pins.values():
         if (name, 0) not in instance.resources:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bitsde.base.exceptions import InputError
+from bitsde.base.option_names import named
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.sums import Moments, Sums
 
@@ -44,12 +45,13 @@ class GaussianSampler:
 def replications(expansion: Expansion, eps: float) -> dict[int, int]:
     """N_ℓ for ℓ = 1, …, L; but at least 2, so that each level shows its variance."""
     if eps > LARGEST_EPS:
-        raise InputError(f"Theorem 5 needs --eps of at most e^-2 = 0.135, not {eps:g}")
+        raise InputError(f"Theorem 5 needs {named('eps')} of at most e^-2 = 0.135, not {eps:g}")
     beta, alpha, logarithm = expansion.beta, expansion.alpha, -math.log(eps)
     finest = 2 / (beta - 1) * math.log2(1 + logarithm ** (-alpha / 2) / eps)
     if finest > MAX_GAUSSIAN_LEVEL:
         raise InputError(
-            f"--eps {eps:g} needs 2^{finest:.1f} terms, and 2^{MAX_GAUSSIAN_LEVEL} is the limit"
+            f"{named('eps', eps)} needs 2^{finest:.1f} terms, "
+            f"and 2^{MAX_GAUSSIAN_LEVEL} is the limit"
         )
     if beta > 2:
         factor = 1.0

@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 
 from bitsde.base.exceptions import InputError
+from bitsde.base.option_names import named
 from bitsde.compiler.interface.jobs import MAX_LEVEL
 
 from . import decay
@@ -21,12 +22,14 @@ _LEAST_TRUSTED_LEVELS = 4  # the means of fewer do not show their decay yet
 def finest_level(eps: float, function_class: str) -> int:
     """L of (76). By (99), it is also the number of bits a step."""
     if eps >= 0.5:
-        raise InputError(f"the non-adaptive algorithm needs an --eps below 0.5, not {eps:g}")
+        raise InputError(
+            f"the non-adaptive algorithm needs an {named('eps')} below 0.5, not {eps:g}"
+        )
     exponent = -2 * math.log2(eps)
     level = math.ceil(exponent + (math.log2(exponent) if function_class == "sup" else 0))
     if level > MAX_LEVEL:
         raise InputError(
-            f"for --eps {eps:g} the non-adaptive algorithm needs level {level}, "
+            f"for {named('eps', eps)} the non-adaptive algorithm needs level {level}, "
             f"and {MAX_LEVEL} is the last"
         )
     return level
@@ -48,7 +51,8 @@ class NonAdaptiveEstimator(Estimator):
         wanted = sample_counts(eps, self.function_class)
         if len(wanted) - 1 <= self.first_level:
             raise InputError(
-                f"--eps {eps:g} gives no level above {self.first_level}, the first that is stable"
+                f"{named('eps', eps)} gives no level above {self.first_level}, "
+                "the first that is stable"
             )
         wanted[self.first_level] = wanted[0]  # it has no coarse path, and so level 0's variance
         numbers = range(self.first_level, len(wanted))
@@ -60,7 +64,8 @@ class NonAdaptiveEstimator(Estimator):
                 counts[level.correction] = max(2, wanted[number] // _SAMPLES_PER_CORRECTION)
         if (steps := steps_of(counts)) > self.max_steps:
             raise InputError(
-                f"--eps {eps:g} takes {steps:.2g} steps; allow that many with --max-steps"
+                f"{named('eps', eps)} takes {steps:.2g} steps; "
+                f"allow that many with {named('max_steps')}"
             )
         self._sample(counts)
         if self.rmse > eps:

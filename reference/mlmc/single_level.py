@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, fields
 
 from bitsde.base.exceptions import InputError
+from bitsde.base.option_names import named
 
 from .adaptive import AdaptiveEstimator
 from .hierarchy import Level
@@ -33,8 +34,8 @@ class SingleLevelEstimator(AdaptiveEstimator):
         steps = self.steps + max(count, variance / (1 - self.bias_share) / eps**2) * 2**self.finest
         if steps > self.max_steps:
             raise InputError(
-                f"--eps {eps:g} takes about {steps:.1g} steps on a single level; allow that many "
-                "with --max-steps"
+                f"{named('eps', eps)} takes about {steps:.1g} steps on a single level; "
+                f"allow that many with {named('max_steps')}"
             )
         return self._reach(eps)
 

@@ -92,6 +92,6 @@ def test_a_core_without_a_histogram_is_refused():
     plain = design("gbm-max", lanes=1)
     with (
         closing(Harness(plain, "icarus")) as harness,
-        pytest.raises(ToolError, match="--histogram"),
+        pytest.raises(ToolError, match="build it with histogram=True"),
     ):
         HistogramDriver(plain, harness, BINS)

@@ -157,6 +157,16 @@ def test_bad_options(capsys, options, message):
     assert message in outcome.err
 
 
+def test_a_python_caller_is_told_keywords(board):
+    run = {"levels": (0, 1), "samples": 10, "backend": "board"}
+    with pytest.raises(bitsde.InputError, match=r"^backend='board' needs port, such as port='"):
+        bitsde.levels("gbm-max", **run)
+    with pytest.raises(bitsde.ToolError, match=r"built with max_level=7$"):
+        bitsde.levels("gbm-max", **run, port=board.port)
+    with pytest.raises(bitsde.ToolError, match=r"problem, scheme, .* headroom.* and parameters "):
+        bitsde.levels("gbm-max", **run, port=board.port, headroom=2)
+
+
 def test_a_port_that_is_missing_or_taken(capsys, board, tmp_path):
     missing = levels(capsys, tmp_path / "tty")
     with closing(SerialPort(board.port, 9600)):

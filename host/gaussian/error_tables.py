@@ -1,4 +1,4 @@
-"""The errors of the random-bit Gaussian constructions, beside the orders that theory gives."""
+"""The calls that compare each construction's error with the order that its theorem gives."""
 
 import math
 from collections.abc import Mapping
@@ -28,9 +28,16 @@ _MAX_MILSTEIN_POINTS = 2**24
 
 @dataclass(frozen=True)
 class ErrorRow:
-    """`low` and `high` bound `rmse` with 95 % confidence, and equal it where it is computed.
+    """The error of a construction on one level.
 
-    `ratio` is `rmse` over the order at p = `bits`. The theorems say that it stays within bounds.
+    Attributes:
+        level: The level.
+        bits: The number p of random bits that one sample takes.
+        rmse: The root mean square distance from the true random element.
+        low: The lower end of a 95 % confidence interval. It equals `rmse` if that is not sampled.
+        high: The upper end of that interval.
+        ratio: `rmse` divided by the order at p. By the theorems, it stays between two positive
+            constants.
     """
 
     level: int
@@ -43,13 +50,35 @@ class ErrorRow:
 
 @dataclass(frozen=True)
 class Errors:
+    """A table of errors.
+
+    Attributes:
+        order: The theorem's order of the error, as a formula in the number p of random bits.
+        levels: A row for each level.
+        seed: The seed, if the errors are sampled, and otherwise None.
+    """
+
     order: str
     levels: list[ErrorRow]
-    seed: int | None = None  # if they are sampled
+    seed: int | None = None
 
 
 def normal_errors(*, levels: tuple[int, int] = (1, 32)) -> Errors:
-    """Of the normal with p = level bits (Theorem 1)."""
+    """Compute how far a normal made of p random bits lies from a true one (Theorem 1).
+
+    Args:
+        levels: The first and the last number of bits p, from 1 to 60.
+
+    Returns:
+        `Errors`, with the `order` 2^(−p/2)·p^(−1/2) for p bits. Each row of its `levels`
+        holds the `bits`, the root mean square error `rmse`, and its `ratio` to the order.
+
+    Example:
+        >>> from bitsde import gaussian
+        >>> errors = gaussian.normal_errors(levels=(2, 4))
+        >>> [(row.bits, round(row.rmse, 2)) for row in errors.levels]
+        [(2, 0.38), (3, 0.24), (4, 0.15)]
+    """
     rows = [
         _row(bits, bits, normal_squared_error(bits), (2**bits * bits) ** -0.5)
         for bits in _levels(levels, MAX_FIELD_BITS)
@@ -58,7 +87,21 @@ def normal_errors(*, levels: tuple[int, int] = (1, 32)) -> Errors:
 
 
 def bridge_errors(*, levels: tuple[int, int] = (1, 16)) -> Errors:
-    """Of `bridges`, in L₂ (Theorem 2)."""
+    """Compute how far the paths of `bridges` lie from true Brownian bridges in L₂ (Theorem 2).
+
+    Args:
+        levels: The first and the last level, from 1 to 22.
+
+    Returns:
+        `Errors`, with the `order` p^(−1/2) for p bits. Each row of its `levels`
+        holds the `bits`, the root mean square error `rmse`, and its `ratio` to the order.
+
+    Example:
+        >>> from bitsde import gaussian
+        >>> (row,) = gaussian.bridge_errors(levels=(4, 4)).levels
+        >>> row.bits, round(row.ratio, 3)
+        (52, 0.812)
+    """
     rows = []
     for level in _levels(levels, MAX_GAUSSIAN_LEVEL):
         bits = int(bridge_bits(level).sum())
@@ -67,7 +110,22 @@ def bridge_errors(*, levels: tuple[int, int] = (1, 16)) -> Errors:
 
 
 def element_errors(process: str | Expansion, *, levels: tuple[int, int] = (1, 16)) -> Errors:
-    """Of `elements` with 2^level terms, in the space's norm (Theorem 3)."""
+    """Compute how far the samples of `elements` lie from true ones in their norm (Theorem 3).
+
+    Args:
+        process: "motion" or "bridge" for the Brownian ones on [0, 1], or an `Expansion`.
+        levels: The first and the last level, from 1 to 22. Level ℓ has 2^ℓ terms.
+
+    Returns:
+        `Errors`, with the `order` p^((1−β)/2)·ln(p+1)^(−α/2) for p bits. Each row of its `levels`
+        holds the `bits`, the root mean square error `rmse`, and its `ratio` to the order.
+
+    Example:
+        >>> from bitsde import gaussian
+        >>> errors = gaussian.element_errors("motion", levels=(4, 4))
+        >>> errors.order, round(errors.levels[0].ratio, 3)
+        ('p^(-0.5)', 0.661)
+    """
     expansion, rows = expansion_of(process), []
     power, log_power = (1 - expansion.beta) / 2, -expansion.alpha / 2
     for level in _levels(levels, MAX_GAUSSIAN_LEVEL):
@@ -86,7 +144,27 @@ def milstein_errors(
     seed: int | None = None,
     parameters: Mapping[str, float] | None = None,
 ) -> Errors:
-    """Of `milstein`, in L₂ (Theorem 4), from `samples` paths a level."""
+    """Estimate how far the paths of `milstein` lie from the SDE's solution in L₂ (Theorem 4).
+
+    Args:
+        problem: A built-in problem's name, a problem file or a `Problem`. It must have one state,
+            one Brownian motion and no boundary. Its functional is ignored.
+        levels: The first and the last level, from 1 to 7.
+        samples: The number of paths on each level, from 100 to 2^24 / 4^(last level).
+        seed: Fixes the result. If None, a fresh seed is drawn and returned in the result.
+        parameters: Values that replace those of the problem's parameters, by name.
+
+    Returns:
+        `Errors`, with the `order` p^(−1/2) for p bits. Each row of its `levels`
+        holds the `bits`, the root mean square error `rmse`, and its `ratio` to the order.
+        The error is sampled, and `low` and `high` are its 95 % confidence interval.
+
+    Example:
+        >>> from bitsde import gaussian
+        >>> (row,) = gaussian.milstein_errors("gbm-max", levels=(2, 2), seed=1).levels
+        >>> row.bits, round(row.ratio, 2), row.low < row.rmse < row.high
+        (48, 0.22, True)
+    """
     chosen = _levels(levels, _MAX_MILSTEIN_LEVEL)
     require_integer(
         f"{named('samples')}, for these levels,",

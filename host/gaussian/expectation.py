@@ -28,6 +28,8 @@ _TRIAL_STEPS = 1e7  # enough to foresee what an accuracy will cost
 
 @dataclass(frozen=True)
 class QuadratureLevel:
+    """The samples of f(X_ℓ) − f(X_ℓ₋₁), or of f(X_ℓ) on the first level. X_ℓ has 2^ℓ terms."""
+
     level: int
     samples: int
     mean: float
@@ -37,7 +39,22 @@ class QuadratureLevel:
 
 @dataclass(frozen=True)
 class Quadrature:
-    """If `adaptive`, `bias` is estimated. If not, it is a bound for Lipschitz constant 1."""
+    """An estimate of E f(X).
+
+    Attributes:
+        value: The estimate.
+        rmse: Its root mean square error, √(standard_error² + bias²).
+        standard_error: The part of the error that comes from sampling.
+        bias: The part that comes from using finitely many terms and bits. If `adaptive`, it is
+            estimated. Otherwise it is a bound that holds if f has Lipschitz constant 1.
+        converged: False if an adaptive run could not reach `eps`.
+        reason: Why it could not, or None.
+        random_bits: The number of random bits that all samples took.
+        levels: The statistics of each level.
+        eps: The accuracy that was asked for.
+        adaptive: Whether the adaptive algorithm chose the levels and samples.
+        seed: The seed that gives this result again.
+    """
 
     value: float
     rmse: float
@@ -61,10 +78,33 @@ def quadrature(
     seed: int | None = None,
     max_steps: float = MAX_STEPS,
 ) -> Quadrature:
-    """E f(X), with the levels and samples of Theorem 5, or else with the adaptive algorithm's.
+    """Estimate the expectation E f(X) for a Gaussian element X by multilevel Monte Carlo.
 
-    `functional` takes samples, with the arrays `coefficients`, `times` and `values`, and returns a
-    number for each. A step is one term of one sample.
+    Args:
+        process: "motion" or "bridge" for the Brownian ones on [0, 1], or an `Expansion`.
+        functional: "norm", or a function f that takes many samples at once and returns an array
+            with a number for each. Its argument has the arrays `coefficients` and `values`, with
+            a row for each sample, and `times`.
+        eps: The root mean square error to aim for.
+        adaptive: If False, the levels and samples are those of Theorem 5, which needs `eps` of at
+            most e^−2 and reaches it only up to a constant factor. If True, the adaptive algorithm
+            chooses them from the samples.
+        seed: Fixes the result. If None, a fresh seed is drawn and returned in the result.
+        max_steps: The limit on the number of terms in all samples together.
+
+    Returns:
+        A `Quadrature`, with the estimate `value` and its root mean square error `rmse`. If
+        `converged` is False, `reason` says why `eps` was not reached.
+
+    Example:
+        The squared norm of a Brownian bridge has the expectation 1/6.
+
+        >>> from bitsde import gaussian
+        >>> def squared_norm(x):
+        ...     return (x.coefficients**2).sum(axis=1)
+        >>> result = gaussian.quadrature("bridge", squared_norm, eps=0.01, adaptive=True, seed=1)
+        >>> result.converged, abs(result.value - 1 / 6) < 3 * result.rmse
+        (True, True)
     """
     require_positive(named("eps"), eps)
     require_positive(named("max_steps"), max_steps)
@@ -105,7 +145,8 @@ def _functional(functional: str | Functional) -> Functional:
     return FUNCTIONALS[functional]
 
 
-_Run = tuple[list[Tally], float, float, str | None]  # with standard error, bias and why it failed
+# The samples, the standard error, the bias, and why ε was not reached.
+_Run = tuple[list[Tally], float, float, str | None]
 
 
 def _planned(sampler: GaussianSampler, eps: float, seed: int, max_steps: float) -> _Run:
@@ -116,7 +157,7 @@ def _planned(sampler: GaussianSampler, eps: float, seed: int, max_steps: float) 
             f"allow that many with {named('max_steps')}"
         )
     tallies = [Tally(sampler, level, coupled=level > 1) for level in counts]
-    for tally in reversed(tallies):  # the finest level is the one that may be refused
+    for tally in reversed(tallies):  # if a level has too many terms, fail before any other work
         take_samples({tally: counts[tally.level]}, seed, run_in_turn)
     variance = sum(tally.moments.squared_error for tally in tallies)
     distance = Truncation(sampler.expansion, 2 ** max(counts)).squared_error()

@@ -1,4 +1,4 @@
-"""Samples of the random-bit Gaussian constructions."""
+"""The calls that sample Brownian bridges, Gaussian elements and refined Milstein paths."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -29,9 +29,15 @@ _MAX_VALUES = 2**26
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """`values` has a row for each sample and a column for each of `times`.
+    """Sampled paths.
 
-    Only `elements` gives `coefficients`; without eigenfunctions it gives no times and values.
+    Attributes:
+        times: The points in time, in equal steps from 0.
+        values: A row for each sample, and a column for each of `times`. Like `times`, it is None
+            for an `Expansion` without eigenfunctions.
+        coefficients: From `elements` only: a row for each sample, and a column for each term.
+        bits_per_sample: The number of random bits that one sample took.
+        seed: The seed that gives these samples again.
     """
 
     times: np.ndarray | None
@@ -42,7 +48,24 @@ class Paths:
 
 
 def bridges(*, level: int, samples: int = 1, seed: int | None = None) -> Paths:
-    """Brownian bridges on [0, 1] with 2^level intervals (Theorem 2)."""
+    """Sample Brownian bridges on [0, 1] from random bits (Theorem 2).
+
+    Args:
+        level: Each bridge has 2^level intervals. From 1 to 22.
+        samples: The number of bridges. Together they may have up to 2^26 intervals.
+        seed: Fixes the result. If None, a fresh seed is drawn and returned in the result.
+
+    Returns:
+        `Paths`, whose `values` have a row for each bridge and a column for each of `times`.
+
+    Example:
+        >>> from bitsde import gaussian
+        >>> paths = gaussian.bridges(level=2, samples=3, seed=1)
+        >>> paths.times.tolist()
+        [0.0, 0.25, 0.5, 0.75, 1.0]
+        >>> paths.values.shape, paths.bits_per_sample
+        ((3, 5), 8)
+    """
     require_integer(named("level"), level, 1, MAX_GAUSSIAN_LEVEL)
     job = _job(level, samples, seed, points=2**level)
     return _paths(bridge_paths(job), 1.0, bridge_bits(level), job)
@@ -51,7 +74,24 @@ def bridges(*, level: int, samples: int = 1, seed: int | None = None) -> Paths:
 def elements(
     process: str | Expansion, *, terms: int, samples: int = 1, seed: int | None = None
 ) -> Paths:
-    """Karhunen-Loève sums for "motion", "bridge" or an `Expansion` (Theorem 3)."""
+    """Sample the first terms of a Gaussian element's Karhunen-Loève expansion (Theorem 3).
+
+    Args:
+        process: "motion" or "bridge" for the Brownian ones on [0, 1], or an `Expansion`.
+        terms: The number of terms, from 1 to 2^22. Earlier terms take more bits than later ones.
+        samples: The number of elements. Together they may have up to 2^25 terms.
+        seed: Fixes the result. If None, a fresh seed is drawn and returned in the result.
+
+    Returns:
+        `Paths`, whose `coefficients` have a row for each element and a column for each term. If
+        the process has eigenfunctions, `values` holds their sum on 2·terms intervals.
+
+    Example:
+        >>> from bitsde import gaussian
+        >>> paths = gaussian.elements("motion", terms=4, samples=3, seed=1)
+        >>> paths.coefficients.shape, paths.values.shape
+        ((3, 4), (3, 9))
+    """
     require_integer(named("terms"), terms, 1, 2**MAX_GAUSSIAN_LEVEL)
     truncation = Truncation(expansion_of(process), terms)
     job, bits = _job((terms - 1).bit_length(), samples, seed, points=2 * terms), truncation.bits
@@ -69,7 +109,26 @@ def milstein(
     seed: int | None = None,
     parameters: Mapping[str, float] | None = None,
 ) -> Paths:
-    """Paths of a scalar SDE: 2^level Milstein steps, each refined by a bridge (Theorem 4)."""
+    """Sample paths of a scalar SDE by Milstein steps, each refined by a bridge (Theorem 4).
+
+    Args:
+        problem: A built-in problem's name, a problem file or a `Problem`. It must have one state,
+            one Brownian motion and no boundary. Its functional is ignored.
+        level: A path has 2^level steps, and each step has 2^level intervals. From 1 to 11.
+        samples: The number of paths. Together they may have up to 2^26 intervals.
+        seed: Fixes the result. If None, a fresh seed is drawn and returned in the result.
+        parameters: Values that replace those of the problem's parameters, by name.
+
+    Returns:
+        `Paths`, whose `values` have a row for each path and a column for each of `times`, which
+        run from 0 to the problem's horizon.
+
+    Example:
+        >>> from bitsde import gaussian
+        >>> paths = gaussian.milstein("gbm-max", level=2, samples=3, parameters={"sigma": 0.3})
+        >>> paths.values.shape, paths.bits_per_sample
+        ((3, 17), 48)
+    """
     require_integer(named("level"), level, 1, MAX_GAUSSIAN_LEVEL // 2)
     loaded = load(problem).with_values(parameters or {})
     job = _job(level, samples, seed, points=4**level)

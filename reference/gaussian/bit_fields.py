@@ -1,4 +1,4 @@
-"""Words of any widths, cut from the generator's output with no bit skipped."""
+"""Cuts the generator's output into random words of any widths, without skipping a bit."""
 
 from collections.abc import Iterator
 
@@ -8,12 +8,12 @@ from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.noise.bit_layout import WORD_BITS
 from bitsde.reference.models.generator import block_states, words
 
-MAX_FIELD_BITS = 60  # more would change no float64 but in tails that no run reaches
+MAX_FIELD_BITS = 60  # more bits would matter only in tails that no run reaches
 _FIELDS_AT_ONCE = 2**19
 
 
 def bit_fields(job: Job, widths: np.ndarray) -> Iterator[np.ndarray]:
-    """The job's samples, a part at a time: a row for each sample, a column for each width.
+    """Yield the job's words in arrays with a row for each sample and a column for each width.
 
     Each sample has a generator of its own, so it does not depend on how many others are taken.
     """

@@ -1,4 +1,9 @@
-"""Random-bit Brownian bridges on [0, 1] (Giles, Hefter, Mayer and Ritter, Theorem 2)."""
+"""Random-bit Brownian bridges on [0, 1] (Giles, Hefter, Mayer and Ritter, Theorem 2).
+
+A bridge is B = Σ Y_i·s_i, with independent standard normals Y_i. The Schauder function s_i is a hat
+of width 2^−d, where d = ⌊log₂ i⌋ is its depth. Level ℓ keeps the depths below ℓ, and gives the
+wider hats more bits.
+"""
 
 from collections.abc import Iterator
 
@@ -12,7 +17,7 @@ from .normal_error import normal_squared_error
 
 
 def bridge_bits(level: int) -> np.ndarray:
-    """p_i = 2·(ℓ − ⌊log₂ i⌋) for the Schauder functions i = 1, …, 2^ℓ − 1."""
+    """The bits p_i = 2·(ℓ − ⌊log₂ i⌋) of the normals Y_i, for i = 1, …, 2^ℓ − 1."""
     depths = np.arange(level)
     return np.repeat(2 * (level - depths), 2**depths)
 
@@ -35,6 +40,9 @@ def bridge_paths(job: Job) -> Iterator[np.ndarray]:
 
 
 def bridge_squared_error(level: int) -> float:
-    """E‖B − B^(ℓ,p)‖² in L₂. The Schauder functions of depth d weigh 2^−d / 12 together."""
+    """The mean square distance E‖B − B^(ℓ,p)‖² from the true bridge, in L₂.
+
+    The squared norms of the Schauder functions of depth d add up to 2^−d / 12.
+    """
     kept = sum(normal_squared_error(2 * (level - depth)) / 2**depth for depth in range(level))
     return (kept + 2.0 ** (1 - level)) / 12

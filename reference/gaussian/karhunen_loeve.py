@@ -1,4 +1,13 @@
-"""Random-bit Gaussian elements X = Σ √λ_i·Y_i·e_i (Giles, Hefter, Mayer and Ritter, Theorem 3)."""
+"""Karhunen-Loève expansions from random bits (Giles, Hefter, Mayer and Ritter, Theorem 3).
+
+A centred Gaussian element of a Hilbert space is
+
+    X = Σ √λ_i·Y_i·e_i,
+
+where λ_i and e_i are the eigenvalues and eigenfunctions of its covariance, and the Y_i are
+independent standard normals. The approximation keeps the first m terms and makes Y_i from p_i bits.
+Terms with larger eigenvalues get more bits.
+"""
 
 import math
 from collections.abc import Callable
@@ -16,7 +25,7 @@ from bitsde.compiler.noise.normal import quantile
 from .bit_fields import MAX_FIELD_BITS
 from .normal_error import normal_squared_error
 
-MAX_SUMMED_TERMS = 2**14  # a user's eigenfunctions cost the square of this
+MAX_SUMMED_TERMS = 2**14  # summing m of a user's eigenfunctions takes m² operations
 _LARGEST_EXPONENT = 100
 _LARGEST_NUMBER = 1e70  # its fourth power is finite
 _VALUES_AT_ONCE = 2**21
@@ -25,10 +34,24 @@ _TAIL_TERMS = 2**16
 
 @dataclass(frozen=True, kw_only=True)
 class Expansion:
-    """A centred Gaussian element whose eigenvalues decay like i^−beta · (ln i)^−alpha.
+    """A centred Gaussian element, given by the eigenpairs of its covariance.
 
-    `eigenvalues(i)` takes an array of indices, which start at 1. `eigenfunctions(i, t)` takes a
-    column of indices and a row of times in [0, 1]; without it, elements have coefficients alone.
+    Pass it as the `process` of `elements`, `element_errors` or `quadrature`.
+
+    Args:
+        eigenvalues: A function from an array of indices i, which start at 1, to the eigenvalues.
+            They must be positive, and must not grow with i.
+        eigenfunctions: A function from a column of indices and a row of times in [0, 1] to the
+            values of the orthonormal eigenfunctions. Without it, samples have only coefficients.
+        beta: The eigenvalues decay like i^−beta · (ln i)^−alpha. It must exceed 1.
+        alpha: The power of the logarithm in that law.
+
+    Example:
+        >>> from bitsde import gaussian
+        >>> smooth = gaussian.Expansion(eigenvalues=lambda i: i**-3, beta=3)
+        >>> paths = gaussian.elements(smooth, terms=4, samples=2, seed=1)
+        >>> paths.coefficients.shape, paths.values
+        ((2, 4), None)
     """
 
     eigenvalues: Callable[[np.ndarray], Any]
@@ -63,14 +86,18 @@ BROWNIAN_BRIDGE = Expansion(
 
 @dataclass(frozen=True, eq=False)
 class Elements:
-    """A row of `coefficients` ⟨X, e_i⟩ for each sample, and on demand its `values` at `times`."""
+    """Samples of a Gaussian element, as a functional receives them.
+
+    `coefficients` holds ⟨X, e_i⟩, with a row for each sample. `values` holds the samples at
+    `times`, and is computed only when it is read.
+    """
 
     expansion: Expansion
     coefficients: np.ndarray
 
     @cached_property
     def times(self) -> np.ndarray:
-        """Two equal intervals for each term."""
+        """A grid on [0, 1] with two equal intervals for each term."""
         return np.linspace(0, 1, 2 * self.coefficients.shape[1] + 1)
 
     @cached_property
@@ -103,7 +130,7 @@ class Elements:
 
 @dataclass(frozen=True)
 class Truncation:
-    """X^(m,p(m)): the first m `terms` of an expansion, each from its share of the bits."""
+    """The first m `terms` of an expansion, each made from its own number of bits: X^(m,p(m))."""
 
     expansion: Expansion
     terms: int
@@ -122,12 +149,19 @@ class Truncation:
         return np.sqrt(_eigenvalues(self.expansion, self.terms))
 
     def elements(self, words: np.ndarray, widths: np.ndarray) -> Elements:
-        """`words` of these `widths` may be a finer truncation's: their leading bits are used."""
+        """The samples for random `words`, whose columns are `widths` bits wide.
+
+        The words may have been drawn for a truncation with more terms. Then only their leading bits
+        are used, which couples the two truncations.
+        """
         own = words[:, : self.terms] >> (widths[: self.terms] - self.bits)
         return Elements(self.expansion, self._deviations * quantile(own, self.bits))
 
     def squared_error(self) -> float:
-        """E‖X − X^(m,p(m))‖². Far down the tail, the law of decay stands in for the eigenvalues."""
+        """The mean square distance E‖X − X^(m,p(m))‖² from the true element.
+
+        Far down the tail, an integral over the law of decay replaces the sum of the eigenvalues.
+        """
         last, beta, alpha = self.terms + _TAIL_TERMS, self.expansion.beta, self.expansion.alpha
         eigenvalues = _eigenvalues(self.expansion, last)
         errors = np.array([normal_squared_error(bits + 1) for bits in range(self.bits.max())])
@@ -148,7 +182,7 @@ def _eigenvalues(expansion: Expansion, count: int) -> np.ndarray:
 
 
 def checked(name: str, result: Any, shape: tuple[int, ...]) -> np.ndarray:
-    """What the user's function `name` returned, as an array."""
+    """The `result` of the user's function `name` as a float array, if it is a valid one."""
     array = np.asarray(result)
     if array.shape != shape or array.dtype.kind not in "biuf":
         raise InputError(

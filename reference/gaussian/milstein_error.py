@@ -13,15 +13,16 @@ from .bit_fields import MAX_FIELD_BITS, bit_fields
 from .brownian_bridge import schauder_sum
 from .refined_milstein import interpolated, milstein_bits, milstein_steps, refined_paths
 
-_FINER = 4  # steps of the stand-in for the solution, in each interval of the path
-_OCTAVES_BEYOND = 4  # of the tails that are sought out, past the increments' outermost cell
+_FINER = 4  # the solution is approximated on a grid this many times finer than the path's
+_OCTAVES_BEYOND = 4  # importance sampling reaches this many halvings into the outermost cell
 
 
 def milstein_squared_errors(problem: Problem, job: Job) -> Moments:
-    """Weighted samples whose mean is E‖X − X^(q,ℓ)‖².
+    """The moments of weighted samples whose mean is the squared error E‖X − X^(q,ℓ)‖².
 
-    The path takes the leading bits of words that are wide enough to count as true normals. They
-    drive the Brownian motion, and X is the Milstein scheme with it on a far finer grid.
+    Each sample draws words so wide that they count as true normals. These give a Brownian motion,
+    and the Milstein scheme on a much finer grid gives the solution X for it. The random-bit path
+    X^(q,ℓ) takes the leading bits of the same words.
     """
     bits, moments = milstein_bits(job.level), Moments()
     steps, own = bits.shape
@@ -45,11 +46,12 @@ def milstein_squared_errors(problem: Problem, job: Job) -> Moments:
 def _towards_tails(
     words: np.ndarray, choices: np.ndarray, octaves: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Importance sampling: the new words, and each row's likelihood ratio.
+    """Move some words into the tails, and return all words with each row's likelihood ratio.
 
-    Much of the error comes from the rare increments in the outermost cells, and a confidence
-    interval from plain samples is far too short. So in half of the rows, one word moves towards
-    its nearer end, by a factor of 2^j for a uniform j below `octaves`.
+    This is importance sampling. Much of the error comes from the rare increments in the outermost
+    cells, so plain samples give a confidence interval that is far too short. In half of the rows,
+    one word therefore moves 2^j times closer to the nearer end of its range, for a uniform j below
+    `octaves`.
     """
     top = 2**MAX_FIELD_BITS - 1
     tails = np.minimum(words, top - words)

@@ -12,9 +12,12 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 @cache
 def normal_squared_error(bits: int) -> float:
-    """E|Y − Y^(p)|², cell by cell over the lower half, as 1 − 2·E[Y·Y^(p)] + v(p) would cancel.
+    """The mean square distance E|Y − Y^(p)|² between a normal and its version of p `bits`.
 
-    The outermost cell has a closed form. Far from it, Φ⁻¹ is as good as linear on a cell.
+    The p bits pick one of 2^p equal cells of [0, 1]. The error is summed over the cells of the
+    lower half, because the shorter formula 1 − 2·E[Y·Y^(p)] + v(p) loses its digits to
+    cancellation. The outermost cell has a closed form, and the next ones are integrated
+    numerically. On all others, Φ⁻¹ is taken to be linear.
     """
     width, cells = 2.0**-bits, min(2 ** (bits - 1), _SUMMED_CELLS)
     edge, value = ndtri(width), ndtri(width / 2)

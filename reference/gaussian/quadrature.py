@@ -23,7 +23,10 @@ MAX_GAUSSIAN_LEVEL = 22  # a sample is held whole in memory
 
 @dataclass(frozen=True)
 class GaussianSampler:
-    """Level ℓ has 2^ℓ terms. Its coarse element is level ℓ − 1's, from the words' leading bits."""
+    """Samples f(X_ℓ) − f(X_ℓ₋₁), where X_ℓ has 2^ℓ terms.
+
+    The coarse element X_ℓ₋₁ takes the leading bits of the fine element's words.
+    """
 
     expansion: Expansion
     functional: Functional
@@ -43,7 +46,10 @@ class GaussianSampler:
 
 
 def replications(expansion: Expansion, eps: float) -> dict[int, int]:
-    """N_ℓ for ℓ = 1, …, L; but at least 2, so that each level shows its variance."""
+    """The number of samples N_ℓ that Theorem 5 takes on each level ℓ = 1, …, L.
+
+    Each level gets at least 2, so that its variance can be estimated.
+    """
     if eps > LARGEST_EPS:
         raise InputError(f"Theorem 5 needs {named('eps')} of at most e^-2 = 0.135, not {eps:g}")
     beta, alpha, logarithm = expansion.beta, expansion.alpha, -math.log(eps)

@@ -24,19 +24,19 @@ _LARGEST_STATE = 1e30  # the moments of a squared error stay finite
 
 
 def milstein_bits(level: int) -> np.ndarray:
-    """A row for each step: the bits of its increment, then those of its bridge."""
+    """The widths of a path's words. A step's row holds its increment's, then its bridge's."""
     return np.tile([2 * level, *bridge_bits(level)], (2**level, 1))
 
 
 def milstein_paths(problem: Problem, job: Job) -> Iterator[np.ndarray]:
-    """Each path at 4^ℓ + 1 equidistant times. It is linear between them."""
+    """Yield the job's paths at 4^ℓ + 1 equidistant times. They are linear in between."""
     bits = milstein_bits(job.level)
     for words in bit_fields(job, bits.ravel()):
         yield refined_paths(problem, quantile(words.reshape(-1, *bits.shape), bits))
 
 
 def refined_paths(problem: Problem, normals: np.ndarray) -> np.ndarray:
-    """`normals` has the shape of `milstein_bits` for each sample."""
+    """The paths for `normals`, which has an array shaped like `milstein_bits` for each sample."""
     _, steps, points = normals.shape
     states, diffusion = milstein_steps(problem, normals[..., 0])
     bridges = schauder_sum(normals[..., 1:])[..., :-1] * math.sqrt(problem.horizon / steps)

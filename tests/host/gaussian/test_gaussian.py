@@ -1,3 +1,5 @@
+import doctest
+import inspect
 import io
 import math
 
@@ -30,6 +32,17 @@ def slope(x, y):
 
 def order_in_bits(errors):
     return slope([each.bits for each in errors.levels], [each.rmse for each in errors.levels])
+
+
+@pytest.mark.parametrize("name", gaussian.__all__)
+def test_each_public_name_explains_its_arguments_and_has_a_true_example(name):
+    public = getattr(gaussian, name)
+    text = inspect.getdoc(public)
+    assert all(f"    {argument}: " in text for argument in inspect.signature(public).parameters)
+    example = doctest.DocTestParser().get_doctest(text, {}, name, None, None)
+    outcome = doctest.DocTestRunner().run(example)
+    assert outcome.attempted
+    assert not outcome.failed
 
 
 def test_the_normals_order_has_its_logarithmic_factor():
@@ -158,6 +171,13 @@ def test_a_users_functions_are_checked(eigenvalues, functional, message):
         gaussian.quadrature(
             gaussian.Expansion(eigenvalues=eigenvalues, beta=2), functional, eps=0.1
         )
+
+
+def test_a_python_caller_is_told_keywords():
+    with pytest.raises(InputError, match=r"^eps=0\.01 needs .* with max_steps$"):
+        gaussian.quadrature("motion", "norm", eps=0.01, max_steps=100)
+    with pytest.raises(InputError, match=r"^level must be"):
+        gaussian.bridges(level=0)
 
 
 def test_a_path_that_leaves_the_equations_domain_is_refused():

@@ -19,7 +19,11 @@ def cache_root() -> Path:
 
 
 def cached(kind: str, inputs: object, build: Callable[[Path], None]) -> Path:
-    """The folder that `build` fills for `inputs`. It runs only if no finished one exists."""
+    """The cache's folder for `inputs`, which `build` fills unless an earlier call has done so.
+
+    `kind` names a part of the cache, and the `repr` of `inputs` must cover all that the contents
+    depend on. A folder that an interrupted build left behind is built again.
+    """
     name = hashlib.blake2b(repr(inputs).encode(), digest_size=12).hexdigest()
     folder = cache_root() / kind / name
     if (folder / _COMPLETE).exists():

@@ -1,4 +1,4 @@
-"""Runs outside programs."""
+"""Runs outside programs, such as compilers, and turns their failures into `ToolError`."""
 
 import os
 import shutil
@@ -24,17 +24,22 @@ _stopped = threading.Event()
 
 
 def advice_for(name: str) -> str:
+    """How to install the program `name`."""
     return _ADVICE.get(name, "install it and put it on PATH")
 
 
 def require_tool(name: str) -> str:
+    """The path of the program `name`. If it is missing, the error says how to install it."""
     if path := shutil.which(name):
         return path
     raise ToolError(f"{name} was not found; {advice_for(name)}")
 
 
 def stop_tools() -> None:
-    """For good: end the tools that other threads are waiting for, and any that they start."""
+    """End the tools that any thread is waiting for, and any that are started later.
+
+    This cannot be undone, so call it only when the process is about to exit.
+    """
     _stopped.set()
     for group in list(_running):
         _stop(group)
@@ -53,7 +58,11 @@ def run_tool(
     name: str | None = None,
     environment: Mapping[str, str] | None = None,
 ) -> None:
-    """Run `command` in `folder`, with its output in `log`. An interrupt ends its children too."""
+    """Run `command` in `folder`, and append its output to the file `log` there.
+
+    If it fails, the error calls it `name` and quotes the end of the log. An interrupt ends the tool
+    together with the processes that it started.
+    """
     program = require_tool(str(command[0]))
     with (folder / log).open("ab") as output:
         process = subprocess.Popen(

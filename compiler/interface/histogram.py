@@ -1,4 +1,8 @@
-"""The histogram that every back end can keep: its bins, its counts and its registers."""
+"""The histogram that every back end can keep: its bins, its counts and its registers.
+
+A sample adds 1 to the bin of its fine value, and subtracts 1 from the bin of its coarse value. The
+running sums over the bins then estimate one level's term of a distribution function.
+"""
 
 import math
 from collections.abc import Mapping
@@ -15,10 +19,12 @@ from .registers import RegisterMap
 from .sums import Sums
 
 BINS = 1024
-FIRST_BIN = 1024  # the address of its count
+FIRST_BIN = 1024  # the address of the first bin's count
 
-_SETTINGS = 28  # free in every core, so `bins` reads 0 in one without a histogram
-_ORIGIN_BITS = 16  # below a bin's width; with so few, every edge is exact in float64
+# The address of the histogram's settings. Other cores leave it free, so `bins` reads 0 there.
+_SETTINGS = 28
+# The origin is a multiple of 2^−16 bin widths, so that every edge is exact in float64.
+_ORIGIN_BITS = 16
 _LEAST_RELATIVE_SPAN = 1e-7
 
 
@@ -32,7 +38,7 @@ class Bins:
 
     @classmethod
     def covering(cls, low: float, high: float) -> "Bins":
-        """The narrowest bins with edges from `low` up to, but without, `high`."""
+        """The narrowest bins whose edges run from `low` to just below `high`."""
         if high - low < _LEAST_RELATIVE_SPAN * max(abs(low), abs(high), 1e-80):
             raise InputError(f"the interval from {low!r} to {high!r} is too narrow for its place")
         width = 2.0 ** math.ceil(math.log2((high - low) / BINS))
@@ -45,7 +51,7 @@ class Bins:
         return self.origin + self.width * np.arange(self.count)
 
     def index(self, values: np.ndarray) -> np.ndarray:
-        """Values above the last edge, and undefined ones, get the index `count`."""
+        """The bin of each value. It is `count` if the value is undefined or above the last edge."""
         place = np.ceil((values - self.origin) * (1 / self.width))
         return np.maximum(np.fmin(place, self.count), 0).astype(np.intp)
 
@@ -56,10 +62,11 @@ def _zero() -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Counts(Sums):
-    """At each edge, how many fine values lie at or below it, less the coarse ones that do.
+    """The result of a job that keeps a histogram.
 
-    The CPU can count its samples in groups, which then are the rows of `below`. `correction` is
-    what the float64 reference adds to them.
+    For each edge, `below` is the number of fine values at or below it, minus the number of coarse
+    values at or below it. The CPU can count its samples in groups, and then `below` has a row for
+    each group. `correction` is the float64 reference's `below` minus this one.
     """
 
     samples: int = 0
@@ -98,9 +105,11 @@ def register_map(design: Design, *, histogram: bool) -> RegisterMap:
 
 
 class Readout:
-    """Sets a core's bins so that its counts give those at the edges of `bins`, exactly.
+    """Translates between the `bins` that a run wants and those that the core can keep.
 
-    The two differ where `bins` reach beyond the functional's format, or are finer than its unit.
+    The two differ where `bins` reach beyond the functional's fixed-point format, or are finer than
+    its unit. `writes` sets up the core's bins, and `below` turns their counts into the exact counts
+    at the wanted edges.
     """
 
     def __init__(self, registers: HistogramMap, bins: Bins) -> None:

@@ -21,7 +21,12 @@ class Term(IntEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
-    """`count` samples of P_level − P_(level−1), or of P_level alone if not `coupled`."""
+    """A request for `count` samples of P_ℓ − P_ℓ₋₁, or of P_ℓ alone if not `coupled`.
+
+    P_ℓ is the functional of a path with 2^ℓ steps, where ℓ is the `level`. Jobs that differ in
+    their seed, stream, term or level have independent bits. So a run that needs more samples of a
+    level takes the next `stream`.
+    """
 
     level: int
     count: int
@@ -46,9 +51,10 @@ class Job:
         return self.count << self.level
 
     def key(self, generator: int = 0) -> tuple[int, int, int]:
-        """The hash's first three words; the block's number is the fourth.
+        """The first three words of a generator's key. The block's number is the fourth.
 
-        The level is inverted so that no key is all zeros, which the permutation would keep.
+        The level is inverted so that no key is all zeros, which the seed hash would leave
+        unchanged.
         """
         tag = generator << LEVEL_BITS | ~self.level % 2**LEVEL_BITS
         tag = (tag << TERM_BITS | self.term) << STREAM_BITS | self.stream

@@ -1,4 +1,4 @@
-"""The one register map, behind the gateware, the driver and the benches."""
+"""The core's register map. The gateware, the driver, the benches and the exports all read it."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ _COEFFICIENTS = 64
 
 @dataclass(frozen=True)
 class Register:
-    """`address` counts 32-bit words. A wide register starts with its lowest word."""
+    """One register. `address` counts 32-bit words, and a wide one starts with its lowest word."""
 
     name: str
     address: int
@@ -39,18 +39,18 @@ class Register:
         return range(self.address, self.address + self.words)
 
     def split(self, value: int) -> list[tuple[int, int]]:
-        """The writes that store `value`."""
+        """The pairs of address and word that store `value`."""
         shifts = range(0, self.words * WORD_BITS, WORD_BITS)
         return [(self.address + n // WORD_BITS, (value >> n) % 2**WORD_BITS) for n in shifts]
 
     def join(self, words: Mapping[int, int]) -> int:
-        """The value in words read, by address. Signed registers read sign-extended."""
+        """The register's value, from `words` by address. Signed registers read sign-extended."""
         content = b"".join(words[address].to_bytes(4, "little") for address in self.addresses)
         return int.from_bytes(content, "little", signed=self.signed)
 
 
 class RegisterMap(Mapping[str, Register]):
-    """Only the coefficients' addresses depend on the design."""
+    """A design's registers by name. Only the coefficients' addresses depend on the design."""
 
     def __init__(self, design: Design) -> None:
         self.design = design
@@ -111,6 +111,7 @@ class RegisterMap(Mapping[str, Register]):
         return len(self._registers)
 
     def job_values(self, job: Job) -> dict[str, int]:
+        """What each register must hold to run `job`."""
         self.design.check_level(job.level)
         values = {
             "level": job.level,

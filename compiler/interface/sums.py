@@ -1,4 +1,7 @@
-"""What a sampler returns: exact power sums, from which the host forms every statistic."""
+"""What a sampler returns: exact power sums, from which the host forms every statistic.
+
+A sampler is any function from a `Job` to its `Sums`. Every back end is one.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -13,21 +16,26 @@ from .jobs import Job
 
 @dataclass(frozen=True)
 class Moments:
-    """The count, then the sums of the samples' powers up to the second or the fourth.
+    """The power sums of samples x: `powers[n]` is Σ xⁿ, for n from 0 up to 2 or 4.
 
-    They are rationals, so adding them in any order gives one result, and no variance is negative.
+    They are exact fractions. So the order in which jobs are added up does not change the result,
+    and no variance comes out negative.
     """
 
     powers: tuple[Fraction, ...] = (Fraction(0),) * 5
 
     @classmethod
     def of_integers(cls, count: int, total: int, squares: int, fraction_bits: int) -> "Moments":
+        """From a core's sums of fixed-point samples, whose unit is 2^−fraction_bits."""
         unit = Fraction(2) ** -fraction_bits
         return cls((Fraction(count), total * unit, squares * unit**2))
 
     @classmethod
     def of_values(cls, values: np.ndarray) -> "Moments":
-        """Sums about the mean, which lose nothing to cancellation, shifted back exactly."""
+        """From float64 samples.
+
+        The powers are summed about the mean, which avoids cancellation, and shifted back exactly.
+        """
         if not len(values):
             return cls()
         centre = float(values.mean())
@@ -65,7 +73,7 @@ class Moments:
 
     @property
     def kurtosis(self) -> float:
-        """3 for a normal distribution; 0 if the samples are equal or the fourth power unknown."""
+        """The kurtosis (3 for a normal), or 0 if all samples are equal or Σ x⁴ is unknown."""
         if len(self.powers) < 5 or not self.variance:
             return 0.0
         return float(self.count * self._central(4) / self._central(2) ** 2)
@@ -85,11 +93,13 @@ def _shifted(powers: Sequence[Fraction], by: Fraction) -> tuple[Fraction, ...]:
 
 @dataclass(frozen=True)
 class Sums:
+    """The result of a job, or of several jobs added together."""
+
     moments: Moments = Moments()
     overflows: int = 0  # samples with a saturated or undefined value
     faults: frozenset[str] = frozenset()  # what went wrong in them
-    reference: Moments = Moments()  # in a round-off correction, of the float64 side alone
-    cycles: int = field(default=0, compare=False)
+    reference: Moments = Moments()  # in a round-off correction, the float64 samples alone
+    cycles: int = field(default=0, compare=False)  # the clocks that a core took
 
     def __add__(self, other: "Sums") -> "Sums":
         return Sums(

@@ -1,6 +1,11 @@
 """Cheap approximations of Φ⁻¹ (Giles and Sheridan-Methven, section 2), in float64 and in integers.
 
-All are odd about ½, so each is given as a magnitude: it stands for −Φ⁻¹(u), with u below ½.
+* `interval_mean` is constant on each of a number of equal intervals.
+* `dyadic` is linear on each of the intervals [¼, ½], [⅛, ¼], and so on.
+* `polynomial` is one odd polynomial on the whole range.
+
+Like Φ⁻¹, all are odd about ½. So each function approximates the magnitude −Φ⁻¹(u) for u below ½,
+and the caller adds the sign.
 """
 
 import math
@@ -25,12 +30,16 @@ def _density(u: np.ndarray) -> np.ndarray:
 
 
 def interval_mean(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """The mean of −Φ⁻¹ from `low` to `high`."""
     return (_density(high) - _density(low)) / (high - low)
 
 
 @cache
 def dyadic_lines() -> tuple[np.ndarray, np.ndarray]:
-    """Intercepts and slopes of the least-squares lines on [¼, ½], [⅛, ¼], …, the last down to 0."""
+    """The intercepts and slopes of the least-squares lines on [¼, ½], [⅛, ¼], and so on.
+
+    The last interval reaches down to 0.
+    """
     high = 2.0 ** -np.arange(1, DYADIC_INTERVALS + 1)
     low = np.append(high[1:], 0)
 
@@ -50,7 +59,7 @@ def dyadic(u: np.ndarray) -> np.ndarray:
 
 
 def fixed_dyadic(probability: Int, bits: int, fraction_bits: int) -> Fixed:
-    """At u = probability / 2^(bits + 1). The count of leading zeros picks the line."""
+    """`dyadic` at u = probability / 2^(bits + 1). The count of leading zeros picks the line."""
     shifted, zeros = normalise(probability, bits)
     octave, inner_bits = assume(zeros, 0, bits - 1), fraction_bits + GUARD_BITS
     starts = 2.0 ** -np.arange(2, bits + 2)
@@ -63,7 +72,10 @@ def fixed_dyadic(probability: Int, bits: int, fraction_bits: int) -> Fixed:
 
 @cache
 def polynomial_coefficients() -> np.ndarray:
-    """Of t, t³, … in t = 1 − 2u. Least squares is the projection on Legendre's polynomials."""
+    """The coefficients of t, t³, … in the least-squares polynomial, where t = 1 − 2u.
+
+    The fit is found as the projection of −Φ⁻¹ on the Legendre polynomials.
+    """
     z, weights = hermite_e.hermegauss(120)
     projections = [
         (2 * degree + 1) * np.average(z * Legendre.basis(degree)(2 * ndtr(z) - 1), weights=weights)
@@ -78,7 +90,7 @@ def polynomial(u: np.ndarray) -> np.ndarray:
 
 
 def fixed_polynomial(probability: Int, bits: int, fraction_bits: int) -> Fixed:
-    """At u = probability / 2^(bits + 1), by Horner's rule in t²."""
+    """`polynomial` at u = probability / 2^(bits + 1), by Horner's rule in t²."""
     operand_bits = fraction_bits + _OPERAND_GUARD_BITS
     t = Fixed(2**bits - probability, bits).at_most(operand_bits)
     square = (t * t).at_most(operand_bits)

@@ -1,18 +1,22 @@
 """Which random bits go to which path. Every back end follows this file.
 
 A job's samples are cut into blocks. Each block has a generator of its own for each Brownian motion,
-so lanes and vector instructions can take blocks in any order. A block runs in batches of
-interleaved paths, called slots. The slots take their bits in turn, one draw for every two steps.
+so lanes and vector instructions can take blocks in any order.
+
+A lane's pipeline interleaves several paths, and the place of each is called a slot. A batch is one
+path in every slot, and a block runs batch after batch. The slots take their bits from the generator
+in turn. What a slot takes at once is a draw, and it lasts for two fine steps.
 """
 
 WORD_BITS = 32
-DRAWS_PER_BLOCK = 2048  # of one slot; long enough to hide the time that seeding takes
+DRAWS_PER_BLOCK = 2048  # for each slot; enough to hide the time that seeding a block takes
 
 # L'Ecuyer's LFSR113: the degree k, the tap q and the step s of each of its four components.
 LFSR113 = ((31, 6, 18), (29, 2, 2), (28, 13, 7), (25, 3, 13))
 NONZERO_BIT = 1 << 31  # set in each component of a fresh state, so that none is stuck at zero
 
-# Mouha's Chaskey permutation turns a block's key into its state: two rotations a half round.
+# Mouha's Chaskey permutation turns a block's key into the generator's first state. Each half round
+# rotates two words, and the half rounds alternate between these pairs of distances.
 HASH_HALF_ROUNDS = 16
 HASH_ROTATIONS = ((5, 8), (7, 13))
 
@@ -26,5 +30,8 @@ def batches_per_block(level: int) -> int:
 
 
 def words_per_draw(draw_bits: int) -> int:
-    """With two, a round of words that supply the low half comes before the round of high halves."""
+    """How many generator words a draw takes.
+
+    With two, every slot first takes the low half of its draw, and then every slot the high half.
+    """
     return 1 if draw_bits <= WORD_BITS else 2

@@ -1,7 +1,14 @@
-"""The q-bit normal Y_q(k) = Φ⁻¹((k + ½) / 2^q): its values, its variance and its tables.
+"""The q-bit normal: its values, its variance and its tables.
 
-Scheme 1 can also take one of the `APPROXIMATIONS` in the place of Φ⁻¹ at the midpoint.
-Tables hold magnitudes, and the word's top bit is the sign, so they are exactly antisymmetric.
+A word k of q random bits picks one of 2^q equal cells of [0, 1], and stands for
+
+    Y_q(k) = Φ⁻¹((k + ½) / 2^q),
+
+where Φ is the normal distribution function. Scheme 1 can also use one of the other `APPROXIMATIONS`
+instead of this value at the cell's midpoint.
+
+The tables hold magnitudes, and the word's top bit is the sign, so the values are exactly
+antisymmetric.
 """
 
 import math
@@ -24,7 +31,7 @@ _SUMMED_BITS = 13
 def quantile(
     words: np.ndarray, bits: int | np.ndarray, approximation: str = "midpoint"
 ) -> np.ndarray:
-    """Y_q in float64, from the nearer tail, where the probability is exact."""
+    """Y_q(words) in float64. It works from the nearer tail, where the probability is exact."""
     tail = np.minimum(words, 2**bits - 1 - words)
     u, half_cell = (tail + 0.5) / 2**bits, 0.5 / 2**bits
     match approximation:
@@ -40,12 +47,17 @@ def quantile(
 
 
 def largest(bits: int) -> float:
+    """The largest value of Y_q."""
     return float(-ndtri(2.0 ** -(bits + 1)))
 
 
 @cache
 def variance(bits: int) -> float:
-    """v(q). Beyond the outermost cells the sum is an integral plus its Euler-Maclaurin term."""
+    """The variance v(q) of Y_q, which is a little below 1.
+
+    The outer cells are summed one by one. For the others, the sum is replaced by an integral and
+    its first Euler-Maclaurin term.
+    """
     cells = 2 ** (min(bits, _SUMMED_BITS) - 1)
     total = float(np.sum(quantile(np.arange(cells), bits) ** 2)) / 2**bits
     edge = cells / 2**bits
@@ -55,12 +67,12 @@ def variance(bits: int) -> float:
 
 
 def magnitudes(bits: int, approximation: str = "midpoint") -> np.ndarray:
-    """|Y_q| by distance from the nearer end."""
+    """The table of |Y_q|, indexed by a word's distance from the nearer end of its range."""
     return -quantile(np.arange(2 ** (bits - 1)), bits, approximation)
 
 
 def fold(word: Int, bits: int) -> tuple[Int, Int]:
-    """A word's sign (1 for positive) and its distance from the nearer end."""
+    """A word's sign (1 for positive), and its distance from the nearer end of its range."""
     positive, rest = word >> (bits - 1), word.bits(0, bits - 1)
     if bits == 1:
         return positive, rest
@@ -72,7 +84,11 @@ def with_sign(positive: Int, magnitude: Int) -> Int:
 
 
 def segmented_magnitude(probability: Int, bits: int, fraction_bits: int) -> Fixed:
-    """−Φ⁻¹(probability / 2^(bits + 1)) within one unit, from a table with a row for each octave."""
+    """−Φ⁻¹(probability / 2^(bits + 1)), to within one unit in the last place.
+
+    Φ⁻¹ is steep near 0, so the interpolation table has a row for each octave of the probability:
+    [¼, ½], [⅛, ¼], and so on.
+    """
     shifted, octave = normalise(probability, bits)
     value = interpolate(
         lambda row, position: -ndtri((1 + position) * 2.0 ** -(row + 2)),
@@ -92,7 +108,7 @@ _EVALUATORS = {
 
 
 def fixed_normal(word: Int, bits: int, fraction_bits: int, approximation: str = "midpoint") -> Int:
-    """Y_q(word): a direct ROM for small q, and above that the approximation's own evaluator."""
+    """Y_q(word) in fixed point. It is read from a ROM for small q, and computed for larger q."""
     positive, distance = fold(word, bits)
     if bits <= MAX_DIRECT_BITS:
         magnitude = lookup(np.rint(magnitudes(bits, approximation) * 2**fraction_bits), distance)

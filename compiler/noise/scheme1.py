@@ -1,4 +1,8 @@
-"""Scheme 1: independent increments, one q-bit normal a step (thesis IV.4.1)."""
+"""Scheme 1: independent increments, one q-bit normal a step (thesis IV.4.1).
+
+A fine step of length h has the Brownian increment √h · Y_q(k), for a fresh word k of q bits. A
+coarse step has the sum of the increments of the two fine steps that it spans.
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -17,7 +21,9 @@ class Scheme1:
 
     bits: int
     fraction_bits: int
-    approximation: str = field(default="midpoint", repr=False)  # a design's hash has the table
+    # A design's hash takes the repr. It covers the approximation already, through the table.
+    approximation: str = field(default="midpoint", repr=False)
+    # Scales the sum of two fine increments to variance 1.
     coarse_weight: ClassVar[float] = 0.5**0.5
 
     def bits_per_sample(self, level: int) -> int:
@@ -41,4 +47,5 @@ class Scheme1:
 
     @property
     def largest_increment(self) -> int:
+        """A bound on any increment. The largest is a coarse one, the sum of two table values."""
         return 2 * self.table.outputs["value"].high

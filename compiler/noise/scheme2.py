@@ -29,7 +29,7 @@ def word_bits(height: int) -> int:
 
 
 def node_scale(height: int, root: bool) -> float:
-    """What turns Y_q into V, or into the root's sum."""
+    """The factor that turns Y_q into a node's V, or into the root's sum."""
     return math.sqrt(2.0 ** (height - 1 + root) / normal.variance(word_bits(height)))
 
 
@@ -52,6 +52,7 @@ class Scheme2:
         return word_bits(0) + word_bits(level)
 
     def warm_up_draws(self, level: int) -> int:
+        """The draws before a block's first step, which supply the nodes above its first leaf."""
         return max(level - 1, 0)
 
     @property
@@ -60,7 +61,10 @@ class Scheme2:
 
     @cached_property
     def direct_table(self) -> Program:
-        """A node's value from `word`, whose leading 2·height + 2 bits count."""
+        """A ROM with V, or the root's sum, for the heights below `DIRECT_HEIGHTS`.
+
+        Only the leading 2·height + 2 bits of the port `word` count.
+        """
         entries = np.zeros((2, 2**DIRECT_BITS))
         for height in range(DIRECT_HEIGHTS):
             half = 2 ** (word_bits(height) - 1)
@@ -75,7 +79,7 @@ class Scheme2:
 
     @cached_property
     def wide_table(self) -> Program:
-        """The same for heights from `DIRECT_HEIGHTS` up."""
+        """Like `direct_table` for all greater heights, by interpolating Φ⁻¹ and then scaling it."""
         bits, heights = self.wide_bits, range(self.wide_bits // 2)
         height = port("height", DIRECT_HEIGHTS, heights[-1])
         positive, distance = normal.fold(port("word", 0, 2**bits - 1), bits)

@@ -192,6 +192,7 @@ static inline ${name}_error ${name}_read_sums(const ${name}_bus *bus, ${name}_su
 
 
 def c_header(registers: RegisterMap, name: str) -> str:
+    """The header's text. `name` is the prefix of every identifier in it."""
     design, upper = registers.design, name.upper()
     parameters, members = design.problem.parameters, member_names(design.problem)
     declarations = [

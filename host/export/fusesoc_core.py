@@ -6,7 +6,7 @@ from .escaping import summary
 
 
 def fusesoc_core(design: Design, name: str) -> str:
-    """Names are quoted, or YAML would read `on` and `no` as truth values."""
+    """The text of the .core file. It quotes `name`, or YAML would read `on` as a truth value."""
     return f"""\
 CAPI=2:
 name: "bitsde:cores:{name}:0"

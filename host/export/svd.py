@@ -10,7 +10,7 @@ from .escaping import summary
 
 
 def svd(registers: RegisterMap, name: str) -> str:
-    """The schema fixes the order of the elements."""
+    """The text of the SVD file. Its elements must stay in this order, which the schema fixes."""
     design = registers.design
     device = Element("device", schemaVersion="1.1")
     _fill(device, name=name, version=design.digest, description=summary(design))

@@ -1,1 +1,6 @@
-"""The board back end: from a serial port to a pool of checked devices."""
+"""The board back end.
+
+From the bottom up: `port` moves bytes, `protocol` makes a reliable register bus of them, `driver`
+runs jobs over that bus, `device` checks a board and survives its resets, and `pool` shares a run
+among several boards.
+"""

@@ -1,4 +1,4 @@
-"""A core on the far side of a link. It is checked before it is trusted, and again after a reset."""
+"""One board's core as a sampler, which is tested before its first job and after each reset."""
 
 import threading
 import time
@@ -24,7 +24,7 @@ _CHECK_LEVEL = 6
 _CHECK_SEED = 0x0123_4567_89AB_CDEF
 _SLOW_CLOCK = 2e5  # Hz, until a job has shown the real one
 _TIME_MARGIN = 16
-_LANES_PER_SUM = 8  # at worst, only one in so many lanes works
+_LANES_PER_SUM = 8  # on the lowest levels, as few as one lane in this many may be working
 
 Result = TypeVar("Result")
 
@@ -34,7 +34,7 @@ class _Stopped(ToolError):
 
 
 class _TimedLink(Link):
-    """Waits for a busy core until a deadline, or until `stop` is set."""
+    """A link that gives up waiting for a busy core at a deadline, or when `stop` is set."""
 
     def __init__(self, port: Port, timeout: float, stop: threading.Event) -> None:
         super().__init__(port, timeout=timeout)
@@ -42,6 +42,7 @@ class _TimedLink(Link):
         self.allow(0)
 
     def allow(self, seconds: float) -> None:
+        """Set the deadline to `seconds` from now, plus the link's time-out."""
         self._allowed = self.timeout + seconds
         self._deadline, self._late = time.monotonic() + self._allowed, False
 
@@ -55,7 +56,10 @@ class _TimedLink(Link):
 
 
 class Device:
-    """A sampler for one thread at a time. Jobs are deterministic, so a lost one is run again."""
+    """A sampler that runs its jobs on one board. Only one thread at a time may call it.
+
+    A job always gives the same result, so one that is lost to a reset is simply run again.
+    """
 
     def __init__(self, wanted: Wanted, port: Port, *, timeout: float = TIMEOUT) -> None:
         self._stop = threading.Event()
@@ -87,9 +91,10 @@ class Device:
         raise ToolError(f"the device was reset {MOST_RESETS} times in one job; check its power")
 
     def _checked(self) -> Driver:
+        """The driver, once the core has returned the twin's result for a test job."""
         if self._driver is None:
             driver, job = driver_for(self.design, self._link, self._bins), _check_job(self.design)
-            if not self._is_the_twins(self._run(driver, job), job):
+            if not self._matches_twin(self._run(driver, job), job):
                 raise ToolError(
                     "the core's sums for a test job differ from the twin's; check the board's "
                     "clock and power, or build anew"
@@ -97,7 +102,7 @@ class Device:
             self._driver = driver
         return self._driver
 
-    def _is_the_twins(self, sums: Sums, job: Job) -> bool:
+    def _matches_twin(self, sums: Sums, job: Job) -> bool:
         twin = Twin(self.design)
         if self._bins and isinstance(sums, Counts):
             return bool((sums.below == Binned(twin, self._bins)(job).below).all())
@@ -114,12 +119,13 @@ class Device:
 
 
 def _check_job(design: Design) -> Job:
-    """One block for each lane."""
+    """A short job that tests every lane, by having one block for each."""
     level = min(max(_CHECK_LEVEL, design.first_level + 1), design.options.max_level)
     count = design.options.lanes * design.block_samples(level)
     return Job(level=level, count=count, seed=_CHECK_SEED)
 
 
 def _most_clocks(design: Design, job: Job) -> int:
+    """An upper bound on the clocks that `job` takes."""
     in_turn = job.count // max(1, design.options.lanes // _LANES_PER_SUM)
     return (in_turn + design.block_samples(job.level)) << max(job.level, 1)

@@ -1,4 +1,4 @@
-"""The one driver, for simulated and real cores alike."""
+"""Runs jobs on a core through its registers, whether the core is simulated or on a board."""
 
 import threading
 from collections.abc import Iterable, Sequence
@@ -14,7 +14,7 @@ from bitsde.compiler.interface.sums import Sums
 
 
 class Bus(Protocol):
-    """A way to a core's registers. Addresses count words."""
+    """Access to a core's registers. Addresses count 32-bit words."""
 
     def write(self, writes: Iterable[tuple[int, int]]) -> None: ...
 
@@ -25,7 +25,7 @@ class Bus(Protocol):
 
 
 def identify(bus: Bus, registers: RegisterMap) -> tuple[str, int]:
-    """The core's design hash and its lanes. Every design has these at the same addresses."""
+    """Read the core's design hash and number of lanes, whose addresses are the same in any core."""
     wanted = [registers[name] for name in ("magic", "design", "lanes")]
     words = bus.read(address for register in wanted for address in register.addresses)
     magic, digest, lanes = (register.join(words) for register in wanted)
@@ -48,11 +48,11 @@ class Driver:
                 f"the core holds design {found}, but this problem with these options is design "
                 f"{self.design.digest}; give the options that it was built with, or build it anew"
             )
-        self.bus.write(self.registers["control"].split(ABORT))  # whatever an earlier run left
+        self.bus.write(self.registers["control"].split(ABORT))  # an earlier run may have left a job
         self._wait()
 
     def _wait(self, also: Sequence[int] = ()) -> dict[int, int]:
-        """The status of the idle core, and the words at `also`, which are read along with it."""
+        """Wait until the core is idle, and return its status word and the words at `also`."""
         status = self.registers["status"]
         while status.join(words := self.bus.read([*status.addresses, *also])) & BUSY:
             if self._closed:
@@ -73,14 +73,14 @@ class Driver:
         return sums
 
     def close(self) -> None:
-        """Stop waiting for a job, in whichever thread, so that the bus may be closed."""
+        """Make any thread that waits for a job give up. After this, the bus may be closed."""
         self._closed = True
         with self._lock:
             pass
 
 
 class HistogramDriver(Driver):
-    """Its sums are `Counts` at the edges of `bins`."""
+    """A driver for a core with a histogram. It returns `Counts` at the edges of `bins`."""
 
     def __init__(self, design: Design, bus: Bus, bins: Bins) -> None:
         super().__init__(design, bus)

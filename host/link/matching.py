@@ -1,4 +1,8 @@
-"""Matches the design that a run wants with the one that a device holds."""
+"""Checks that a device holds the design that a run wants, and explains any difference.
+
+A core reports only a hash of its design. To tell the user which options it was built with, the host
+compiles a few likely designs and compares their hashes.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -21,7 +25,11 @@ _READ_FROM_DEVICE = ("max_level", "lanes")
 
 @dataclass(frozen=True)
 class Wanted:
-    """`problem` is `design`'s before `--set`. With `any_lanes`, the device decides their number."""
+    """The design that a run needs a device to hold.
+
+    `problem` is the design's problem with the parameter values of its file, before the run replaced
+    any. With `any_lanes`, the device may have any number of lanes.
+    """
 
     design: Design
     problem: Problem
@@ -29,7 +37,7 @@ class Wanted:
     bins: Bins | None = None  # of the histogram, if the run needs one
 
     def on(self, bus: Bus) -> Design:
-        """The design as the device holds it. If it holds another, the error says what differs."""
+        """The design, with the lanes of the device on `bus`. Raises if the device holds another."""
         registers = RegisterMap(self.design)
         digest, lanes = identify(bus, registers)
         options = replace(self.design.options, lanes=lanes)
@@ -55,7 +63,10 @@ class Wanted:
 
 
 def _max_level(bus: Bus, registers: RegisterMap) -> int:
-    """A core ignores a start above its last level, even for a job of no samples."""
+    """Find the core's highest level by starting empty jobs.
+
+    No register holds it, but a core ignores the start of a job above that level.
+    """
 
     def status_after(**values: int) -> int:
         bus.write(each for name, value in values.items() for each in registers[name].split(value))
@@ -71,7 +82,7 @@ def _max_level(bus: Bus, registers: RegisterMap) -> int:
 
 
 def _likely(problem: Problem, options: Options) -> Iterator[Design]:
-    """The designs that `options` may be a slip for, the nearest first."""
+    """The designs with `options` and the usual schemes and precisions, the most similar first."""
     schemes = dict.fromkeys([options.scheme, "1", "2"])
     precisions = dict.fromkeys([options.precision, _SMALL_PRECISION, Options().precision])
     for scheme, precision in product(schemes, precisions):

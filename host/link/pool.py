@@ -24,7 +24,10 @@ LEAST_BAUD, MOST_BAUD = 9600, 12_000_000
 
 
 class Pool:
-    """A sampler. The devices may differ in their lanes; `design` is the first one's."""
+    """A sampler that gives each job to the next free device.
+
+    The devices may differ in their number of lanes. `design` is that of the first one.
+    """
 
     def __init__(self, devices: dict[str, Device]) -> None:
         self.design = next(iter(devices.values())).design
@@ -37,7 +40,7 @@ class Pool:
     def __call__(self, job: Job) -> Sums:
         url = self._free.get()
         try:
-            if self._failure:  # waiting jobs must not each sit out a time-out
+            if self._failure:  # fail at once, or each waiting job would run into a time-out
                 raise self._failure
             with _naming(url):
                 return self._devices[url](job)
@@ -48,7 +51,7 @@ class Pool:
             self._free.put(url)
 
     def beside(self, on_cpu: Runner, progress: Progress) -> Runner:
-        """A runner that keeps the devices at work while `on_cpu` runs all other tasks."""
+        """A runner that gives the pool's tasks to the devices, and all others to `on_cpu`."""
 
         def run(tasks: list[Task]) -> list[Sums]:
             ours = {self._threads.submit(self, job): job for who, job in tasks if who is self}
@@ -74,6 +77,7 @@ class Pool:
 def open_pool(
     wanted: Wanted, ports: PathLike | Sequence[PathLike] | None, baud: int | None
 ) -> Iterator[Pool]:
+    """Open each of `ports`, check the device behind it, and yield them all as one sampler."""
     urls, baud = _urls(ports), DEFAULT_BAUD if baud is None else baud
     require_integer(named("baud"), baud, LEAST_BAUD, MOST_BAUD)
     with ExitStack() as stack:
@@ -106,6 +110,7 @@ def _urls(ports: PathLike | Sequence[PathLike] | None) -> list[str]:
 
 @contextmanager
 def _naming(url: str) -> Iterator[None]:
+    """Put `url` before the message of a `ToolError`, so that it says which board failed."""
     try:
         yield
     except ToolError as error:

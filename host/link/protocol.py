@@ -1,4 +1,10 @@
-"""The host's side of the UART link: a register bus over any stream of bytes."""
+"""The host's side of the UART link: a register bus over any stream of bytes.
+
+The host sends a request in a frame with a checksum, and repeats it until an intact reply arrives.
+Each request carries its own number, called a tag, and the tag of the last accepted request. The
+device carries out the writes only if that second tag is the one it remembers. So a repeated request
+writes nothing, and a reset cannot go unnoticed. docs/link.md gives the format.
+"""
 
 import secrets
 import struct
@@ -24,7 +30,8 @@ TIMEOUT = 5.0  # seconds without a reply, after which the device counts as gone
 _HEADER = struct.Struct("<HH")
 _WRITE = struct.Struct("<HI")
 _ACCESSES_AT_ONCE = (BUFFER_BYTES - 1 - HEADER_BYTES - CHECK_BYTES) // _WRITE.size
-_LATE_READS = 8  # after the time-out, so that a host that was suspended does not blame the device
+# Reads that are still tried after the time-out, in case it was the host that was suspended.
+_LATE_READS = 8
 _MOST_PATIENCE = 16
 _PAUSE = 0.002
 _ESCAPES = [(bytes([each]), bytes([ESCAPE, each ^ ESCAPED_BIT])) for each in (ESCAPE, FLAG)]
@@ -62,13 +69,13 @@ def unframed(between_flags: bytes) -> bytes | None:
 
 
 class Link:
-    """Each write takes effect exactly once, or `DeviceReset` is raised."""
+    """A `Bus` over `port`. Each write takes effect exactly once, or `DeviceReset` is raised."""
 
     def __init__(self, port: Port, *, timeout: float = TIMEOUT) -> None:
         self.port, self.timeout = port, timeout
         self._tag = secrets.randbits(TAG_BITS)  # replies to an earlier host may be on their way
         self._received = b""
-        self._patience = 1  # silences before a request is sent again
+        self._patience = 1  # the number of empty reads before a request is sent again
         self._previous = 0
         self._ask(b"", 0)
 
@@ -95,7 +102,7 @@ class Link:
         return reply
 
     def _ask(self, accesses: bytes, reply_bytes: int) -> tuple[bool, bytes]:
-        """Whether the device has accepted the request, and the words that it read."""
+        """Send one request. Return whether the device accepted it, and the words that it read."""
         while (tag := self._next_tag()) in (0, self._previous):  # 0 is the tag after a reset
             pass
         request = framed(_HEADER.pack(self._previous, tag) + accesses)
@@ -116,7 +123,7 @@ class Link:
         self.port.write(request)
         while late_reads < _LATE_READS:
             late_reads += time.monotonic() > deadline
-            # Never ask for more than is sure to come, or the port would wait out its time.
+            # Ask only for bytes that are sure to come, or the read would last until its time-out.
             data = self.port.read(max(1, size + CHECK_BYTES + 1 - len(self._received)))
             for reply in self._frames(data):
                 if _HEADER.unpack_from(reply)[1] == tag and len(reply) == size:

@@ -1,4 +1,4 @@
-"""One problem on one board at one clock: what fits, and the steps to a bitstream."""
+"""Builds a design for one board at one clock rate, and finds how many lanes fit."""
 
 from dataclasses import replace
 
@@ -15,10 +15,12 @@ from .board_list import Board
 from .families import family_of
 from .flow import Files, Netlist, Result, Routing, place_and_route, synthesise
 
-_AUTO_SHARE = 0.95  # of the usable logic, by an estimate that errs high by a tenth
+# The share of the usable logic that `lanes_that_fit` fills. Its estimate is about a tenth too high.
+_AUTO_SHARE = 0.95
 _LOGIC = ("luts", "flip_flops")
 _PLACEMENTS = 3
-_WORTH_ANOTHER_PLACEMENT = 0.93  # of the clock: placements differ by about this much
+# Placements differ by about 7 %, so another is tried only if one reaches this share of the clock.
+_WORTH_ANOTHER_PLACEMENT = 0.93
 _RESOURCE_NAMES = {
     "luts": "logic cells",
     "flip_flops": "flip-flops",
@@ -28,6 +30,8 @@ _RESOURCE_NAMES = {
 
 
 class BoardBuild:
+    """The steps from a design to a bitstream. Each takes the number of lanes to build."""
+
     def __init__(
         self,
         design: Design,
@@ -53,6 +57,7 @@ class BoardBuild:
         return replace(self.design, options=replace(self.design.options, lanes=lanes))
 
     def files(self, lanes: int) -> Files:
+        """The generated design, the constraints and the tools' scripts."""
         self.progress(f"generating {_lanes(lanes)}", 0, 0)
         platform, overrides = self.board.platform(), dict(self.family.overrides)
         platform.bitsde_target = self.family.target
@@ -74,7 +79,7 @@ class BoardBuild:
         return synthesise(files)
 
     def usage(self, result: Result) -> dict[str, tuple[int, int]]:
-        """For each resource, how much is used and how much can be."""
+        """For each resource, how much the design uses and how much of it is usable."""
         counts = {name: result.usage(cell) for name, cell in self.family.cells.items()}
         return {
             name: (used, int(available * (self.family.most_logic if name in _LOGIC else 1)))
@@ -82,7 +87,10 @@ class BoardBuild:
         }
 
     def route(self, lanes: int) -> tuple[Netlist, Routing]:
-        """Raises `ToolError`, with advice, unless the design fits and meets its clock."""
+        """Synthesise, place and route the design.
+
+        If it does not fit or misses its clock, the `ToolError` says what to change.
+        """
         netlist = self.netlist(lanes)
         if excess := [
             f"{used} {_RESOURCE_NAMES[name]} of {available} usable"
@@ -123,7 +131,7 @@ class BoardBuild:
         )
 
     def lanes_that_fit(self) -> int:
-        """Extrapolated from the netlists of a pair and of a whole cluster."""
+        """The most lanes that should fit, extrapolated from netlists of two lanes and a cluster."""
         pair = self.usage(self.netlist(2))
         if not _fits(pair):
             return 1

@@ -15,6 +15,8 @@ from bitsde.base.spelling import suggestion
 
 @dataclass(frozen=True)
 class Board:
+    """An Amaranth platform class with its settings. `pins` names the resource for each role."""
+
     name: str
     platform: type
     pins: Mapping[str, str]
@@ -29,7 +31,7 @@ def board_files() -> dict[str, Path]:
 
 
 def find_board(board: str | type) -> Board:
-    """By its name, or from a platform class, given as such or as MODULE:CLASS or FILE.py:CLASS."""
+    """The board for a built-in name, a platform class, MODULE:CLASS or FILE.py:CLASS."""
     files = board_files()
     if isinstance(board, str) and board in files:
         settings = tomllib.loads(files[board].read_text(encoding="utf-8"))
@@ -53,6 +55,7 @@ def _import_class(place: str) -> Any:
 
 
 def _own_board(platform: Any) -> Board:
+    """The board for a user's platform class, with its default clock and its first UART."""
     from amaranth.build import Platform
 
     if not (isinstance(platform, type) and issubclass(platform, Platform)):

@@ -20,7 +20,7 @@ class Family:
     target: Target = field(default_factory=Target)
     options: Mapping[str, int] = field(default_factory=dict)  # defaults for the design
     overrides: Mapping[str, str] = field(default_factory=dict)  # for Amaranth's build scripts
-    constraints_override: str
+    constraints_override: str  # the key in `overrides` that takes a board's own constraints
     cells: Mapping[str, str]  # our name for a resource, and the tools' pattern for it
     bitstream: str | None  # None if the vendor's tools have to finish the build
 
@@ -28,7 +28,7 @@ class Family:
 ECP5 = Family(
     name="ECP5",
     pll=Ecp5Pll,
-    most_logic=0.75,  # beyond this, it searches on without end
+    most_logic=0.75,  # on a fuller part, the placer never finishes
     clock_mhz=100,
     overrides={
         # Wide look-up tables cost more cells than they save levels in so shallow a pipeline.

@@ -1,6 +1,7 @@
 """Synthesis, place and route, and packing with the YoWASP tools. Each step is cached.
 
-The tools cannot see the system's temporary folder, so they run inside their own, on relative names.
+YoWASP tools are WebAssembly builds that cannot see the system's temporary folder. So each runs
+inside its folder of the cache, and is given relative file names.
 """
 
 import json
@@ -58,7 +59,7 @@ def _write(files: Files, folder: Path) -> None:
 
 
 def _commands(files: Files) -> list[list[str]]:
-    """Yosys, nextpnr and the packer, as the platform calls them."""
+    """The command lines of Yosys, nextpnr and the bitstream packer, as Amaranth wrote them."""
     return json.loads(files["build_top.json"])["commands"]
 
 
@@ -68,7 +69,7 @@ def _report(folder: Path) -> dict[str, dict[str, dict[str, float]]]:
 
 @contextmanager
 def _top_module(folder: Path) -> Iterator[dict[str, Any]]:
-    """Changes to it go back into the netlist."""
+    """Yield the top module of the netlist in `folder`, and write any changes back."""
     netlist = json.loads((folder / "top.json").read_text())
     yield netlist["modules"]["top"]
     (folder / "top.json").write_text(json.dumps(netlist))
@@ -93,14 +94,14 @@ class Netlist(Result):
 
 @dataclass(frozen=True)
 class Routing(Result):
-    """`folder` holds a bitstream only if the design met its clock."""
+    """A placed and routed design. `folder` holds a bitstream only if it `met` its clock."""
 
     fmax_mhz: float
     met: bool
 
 
 def synthesise(files: Files) -> Netlist:
-    """Up to packing, which gives the true count of logic cells."""
+    """Run Yosys, and then nextpnr's packing step, which gives the true count of logic cells."""
 
     def build(folder: Path) -> None:
         _write(files, folder)
@@ -117,6 +118,8 @@ def synthesise(files: Files) -> Netlist:
 
 
 def place_and_route(netlist: Netlist, device: str, clock_mhz: float, seed: int) -> Routing:
+    """Try one placement, chosen by `seed`, and write a bitstream if it meets the clock."""
+
     def fmax(folder: Path) -> float:
         clocks = _report(folder)["fmax"].values()
         return min(clock["achieved"] for clock in clocks)
@@ -143,7 +146,10 @@ def place_and_route(netlist: Netlist, device: str, clock_mhz: float, seed: int) 
 
 
 def check_for_series7(verilog: str, top: str) -> tuple[Path, dict[str, int]]:
-    """The folder of a run of `synth_xilinx`, and the resources. Block RAMs count in 18 kbit."""
+    """Synthesise for a Xilinx 7-series part, and return the run's folder and the resources used.
+
+    Block RAMs are counted in units of 18 kbit.
+    """
 
     def build(folder: Path) -> None:
         (folder / "top.v").write_text(verilog, encoding="utf-8")

@@ -1,1 +1,4 @@
-"""The multilevel estimator of a distribution function."""
+"""The multilevel estimator of a distribution function F(s) = P(functional ≤ s).
+
+Functions are held as their values at the edges of a histogram's bins. Start with `estimator`.
+"""

@@ -14,7 +14,7 @@ GROUPS = 64
 
 @dataclass(frozen=True)
 class Binned:
-    """On the twin, it returns the counts of the core's histogram."""
+    """A sampler that returns a histogram. With the twin as `source`, it equals the core's."""
 
     source: Twin | Float
     bins: Bins
@@ -26,8 +26,11 @@ class Binned:
 
 @dataclass(frozen=True)
 class Grouped:
-    """Counts in `GROUPS` groups, whose scatter shows the covariances that one histogram hides.
-    With a `reference`, it also takes the correction."""
+    """A sampler that deals its samples into `GROUPS` histograms.
+
+    The scatter between the groups shows how the errors at different edges are correlated, which a
+    single histogram cannot. With a `reference`, it also counts the round-off correction.
+    """
 
     source: Twin | Float
     bins: Bins

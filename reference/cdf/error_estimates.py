@@ -1,4 +1,8 @@
-"""What a multilevel estimate of a distribution function says of its own errors."""
+"""Estimates the bias, smoothing error and interpolation error of a distribution function.
+
+All come from the samples themselves, as does the density. `raw` is the estimate before smoothing,
+and `differences` are the levels' terms F_ℓ − F_ℓ₋₁.
+"""
 
 import math
 from collections.abc import Sequence
@@ -13,13 +17,15 @@ from .noisy_function import NoisyFunction
 from .smoothing import GROWTH, Smoother
 
 _LEAST_CLEAR_LEVELS = 4
-_FIRST_ORDER_FROM = {0.5: 0.9, 1.0: 0.65}  # the fitted rate, by the order expected
+# For each expected order, the fitted rate above which the bias counts as being of order 1.
+_FIRST_ORDER_FROM = {0.5: 0.9, 1.0: 0.65}
 _DENSITY_DEVIATIONS = 3
-_LEAST_DENSITY_ERROR = 0.1  # of the largest; in the tails, the replicas may have seen no sample
+# A floor on the density's error, as a share of the largest. The tails may have seen no sample.
+_LEAST_DENSITY_ERROR = 0.1
 
 
 def expected_order(recurrence: Recurrence) -> float:
-    """The bias is of order 1 (Bally and Talay), but ½ with maxima, exit times or boundaries."""
+    """The order of the bias: 1 (Bally and Talay), or ½ with maxima, exit times or boundaries."""
     rough = any(
         each.follows is not None or (each.state and each.state.boundary != "none")
         for each in recurrence.variables
@@ -28,7 +34,7 @@ def expected_order(recurrence: Recurrence) -> float:
 
 
 def weak_order(differences: Sequence[NoisyFunction], expected: float) -> float:
-    """½ or 1: the `expected`, unless the levels that stand out of their noise show the other."""
+    """The order of the bias, ½ or 1: `expected`, unless enough levels clearly show the other."""
     clear = [index for index, each in enumerate(differences) if each.sure_size]
     if len(clear) < _LEAST_CLEAR_LEVELS:
         return expected
@@ -38,12 +44,16 @@ def weak_order(differences: Sequence[NoisyFunction], expected: float) -> float:
 
 
 def remaining_bias(differences: Sequence[NoisyFunction], alpha: float) -> float:
+    """The bias after the last of `differences`, if they go on to decay with order `alpha`."""
     return decay.remaining_bias(_falling_sizes(differences, 2**alpha), alpha)
 
 
 def _falling_sizes(functions: Sequence[NoisyFunction], ratio: float) -> list[float]:
-    """The sup norms of functions that shrink by about `ratio` until they drown in their noise.
-    Each is taken to be what the one before predicts, as far as its samples allow."""
+    """Estimate the sup norms of functions that each are about `ratio` times smaller than the last.
+
+    Noise inflates the measured norm of the small ones. So each norm is predicted from the one
+    before, and then kept within the bounds that its own samples give.
+    """
     sizes, expected = [], math.inf
     for each in functions:
         sizes.append(min(max(expected, each.sure_size), each.size))
@@ -54,10 +64,12 @@ def _falling_sizes(functions: Sequence[NoisyFunction], ratio: float) -> list[flo
 def widest_smoother(
     raw: NoisyFunction, smoothers: Sequence[Smoother], allowed: float
 ) -> tuple[Smoother, float]:
-    """The widest whose error is `allowed`, and that error.
+    """The widest smoother whose error is at most `allowed`, and that error.
 
-    A width's error shows as its distance from half that width. How fast the distances shrink, from
-    first order at a kink on, is read from the first two that stand out of the noise.
+    The error of a width is estimated from the distance between the function smoothed with it and
+    with half of it. That needs the ratio by which these distances shrink with the width. It is read
+    from the first two distances that stand out of the noise, and is taken to be at least that of
+    first order, as at a kink.
     """
     smoothed, distances, ratio = [raw], list[NoisyFunction](), GROWTH
     for smoother in smoothers[1:]:
@@ -78,13 +90,19 @@ def widest_smoother(
 
 
 def interpolation_error(raw: NoisyFunction) -> float:
-    """Of straight lines between the edges: a jump or a kink shows in the second differences."""
+    """The error of joining the values at the edges by straight lines.
+
+    It is read from the second differences, in which a jump or a kink shows.
+    """
     return raw.through(partial(np.diff, n=2)).sure_size / 2
 
 
 def density(raw: NoisyFunction, smoothers: Sequence[Smoother]) -> tuple[np.ndarray, np.ndarray]:
-    """The slope and its standard error. At each edge, it takes the width before the widest whose
-    confidence interval meets those of all narrower ones."""
+    """The slope of `raw` at each edge, and its standard error.
+
+    Each edge gets its own smoothing width. The width grows while its confidence interval overlaps
+    those of all narrower ones, and the last width but one is taken.
+    """
     slopes = [raw.through(each.slope) for each in smoothers]
     values = np.array([each.values for each in slopes])
     errors = np.array([each.standard_errors for each in slopes])

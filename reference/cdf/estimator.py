@@ -1,7 +1,8 @@
 """The multilevel algorithm for a distribution function (Giles, Nagapetyan and Ritter).
 
-Their parameters, the smoothing δ, the first and last level and the sample counts, are chosen here
-from the samples. Errors are in the sup norm, where they add up.
+The paper's parameters are the smoothing width δ, the first and the last level, and the numbers of
+samples. Here they are all chosen from the samples. Errors are measured in the sup norm, and the
+total is the sum of the four parts in `Errors`.
 """
 
 import math
@@ -26,11 +27,14 @@ from .smoothing import Smoother
 SAMPLING_SHARE, BIAS_SHARE, SMOOTHING_SHARE = 0.6, 0.25, 0.15  # of ε
 _LEAST_LEVELS = 5
 _LEAST_SAMPLES = 512
-_FIRST_LEVEL_SAMPLES = 8  # over ε, so that no event as likely as ε stays unseen
+_FIRST_LEVEL_SAMPLES = 8  # times 1/ε, so that an event of probability ε is seen
 _PROBED_SHARE, _MOST_PROBES = 1 / 32, 2**14
 _SLACK = 1.05
-_MOST_GAIN = 1.5  # in a round: with less noise, a wider δ may pass and need fewer samples
-# An empirical distribution function's error over its worst point's. It reaches 1.8.
+# One round of sampling lowers the error by this factor at most. With less noise, a wider δ may
+# become acceptable, and that needs fewer samples.
+_MOST_GAIN = 1.5
+# The ratio of an empirical distribution function's error in the sup norm to its largest standard
+# error at one point. This is a typical value; it can reach 1.8.
 _SUP_OVER_POINT = 1.6
 
 
@@ -48,23 +52,35 @@ class Errors:
 
 @dataclass(kw_only=True)
 class DistributionEstimator:
-    """No more than `max_steps` are taken, once every level has its first samples. After
-    `trial_steps`, the run ends as soon as ε is foreseen to be out of reach."""
+    """`reach` takes the samples, and leaves the result in `smoothed` and `errors`.
 
-    make_level: Callable[[int, bool], DistributionLevel]  # its number; has it a coarse path?
+    Attributes:
+        make_level: Makes a level from its number and from whether it has a coarse path.
+        smoothers: The smoothers to choose from, narrowest first.
+        expected_order: The order of the bias, until the samples show another.
+        max_steps: The limit on the fine steps. It applies once every level has its first samples.
+        trial_steps: After this many steps, the run ends as soon as ε looks out of reach.
+        stop: Looks at the samples so far, and ends the run early by returning True.
+        dropped: Coarse levels that were left out, because starting on a finer one is cheaper.
+    """
+
+    make_level: Callable[[int, bool], DistributionLevel]
     smoothers: list[Smoother]
     seed: int
     first_level: int = 0
-    expected_order: float = 0.5  # of the bias
+    expected_order: float = 0.5
     max_steps: float = math.inf
     trial_steps: float = math.inf
     runner: Runner = run_in_turn
     stop: Callable[[list[Tally]], bool] = lambda tallies: False
     levels: list[DistributionLevel] = field(default_factory=list)
-    dropped: list[DistributionLevel] = field(default_factory=list)  # as too coarse to pay
+    dropped: list[DistributionLevel] = field(default_factory=list)
 
     def reach(self, eps: float) -> str | None:
-        """Returns None on success, or else why ε was not reached. It tightens by halves."""
+        """Sample until the error is `eps`. Return None, or why that failed.
+
+        It works towards `eps` through a series of targets, each about half the one before.
+        """
         for number in range(self.first_level, self.first_level + _LEAST_LEVELS):
             self.levels.append(self._new_level(number, coupled=bool(self.levels)))
         target = 1.0
@@ -112,7 +128,7 @@ class DistributionEstimator:
         return steps_of({tally: counts_of(tally).samples for tally in self.tallies})
 
     def _assess(self, eps: float) -> None:
-        """Chooses δ for `eps`, and sets the estimate and its errors."""
+        """Choose δ for `eps`, and update the estimate and its errors."""
         self.raw = reduce(add, (each.estimate(self.smoothers[0]) for each in self.levels))
         self.smoother, smoothing = errors.widest_smoother(
             self.raw, self.smoothers, SMOOTHING_SHARE * eps
@@ -133,11 +149,11 @@ class DistributionEstimator:
         return level
 
     def _spreads(self, level: DistributionLevel) -> list[float]:
-        """The counterpart of a sample's standard deviation, for each of its tallies."""
+        """For each of the level's tallies, the sampling error of one sample in the sup norm."""
         return [sup_error(rows) for rows in level.replicas(self.smoother)]
 
     def _drop_coarse_levels(self) -> None:
-        """Starts on the level that makes Σ spread·√cost least."""
+        """Move the first level to where the total work, measured by Σ spread·√cost, is least."""
         values = np.cumsum([each.estimate(self.smoother).values for each in self.levels], axis=0)
         alone = _SUP_OVER_POINT * np.sqrt(np.maximum(values * (1 - values), 0).max(axis=1))
         roots = np.sqrt([each.main.cost for each in self.levels])
@@ -149,7 +165,7 @@ class DistributionEstimator:
             self.levels[: count + 1] = [first]
 
     def _wanted_samples(self, eps: float) -> dict[Tally, int]:
-        """The samples missing from the cheapest counts that meet the sampling error's share."""
+        """How many more samples each tally needs to bring the sampling error within its share."""
         counts = dict.fromkeys(self.tallies, 0.0)
         if self.errors.sampling > SAMPLING_SHARE * eps:
             error = max(SAMPLING_SHARE * eps / _SLACK, self.errors.sampling / _MOST_GAIN)
@@ -164,7 +180,7 @@ class DistributionEstimator:
         return {tally: GROUPS * math.ceil(n / GROUPS) for tally, n in missing.items() if n > 0}
 
     def _best_counts(self, error: float) -> dict[Tally, float]:
-        """In proportion to spread / √cost, and scaled until the replicas' sum has `error`."""
+        """The cheapest counts for a sampling error of `error`, in proportion to spread / √cost."""
         mains, probes = zip(*map(self._spreads, self.levels), strict=True)
         floored = [mains[0], *decay.floored(mains[1:], 1 / 2)]  # rare events may be unseen
         shares, noise = {}, []
@@ -182,7 +198,8 @@ class DistributionEstimator:
         return "the function jumps or bends within a bin; narrow the interval, or end it there"
 
     def _foresee(self, eps: float, reached: float) -> str | None:
-        # A path's steps put small atoms into the functional, which fade with the bias.
+        """Why `eps` is out of reach, judging by the work that `reached` took. None if it is not."""
+        # Discrete steps give the function small jumps of their own, which shrink with the bias.
         if self.errors.interpolation > eps / 2 + 2 * self.errors.bias:
             return self._unresolved()
         more = math.log2(max(1, self.errors.bias / (BIAS_SHARE * eps))) / self.alpha

@@ -20,10 +20,11 @@ def counts_of(tally: Tally) -> Counts:
 
 @dataclass
 class DistributionLevel:
-    """F_ℓ − F_ℓ₋₁ at the edges, or F_ℓ on the first level.
+    """The term F_ℓ − F_ℓ₋₁ at the bins' edges, or F_ℓ itself on the first level.
 
-    `main` is the back end's histogram. `probe` takes few samples, in groups, on the CPU. They give
-    the covariances of `main`, and the round-off correction.
+    `main` is the back end's histogram, which has most of the samples. `probe` takes a few samples
+    on the CPU and counts them in groups. They show the covariance of the errors of `main`, and give
+    the round-off correction.
     """
 
     main: Tally
@@ -44,13 +45,13 @@ class DistributionLevel:
         return probe.correction.sum(axis=0) / probe.samples
 
     def replicas(self, smoother: Smoother) -> list[np.ndarray]:
-        """For each of `tallies`, rows with the covariance of one smoothed sample."""
+        """For each of `tallies`, replicas of the error of one sample after smoothing."""
         probe = counts_of(self.probe)
         if self._cached_samples != probe.samples:
             main, correction = (
                 replicas_of(n, probe.samples) for n in (probe.below, probe.correction)
             )
-            # Rolled, as their errors are independent.
+            # The two terms have independent errors, so pair each group with a different one.
             self._raw = [main, np.roll(correction, GROUPS // 2, axis=0)]
             self._cached_samples, self._smoothed = probe.samples, {}
         if smoother.radius and smoother not in self._smoothed:

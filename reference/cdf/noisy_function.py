@@ -1,4 +1,8 @@
-"""An estimated function together with replicas of its sampling error."""
+"""An estimated function together with replicas of its sampling error.
+
+A replica is a random function with the same covariance as the error. Sums, smoothing and other
+linear maps act on the replicas as they do on the estimate, so every result has its own error bar.
+"""
 
 import math
 from collections.abc import Callable
@@ -6,12 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_DOUBT = 1.5  # the largest sampling error exceeds its root mean square this much in 1 of 30 runs
+# In 1 of 30 runs, the largest sampling error exceeds its root mean square by this factor.
+_DOUBT = 1.5
 
 
 @dataclass(frozen=True)
 class NoisyFunction:
-    """Row 0 is the estimate. Every other row is distributed like its error."""
+    """Row 0 of `rows` is the estimate, and every other row is a replica of its error."""
 
     rows: np.ndarray
 
@@ -57,5 +62,5 @@ def sup_error(replicas: np.ndarray) -> float:
 
 
 def replicas_of(groups: np.ndarray, samples: int) -> np.ndarray:
-    """Rows with one sample's covariance, from the sums of `samples` samples in equal groups."""
+    """Replicas of one sample's error, from the sums of `samples` samples in equal `groups`."""
     return (groups - groups.mean(axis=0)) * (len(groups) / math.sqrt(samples * (len(groups) - 1)))

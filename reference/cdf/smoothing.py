@@ -1,9 +1,9 @@
 """Smoothing of order r (Giles, Nagapetyan and Ritter), for functions on evenly spaced edges.
 
-To fit a polynomial of degree r over ± δ and take its middle is to average with a kernel whose
-moments 1 to r vanish. On an empirical distribution function, that replaces the indicator
-1{τ ≤ s} with their polynomial g((τ − s) / δ). Within δ of an end, the fit is the one at that end,
-so nothing outside the interval counts.
+The smoothed value at s is that of a polynomial of degree r, fitted to the function on [s − δ, s +
+δ]. This is the same as averaging with a kernel whose moments 1 to r vanish. On an empirical
+distribution function, it replaces the indicator 1{τ ≤ s} with the paper's polynomial g((τ − s) /
+δ). Points within δ of an end use the fit at that end, so no value outside the interval is needed.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ GROWTH = 2**0.5  # from one width to the next
 
 @dataclass(frozen=True)
 class Smoother:
-    """`radius` is δ in bins. With 0, nothing is smoothed."""
+    """Smooths each row of an array. `radius` is δ in bins, and 0 means no smoothing."""
 
     radius: int
     order: int
@@ -26,7 +26,7 @@ class Smoother:
         return self._apply(rows, self._basis) if self.radius else rows
 
     def slope(self, rows: np.ndarray) -> np.ndarray:
-        """The fit's derivative, for each bin's width."""
+        """The derivative of the fitted polynomials, as the change over one bin."""
         if not self.radius:
             return np.gradient(rows, axis=-1)
         slopes = legendre.legval(self._places, legendre.legder(np.eye(self.order + 1)))
@@ -56,7 +56,7 @@ class Smoother:
 
 
 def smoothers(edges: int, order: int) -> list[Smoother]:
-    """From none at all to the widest that `edges` edges allow."""
+    """The smoothers for a function on `edges` edges, from radius 0 to the widest that fits."""
     radii, radius = [], float((edges - 1) // 2)
     while radius > order:
         radii.append(round(radius))
@@ -65,6 +65,9 @@ def smoothers(edges: int, order: int) -> list[Smoother]:
 
 
 def monotone(values: np.ndarray) -> np.ndarray:
-    """Between 0 and 1 and never falling, yet no further from any such function in the sup norm."""
+    """Make `values` a distribution function: non-decreasing, and between 0 and 1.
+
+    This never moves them further from the true distribution function in the sup norm.
+    """
     from_left, from_right = np.maximum.accumulate(values), np.minimum.accumulate(values[::-1])[::-1]
     return np.clip((from_left + from_right) / 2, 0, 1)

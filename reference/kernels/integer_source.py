@@ -1,4 +1,8 @@
-"""Writes integer programs as C that a compiler can vectorise: no branches, 32 bits if they do."""
+"""Writes integer programs as C.
+
+So that the C compiler can vectorise it, the code has no branches, and uses 32-bit integers wherever
+the values fit.
+"""
 
 from collections.abc import Iterable, Mapping
 
@@ -37,7 +41,10 @@ def table_definitions(programs: Iterable[Program]) -> str:
 
 
 def statements(program: Program, inputs: Mapping[str, str]) -> tuple[str, dict[str, str]]:
-    """The body that computes `program` from the C expressions `inputs`, and its outputs' names."""
+    """C statements that compute `program`, and the name of the variable that holds each output.
+
+    `inputs` gives a C expression for each of the program's ports and registers.
+    """
     names = {value: f"v{index}" for index, value in enumerate(program.values)}
     lines = [
         f"    const {c_type(value)} {name} = {_formula(value, names, inputs)};\n"
@@ -79,6 +86,7 @@ def _formula(value: Int, names: Mapping[Int, str], inputs: Mapping[str, str]) ->
 
 
 def _rounded(value: Int, names: Mapping[Int, str]) -> str:
+    """C for a rounding. It avoids a 64-bit product if a helper in arithmetic.c gives the same."""
     (source,), bits = value.args, value.data
     text, magnitude_bits = names[source], source.magnitude_bits
     if source.op == "mul" and magnitude_bits > 31 and c_type(*source.args) == "int32_t":
@@ -99,7 +107,11 @@ def _rounded(value: Int, names: Mapping[Int, str]) -> str:
 
 
 def _fits_float(rounded: Int) -> bool:
-    """Whether float32 holds both factors, and the result beside an offset of 1.5 · 2^23."""
+    """Whether float32 can compute this rounded product exactly.
+
+    It must hold both factors, and also the result plus 1.5 · 2^23. Adding that offset is what makes
+    it round to an integer.
+    """
     factors = rounded.args[0].args
     small = max(-rounded.low, rounded.high) <= 2**22
     return small and all(factor.magnitude_bits <= 24 for factor in factors)

@@ -18,7 +18,7 @@ from bitsde.compiler.noise.bit_layout import batches_per_block, words_per_draw
 
 from .float_source import BLOCKS_AT_ONCE
 
-# Without contraction, float64 results are the same on every processor.
+# Products and sums are not fused, so that float64 results are the same on every processor.
 _FLAGS = "-O3 -shared -fPIC -fwrapv -fno-math-errno -fno-trapping-math -ffp-contract=off"
 _NATIVE_FLAGS = {"x86_64": "-march=native -mtune=generic -mprefer-vector-width=512"}
 _GCC_FLAGS = ("-fschedule-insns", "-fsched-pressure")  # interleave the fine and the coarse steps
@@ -27,7 +27,10 @@ _MOST_STEPS_AT_ONCE = 2**26  # a call cannot be interrupted, so it is kept short
 
 @dataclass(frozen=True)
 class Part:
-    """The result of a run of whole blocks. The sums are a fixed-point kernel's only."""
+    """What one call of a kernel returns, for some of a job's blocks.
+
+    Only the twin's kernel fills in `total` and `squares`.
+    """
 
     count: int
     total: int
@@ -40,7 +43,11 @@ class Part:
 def run_kernel(
     source: str, design: Design, job: Job, fine: np.ndarray, coarse: np.ndarray, *, values: bool
 ) -> Iterator[Part]:
-    """Run `job` in parts of bounded size. `fine` and `coarse` are the coefficients."""
+    """Run `job` on the kernel with this C `source`, and yield its result in parts.
+
+    `fine` and `coarse` are the coefficients of the two paths. With `values`, each part also holds
+    the functional's value on every path.
+    """
     kernel = library(source).run
     block_samples = design.block_samples(job.level)
     size = BLOCKS_AT_ONCE * block_samples
@@ -64,6 +71,7 @@ def run_kernel(
 
 @cache
 def library(source: str) -> ctypes.CDLL:
+    """Compile `source`, unless it is in the cache, and load it."""
     flags = os.environ.get("BITSDE_CFLAGS", _NATIVE_FLAGS.get(platform.machine(), ""))
     command = [*os.environ.get("CC", "cc").split(), *_FLAGS.split(), *flags.split()]
 
@@ -77,7 +85,7 @@ def library(source: str) -> ctypes.CDLL:
 
 
 def _processor() -> str:
-    """What `-march=native` depends on, as machines may share one cache."""
+    """The processor's features. They are part of the cache's key, as machines may share a cache."""
     try:
         with open("/proc/cpuinfo") as lines:
             return next((line for line in lines if line.startswith(("flags", "Features"))), "")

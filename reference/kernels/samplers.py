@@ -23,14 +23,17 @@ class _OnCpu(ABC):
 
     @abstractmethod
     def paths(self, job: Job) -> Iterator[tuple[np.ndarray, np.ndarray, Sums]]:
-        """The functional on the fine and the coarse paths, in order, a part at a time, with each
-        part's faults. An absent coarse path gives zeros."""
+        """Yield the functional on the fine and on the coarse paths, and their faults, in parts.
+
+        The samples come in order. If there is no coarse path, its values are zeros.
+        """
 
     def samples(self, job: Job) -> Iterator[tuple[np.ndarray, Sums]]:
+        """Like `paths`, but with the difference of the fine and the coarse values."""
         return ((fine - coarse, faults) for fine, coarse, faults in self.paths(job))
 
     def __getstate__(self) -> tuple[list[Vertex], dict[str, Any]]:
-        """The graphs go first, from their leaves up, or pickling would recurse too deeply."""
+        """Pickle the graphs first, from the leaves up, or pickle would recurse too deeply."""
         design, datapath = self.design, self.design.datapath
         roots: list[Vertex] = [design.problem.value, design.recurrence.payoff]
         roots += [*design.recurrence.step_nodes, *datapath.step.values, *datapath.payoff.values]
@@ -79,7 +82,10 @@ class Twin(_OnCpu):
 
 @dataclass(frozen=True)
 class Float(_OnCpu):
-    """The float64 reference, compiled. Scheme 1 with `true_normals` is classical MLMC."""
+    """The float64 reference, compiled.
+
+    With `true_normals`, Scheme 1's q-bit normals are refined to true ones, as in classical MLMC.
+    """
 
     design: Design
     true_normals: bool = False
@@ -99,7 +105,11 @@ class Float(_OnCpu):
 
 @dataclass(frozen=True)
 class Correction:
-    """ΔP − ΔP̃ on the same bits: what the approximation loses (Giles and Sheridan-Methven, 3.2)."""
+    """Samples the round-off correction ΔP − ΔP̃ (Giles and Sheridan-Methven, 3.2).
+
+    ΔP is a level's difference P_ℓ − P_ℓ₋₁ by the `reference`. ΔP̃ is the same by the
+    `approximation`, from the same random bits.
+    """
 
     reference: Float
     approximation: Twin | Float
@@ -109,14 +119,14 @@ class Correction:
         pairs = zip(self.reference.samples(job), self.approximation.samples(job), strict=True)
         for (exact, exact_faults), (rounded, faults) in pairs:
             sums += Sums(Moments.of_values(exact - rounded), reference=Moments.of_values(exact))
-            # A sample that both sides flag is one sample.
+            # Both sides may flag the same sample, so their counts are not added.
             overflows = max(exact_faults.overflows, faults.overflows)
             sums += Sums(overflows=overflows, faults=exact_faults.faults | faults.faults)
         return sums
 
 
 def summed(parts: Iterator[tuple[np.ndarray, Sums]]) -> Sums:
-    """Sums up to the fourth power."""
+    """Add up the parts that `samples` yields, with powers up to the fourth."""
     return sum((Sums(Moments.of_values(values)) + faults for values, faults in parts), Sums())
 
 

@@ -1,8 +1,11 @@
 """The non-adaptive algorithm with Bakhvalov's trick (thesis IV.5.1), in float64.
 
-The words of 2n paths give n² pairwise independent ones: each is the sum modulo 2^q of a row's and
-a column's (104). Pairwise independence is all that the variance of a mean needs, and all that
-keeps the sample variance unbiased, so the standard error holds. The central limit theorem does not.
+The trick makes n² paths from the random words of only 2n. Of these, n label the rows of a square
+and n its columns. The path in a cell takes the sum modulo 2^q of its row's and its column's words
+(equation 104).
+
+Such paths are only pairwise independent. That is enough for the variance of a mean and for an
+unbiased sample variance, so the standard error holds. The central limit theorem does not.
 """
 
 import math
@@ -28,13 +31,13 @@ _ROWS_AT_ONCE = 4
 
 
 def side(count: int) -> int:
-    """n = ⌈√N⌉."""
+    """The side n = ⌈√count⌉ of the smallest square that holds `count` samples."""
     return math.isqrt(count - 1) + 1 if count else 0
 
 
 @dataclass(frozen=True)
 class Bakhvalov:
-    """A sampler for Scheme 1. A job's samples are the first of its square, row by row."""
+    """A sampler for Scheme 1. A job takes its samples from a square of its own, row by row."""
 
     design: Design
 
@@ -69,10 +72,10 @@ class Bakhvalov:
 
 
 class BakhvalovEstimator(NonAdaptiveEstimator):
-    """Its `make_level` is a `Bakhvalov` sampler's."""
+    """The non-adaptive estimator, for levels that `Bakhvalov.level` makes."""
 
     def random_bits(self, bits_per_sample: Callable[[int], int]) -> int:
-        """Each job draws the words of its rows and its columns."""
+        """The bits drawn, which are only those of each job's rows and columns."""
         return sum(
             2 * side(job.count) * bits_per_sample(job.level)
             for tally in self.tallies

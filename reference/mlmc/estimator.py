@@ -10,10 +10,18 @@ from .hierarchy import Level, Runner, Tally, run_in_turn, take_samples
 
 @dataclass(kw_only=True)
 class Estimator(ABC):
-    """`spread` is how much the functional can vary, rare paths included. No more than `max_steps`
-    are taken, and the run ends early once `stop` holds."""
+    """The base of the algorithms. `reach` takes the samples, and the properties give the result.
 
-    make_level: Callable[[int, bool], Level]  # from its number, and whether it has a coarse path
+    Attributes:
+        make_level: Makes a level from its number and from whether it has a coarse path.
+        first_level: The coarsest level whose steps are stable.
+        spread: How far the functional can vary, rare paths included.
+        max_steps: The limit on the fine steps of all samples together.
+        runner: Runs the jobs.
+        stop: Looks at the samples so far, and ends the run early by returning True.
+    """
+
+    make_level: Callable[[int, bool], Level]
     seed: int
     first_level: int = 0
     spread: float = 0.0
@@ -24,7 +32,7 @@ class Estimator(ABC):
 
     @abstractmethod
     def reach(self, eps: float) -> str | None:
-        """Returns None on success, or else why a root mean square error of ε was not reached."""
+        """Sample until the root mean square error is `eps`. Return None, or why that failed."""
 
     @property
     @abstractmethod
@@ -37,7 +45,7 @@ class Estimator(ABC):
 
     @property
     def sampled_levels(self) -> list[Level]:
-        """All that cost work, whether they enter the estimate or not."""
+        """All levels that were sampled, including those that do not enter the estimate."""
         return self.levels
 
     @property
@@ -76,4 +84,5 @@ class Estimator(ABC):
 
 
 def steps_of(counts: Mapping[Tally, int]) -> int:
+    """The number of fine steps in `counts` samples of each tally."""
     return sum(count << tally.level for tally, count in counts.items())

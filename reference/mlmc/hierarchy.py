@@ -1,9 +1,11 @@
-"""The terms of a nested multilevel estimate, and the sampling of them.
+"""The terms of a nested multilevel estimate, and how they are sampled.
 
     E[P_L] = Σ E[ΔP̃_ℓ] + Σ E[ΔP_ℓ − ΔP̃_ℓ]        (Giles and Sheridan-Methven, 3.2)
 
-Each level has a main term from the back end. If that is only an approximation, the level also
-has a correction term.
+P_ℓ is the functional of a path with 2^ℓ steps, and ΔP_ℓ = P_ℓ − P_ℓ₋₁. A tilde marks the back end's
+approximation, such as fixed point. So each level has a main term, which the back end samples.
+Unless the back end is exact, it also has a correction term, which varies little and so needs few
+samples.
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -25,8 +27,11 @@ def run_in_turn(tasks: list[Task]) -> Iterable[Sums]:
 
 @dataclass(eq=False)
 class Tally:
-    """One term on one level. `weight` is the modelled cost of a step; it is never measured, so
-    that a seed fixes the result."""
+    """One term on one level: its sampler, and the sums of the samples taken so far.
+
+    `weight` is the relative cost of a step. It is a constant and not a measured time, so that a
+    seed fixes the result. `jobs` counts the streams that are used up.
+    """
 
     sampler: Sampler
     level: int
@@ -64,6 +69,8 @@ class Tally:
 
 @dataclass(frozen=True)
 class Level:
+    """The main term of a level, and its round-off correction if it needs one."""
+
     main: Tally
     correction: Tally | None = None
 
@@ -81,13 +88,14 @@ class Level:
 
     @property
     def exact_moments(self) -> Moments:
-        """Of the samples of ΔP itself that were taken along the way."""
+        """The moments of ΔP in float64, from the correction's samples if there are any."""
         return self.correction.sums.reference if self.correction else self.main.moments
 
     def best_mean(self) -> tuple[float, float]:
-        """The corrected mean and its variance, for the bias test.
+        """The more precise of two estimates of E[ΔP], and its variance, for judging the bias.
 
-        Where round-off drowns the level, the correction's float64 side knows it better.
+        One is the main term plus the correction. The other is the mean of the correction's float64
+        samples alone, which is better where round-off is larger than ΔP itself.
         """
         direct = self.exact_moments
         if self.correction and direct.squared_error < self.squared_error:
@@ -96,8 +104,9 @@ class Level:
 
 
 def take_samples(counts: Mapping[Tally, int], seed: int, runner: Runner) -> None:
+    """Add `counts` more samples to each tally."""
     work = [(tally, job) for tally, count in counts.items() for job in tally.next_jobs(count, seed)]
-    work.sort(key=lambda pair: -pair[1].count * pair[0].cost)  # long jobs first, to end together
+    work.sort(key=lambda pair: -pair[1].count * pair[0].cost)  # longest first, so no worker idles
     results = runner([(tally.sampler, job) for tally, job in work])
     for (tally, _), sums in zip(work, results, strict=True):
         tally.sums += sums

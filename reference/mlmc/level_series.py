@@ -1,6 +1,8 @@
-"""The logarithmic laws c·2^(−rate·ℓ)·ℓ^power of the levels' means and variances (thesis 84, 85).
+"""Fits a law with a logarithmic factor to the levels' means or variances (thesis 84, 85).
 
-Divided by ℓ^power, such values decay geometrically, and so all of `decay` applies to them.
+    value on level ℓ ≈ c · 2^(−rate·ℓ) · ℓ^power
+
+Divided by ℓ^power, such values decay geometrically, so the functions of `decay` apply to them.
 """
 
 from collections.abc import Sequence
@@ -17,7 +19,7 @@ _LATER_LEVELS = np.arange(1, 200)
 
 @dataclass(frozen=True)
 class Series:
-    """`values` and their standard `errors` are divided by level^`power`."""
+    """A value and its standard error for each of `levels`, both divided by level^`power`."""
 
     levels: range
     values: list[float]
@@ -33,6 +35,7 @@ class Series:
         *,
         logarithmic: bool,
     ) -> "Series":
+        """The series for undivided `values`. Its power is fitted if `logarithmic`, or else 0."""
         errors = errors or [0.0] * len(values)
         power = _fitted_power(levels, values, errors) if logarithmic else 0.0
         return cls(levels, _scaled(levels, values, -power), _scaled(levels, errors, -power), power)
@@ -41,12 +44,15 @@ class Series:
         return decay.rate(self.values, self.errors, most=most, stride=self.levels.step)
 
     def floored(self, values: Sequence[float], rate: float) -> list[float]:
-        """Remark 35, for undivided values that follow this law."""
+        """Raise undivided `values` that fall faster than this law allows (thesis Remark 35)."""
         floors = decay.floored(_scaled(self.levels, values, -self.power), rate * self.levels.step)
         return _scaled(self.levels, floors, self.power)
 
     def later_factor(self, rate: float) -> float:
-        """What turns a sum of `values` over all later levels into that of the undivided ones."""
+        """The mean of level^power over all later levels, weighted by their decay at `rate`.
+
+        It turns a sum of divided values over those levels into the sum of the undivided ones.
+        """
         if not self.power:
             return 1.0
         gaps = _LATER_LEVELS * self.levels.step
@@ -60,7 +66,7 @@ def _scaled(levels: range, values: Sequence[float], power: float) -> list[float]
 
 
 def _fitted_power(levels: range, values: Sequence[float], errors: Sequence[float]) -> float:
-    """By least squares on all levels, as it is the low ones that tell the two exponents apart."""
+    """Fit the power by least squares on all levels. Only the low ones tell it from the rate."""
     from scipy.optimize import lsq_linear  # slow to import
 
     if len(points := decay.log_points(levels, values, errors)) < 3:

@@ -1,7 +1,8 @@
-"""The non-adaptive multilevel algorithm (thesis IV.3.1 and IV.5), whose work ε alone decides.
+"""The non-adaptive multilevel algorithm (thesis IV.3.1 and IV.5).
 
-Its error is at most c·ε for functionals that are Lipschitz in an L_p norm (the class "lp") or in
-the supremum norm ("sup"). The constant c depends on the problem, so the error bar is measured.
+It works out its levels and its numbers of samples from ε alone, before it takes any sample. Its
+error is at most c·ε for functionals that are Lipschitz in an L_p norm (the class "lp") or in the
+supremum norm ("sup"). The constant c depends on the problem, so the error bar is measured.
 """
 
 import math
@@ -20,7 +21,7 @@ _LEAST_TRUSTED_LEVELS = 4  # the means of fewer do not show their decay yet
 
 
 def finest_level(eps: float, function_class: str) -> int:
-    """L of (76). By (99), it is also the number of bits a step."""
+    """The finest level L, by equation 76. By equation 99, a step also takes L bits."""
     if eps >= 0.5:
         raise InputError(
             f"the non-adaptive algorithm needs an {named('eps')} below 0.5, not {eps:g}"
@@ -36,7 +37,7 @@ def finest_level(eps: float, function_class: str) -> int:
 
 
 def sample_counts(eps: float, function_class: str) -> list[int]:
-    """N_0 to N_L of (77)."""
+    """The number of samples on each level from 0 to L, by equation 77."""
     levels = range(finest_level(eps, function_class) + 1)
     weights = [max(level, 1) if function_class == "sup" else 1 for level in levels]
     # Rounded first, or the last bit of 1/ε² would decide a count that is meant to be whole.
@@ -79,8 +80,12 @@ class NonAdaptiveEstimator(Estimator):
 
     @property
     def bias(self) -> float:
-        """The last levels have a handful of samples, so their means are mostly noise. Each level
-        gives a bound at the theorem's rate, with its noise added, and the least one counts."""
+        """An estimate of the bias that does not rely on the last levels.
+
+        Those have only a handful of samples, so their means are mostly noise. Instead, each level's
+        mean plus its standard error is extrapolated at the theorem's rate, and the least of these
+        bounds counts.
+        """
         pairs = (level.best_mean() for level in self.levels[1:])
         means = [abs(mean) + math.sqrt(variance) for mean, variance in pairs]
         return min(

@@ -11,8 +11,11 @@ from .hierarchy import Level
 
 @dataclass(kw_only=True)
 class SingleLevelEstimator(AdaptiveEstimator):
-    """The mean of P_L alone. One level cannot see its own bias, so a multilevel pilot run
-    chooses L and measures that."""
+    """Estimates the mean of P_L from samples on level L alone.
+
+    One level cannot show its own bias. So a multilevel pilot run first chooses L and estimates the
+    bias there.
+    """
 
     pilot: AdaptiveEstimator = field(init=False)
 

@@ -1,4 +1,8 @@
-"""The float64 reference: the same recurrence and the same bits, with no round-off to speak of."""
+"""The float64 reference in NumPy.
+
+It runs the same recurrence on the same random bits as the core, but in floating point. The
+difference between the two is the core's round-off error.
+"""
 
 import numpy as np
 
@@ -14,7 +18,10 @@ from .sample_words import fresh_uniforms, sample_words
 
 
 def job_differences(design: Design, job: Job, *, true_normals: bool = False) -> np.ndarray:
-    """P_ℓ − P_ℓ₋₁ of each sample. Scheme 1 with `true_normals` is classical MLMC."""
+    """P_ℓ − P_ℓ₋₁ for each sample of `job`.
+
+    With `true_normals`, Scheme 1's q-bit normals are refined to true ones, as in classical MLMC.
+    """
     scheme, words = design.scheme, sample_words(design, job)
     if true_normals and isinstance(scheme, Scheme1):
         pairs = zip(words, fresh_uniforms(design, job), strict=True)
@@ -27,6 +34,7 @@ def job_differences(design: Design, job: Job, *, true_normals: bool = False) -> 
 def differences(
     design: Design, level: int, increments: list[Increments], *, coupled: bool
 ) -> np.ndarray:
+    """P_ℓ − P_ℓ₋₁, or P_ℓ if not `coupled`, for the given increments of each Brownian motion."""
     fine_noise, coarse_noise = zip(*increments, strict=True)
     fine = _path(design, design.uniform_inputs(level), fine_noise)
     if not coupled:

@@ -37,7 +37,7 @@ def _rotate(word: np.ndarray, bits: int) -> np.ndarray:
 
 
 def step(states: np.ndarray) -> np.ndarray:
-    """The states one word later. The word is the XOR of the four."""
+    """Advance each generator by one word. Its output is the XOR of its four new state words."""
     return np.array(
         [
             (z & (_MASK << (WORD_BITS - k) & _MASK)) << s ^ ((z << q) ^ z) >> (k - s)
@@ -49,7 +49,8 @@ def step(states: np.ndarray) -> np.ndarray:
 def words(states: np.ndarray, count: int) -> np.ndarray:
     """The next `count` words of each generator, in an array of shape (generators, count).
 
-    The stream is cut into stretches, which are reached by jumps and stepped together.
+    NumPy is slow at one word at a time. So the stream is cut into stretches, a jump finds the start
+    of each, and all stretches are stepped together.
     """
     length = 2 ** (count.bit_length() * 2 // 5)
     starts, jump = states[:, :, None], _jump(length)
@@ -64,13 +65,16 @@ def words(states: np.ndarray, count: int) -> np.ndarray:
 
 
 def skip(states: np.ndarray, count: int) -> np.ndarray:
-    """The states `count` words later, for a power of two."""
+    """The states `count` words later. `count` must be a power of two."""
     return _multiply(_jump(count), states)
 
 
 @cache
 def _jump(count: int) -> np.ndarray:
-    """The recurrence is linear over GF(2), so `count` steps are a matrix for each component."""
+    """For each component, the columns of the bit matrix that advances it by `count` words.
+
+    There is such a matrix because the recurrence is linear over GF(2).
+    """
     if count == 1:
         return step(np.tile(np.uint32(1) << np.arange(WORD_BITS, dtype=np.uint32), (4, 1)))
     return _multiply(_jump(count // 2), _jump(count // 2))

@@ -25,7 +25,10 @@ def float_increments(scheme: Scheme1 | Scheme2, words: Words) -> Increments:
 
 
 def true_increments(scheme: Scheme1, words: Words, uniforms: np.ndarray) -> Increments:
-    """Φ⁻¹((k + u) / 2^q): true normals that lie in the same cells as Scheme 1's."""
+    """True normals that lie in the same cells as Scheme 1's q-bit normals.
+
+    They are Φ⁻¹((k + u) / 2^q), for a word k and a number u from `uniforms`.
+    """
     upper = words[0] >= 2 ** (scheme.bits - 1)
     tail = np.where(upper, (2**scheme.bits - words[0]) - uniforms, words[0] + uniforms)
     return _with_pair_sums(np.where(upper, -1, 1) * ndtri(tail / 2**scheme.bits))
@@ -51,7 +54,7 @@ def _with_shortened_tree(leaves: Callable[[Words], np.ndarray], tree: Words) -> 
 
 
 def shortened(tree: Words) -> Words:
-    """The coarse path's tree: no lowest nodes, and two bits fewer in all the others."""
+    """The coarse path's tree: the fine one without its lowest nodes and each word's last 2 bits."""
     return [words >> 2 for words in tree[1:]]
 
 
@@ -60,7 +63,7 @@ def _side_by_side(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 def _float_leaves(tree: Words) -> np.ndarray:
-    """Each node S has the children S + T and S − T."""
+    """Scheme 2 as in the thesis: a node holds a mean S, and its children hold S + T and S − T."""
 
     def unit_normals(height: int) -> np.ndarray:
         bits = word_bits(height)
@@ -75,6 +78,7 @@ def _float_leaves(tree: Words) -> np.ndarray:
 
 
 def _fixed_leaves(scheme: Scheme2, tree: Words) -> np.ndarray:
+    """Scheme 2 as in the core: a node holds the sum of its leaves. See `compiler.noise.scheme2`."""
     level = len(tree) - 1
     sums = fixed_node(scheme, tree[level], level, root=True)
     for height in reversed(range(level)):
@@ -84,6 +88,7 @@ def _fixed_leaves(scheme: Scheme2, tree: Words) -> np.ndarray:
 
 
 def fixed_node(scheme: Scheme2, words: np.ndarray, height: int, *, root: bool) -> np.ndarray:
+    """What the core's tables give for `words` at `height`: V, or the sum of a `root`."""
     if height < DIRECT_HEIGHTS:
         table, width = scheme.direct_table, DIRECT_BITS
     else:

@@ -1,4 +1,7 @@
-"""The integer model: what the core computes, sample by sample, written to be read."""
+"""The integer model: exactly what the core computes, sample by sample, in plain NumPy.
+
+It is the specification that the gateware and the compiled twin are tested against.
+"""
 
 from dataclasses import dataclass
 
@@ -16,7 +19,10 @@ from .sample_words import Words, sample_words
 
 @dataclass(frozen=True)
 class Samples:
-    """The functional on both paths, in the payoff's format, and the mask of each one's faults."""
+    """The functional on each sample's fine and coarse path, as fixed-point integers.
+
+    `faults` holds a mask for each sample, with a bit for each overflow or undefined value.
+    """
 
     fine: np.ndarray
     coarse: np.ndarray

@@ -40,7 +40,7 @@ _PRIMITIVES: dict[str, Callable[..., Any]] = {
 
 
 def run(program: Program, inputs: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    """The outputs for integer arrays or numbers. Every value is checked against its bounds."""
+    """Evaluate `program` on integers or arrays of them, checking each value against its bounds."""
     values: dict[Int, np.ndarray] = {}
     for value in program.values:
         if value.op in ("port", "register"):

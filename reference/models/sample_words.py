@@ -1,7 +1,10 @@
-"""The random words of each sample of a job, as `bitsde.compiler.layout` deals them out.
+"""The random words of each sample of a job.
 
-Under Scheme 1 a sample has one word a step. Under Scheme 2 it has a tree: an array of words for
-each height from 0 up, and last the root's. Either is a list of arrays with a row for each sample.
+`bitsde.compiler.noise.bit_layout` defines the blocks, batches, slots and draws that they come from.
+
+The words of one Brownian motion are a list of arrays, each with a row for each sample. Under Scheme
+1 there is one array, with a word for each step. Under Scheme 2 there is an array for each height of
+the tree, from 0 up, and the root's comes last.
 """
 
 import numpy as np
@@ -30,7 +33,7 @@ def sample_words(design: Design, job: Job) -> list[Words]:
 
 
 def fresh_uniforms(design: Design, job: Job) -> list[np.ndarray]:
-    """For each Brownian motion and step, what refines a q-bit normal to a true one."""
+    """A uniform number for each Brownian motion and step, to refine its q-bit normal."""
     steps, per_block = 2**job.level, 2 * _batches(design, job) * draws_per_path(job.level)
     rounds = (
         _rounds(design, job, MAX_NOISES + noise, per_block)
@@ -45,14 +48,14 @@ def _batches(design: Design, job: Job) -> int:
 
 
 def _rounds(design: Design, job: Job, which: int, count: int) -> np.ndarray:
-    """Generator words by block, round and slot."""
+    """Words of the generator `which`, by block, round and slot. In a round, each slot takes one."""
     blocks = max(1, -(-job.count // design.block_samples(job.level)))
     states = generator.block_states(job, np.arange(blocks), which)
     return generator.words(states, count * design.slots).reshape(blocks, count, design.slots)
 
 
 def _draws(design: Design, job: Job, noise: int) -> np.ndarray:
-    """Draws by block, number and slot, each at the top of 64 bits."""
+    """The draws by block, number and slot. Each is aligned with the top of a 64-bit integer."""
     count = design.scheme.warm_up_draws(job.level)
     count += _batches(design, job) * draws_per_path(job.level)
     per_draw = words_per_draw(design.scheme.draw_bits(job.level))
@@ -63,11 +66,12 @@ def _draws(design: Design, job: Job, noise: int) -> np.ndarray:
 
 
 def _field(draws: np.ndarray, skip: int, bits: int) -> np.ndarray:
+    """The `bits` bits of each draw that follow its top `skip` bits."""
     return (draws << skip >> (2 * WORD_BITS - bits)).astype(np.int64)
 
 
 def _by_sample(values: np.ndarray, design: Design, job: Job) -> np.ndarray:
-    """From (block, position, slot) to a row for each sample."""
+    """Rearrange an array indexed by block, position and slot into one with a row a sample."""
     batches = values.reshape(len(values), _batches(design, job), -1, design.slots)
     return batches.swapaxes(2, 3).reshape(-1, batches.shape[2])[: job.count]
 
@@ -80,7 +84,11 @@ def _steps(design: Design, job: Job, draws: np.ndarray) -> Words:
 
 
 def _tree(design: Design, job: Job, draws: np.ndarray) -> Words:
-    """A node is drawn half its span before its first step; a block's first ones, in a warm-up."""
+    """Pick the words of Scheme 2's tree from the draws.
+
+    Each node is drawn half its span ahead of its first step. The nodes above a block's first step
+    have no earlier steps to be drawn in, so they come from warm-up draws.
+    """
     level, warm_up = job.level, design.scheme.warm_up_draws(job.level)
     if level == 0:
         return [_by_sample(_field(draws, word_bits(0), word_bits(0)), design, job)]

@@ -4,10 +4,10 @@ from string import Template
 
 from bitsde.compiler.fixed.refinement import PAIRED_WEIGHT
 from bitsde.compiler.interface.jobs import Job
-from bitsde.compiler.interface.registers import MAGIC, RegisterMap
+from bitsde.compiler.interface.registers import FLAGS, MAGIC, WORD_BYTES, RegisterMap
 
 from .c_coefficients import coefficient_statements, member_names
-from .text import FLAGS, WORD_BYTES, inert, summary
+from .escaping import inert, summary
 
 _HEADER = Template("""\
 /* ${summary}
@@ -192,6 +192,7 @@ static inline ${name}_error ${name}_read_sums(const ${name}_bus *bus, ${name}_su
 
 
 def c_header(registers: RegisterMap, name: str) -> str:
+    """The header's text. `name` is the prefix of every identifier in it."""
     design, upper = registers.design, name.upper()
     parameters, members = design.problem.parameters, member_names(design.problem)
     declarations = [

@@ -3,14 +3,14 @@
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from bitsde.compiler.interface.registers import MAGIC, Register, RegisterMap
+from bitsde.compiler.interface.registers import FLAGS, MAGIC, WORD_BYTES, Register, RegisterMap
 from bitsde.compiler.noise.bit_layout import WORD_BITS
 
-from .text import FLAGS, WORD_BYTES, summary
+from .escaping import summary
 
 
 def svd(registers: RegisterMap, name: str) -> str:
-    """The schema fixes the order of the elements."""
+    """The text of the SVD file. Its elements must stay in this order, which the schema fixes."""
     design = registers.design
     device = Element("device", schemaVersion="1.1")
     _fill(device, name=name, version=design.digest, description=summary(design))

@@ -1,8 +1,9 @@
-"""One problem on one board at one clock: what fits, and the steps to a bitstream."""
+"""Builds a design for one board at one clock rate, and finds how many lanes fit."""
 
 from dataclasses import replace
 
 from bitsde.base.exceptions import InputError, ToolError
+from bitsde.base.option_names import named
 from bitsde.compiler.design import Design
 from bitsde.compiler.options import MAX_LANES
 from bitsde.hw.board.top import BoardTop, Pins
@@ -14,10 +15,12 @@ from .board_list import Board
 from .families import family_of
 from .flow import Files, Netlist, Result, Routing, place_and_route, synthesise
 
-_AUTO_SHARE = 0.95  # of the usable logic, by an estimate that errs high by a tenth
+# The share of the usable logic that `lanes_that_fit` fills. Its estimate is about a tenth too high.
+_AUTO_SHARE = 0.95
 _LOGIC = ("luts", "flip_flops")
 _PLACEMENTS = 3
-_WORTH_ANOTHER_PLACEMENT = 0.93  # of the clock: placements differ by about this much
+# Placements differ by about 7 %, so another is tried only if one reaches this share of the clock.
+_WORTH_ANOTHER_PLACEMENT = 0.93
 _RESOURCE_NAMES = {
     "luts": "logic cells",
     "flip_flops": "flip-flops",
@@ -27,6 +30,8 @@ _RESOURCE_NAMES = {
 
 
 class BoardBuild:
+    """The steps from a design to a bitstream. Each takes the number of lanes to build."""
+
     def __init__(
         self,
         design: Design,
@@ -52,6 +57,7 @@ class BoardBuild:
         return replace(self.design, options=replace(self.design.options, lanes=lanes))
 
     def files(self, lanes: int) -> Files:
+        """The generated design, the constraints and the tools' scripts."""
         self.progress(f"generating {_lanes(lanes)}", 0, 0)
         platform, overrides = self.board.platform(), dict(self.family.overrides)
         platform.bitsde_target = self.family.target
@@ -73,7 +79,7 @@ class BoardBuild:
         return synthesise(files)
 
     def usage(self, result: Result) -> dict[str, tuple[int, int]]:
-        """For each resource, how much is used and how much can be."""
+        """For each resource, how much the design uses and how much of it is usable."""
         counts = {name: result.usage(cell) for name, cell in self.family.cells.items()}
         return {
             name: (used, int(available * (self.family.most_logic if name in _LOGIC else 1)))
@@ -81,7 +87,10 @@ class BoardBuild:
         }
 
     def route(self, lanes: int) -> tuple[Netlist, Routing]:
-        """Raises `ToolError`, with advice, unless the design fits and meets its clock."""
+        """Synthesise, place and route the design.
+
+        If it does not fit or misses its clock, the `ToolError` says what to change.
+        """
         netlist = self.netlist(lanes)
         if excess := [
             f"{used} {_RESOURCE_NAMES[name]} of {available} usable"
@@ -106,20 +115,23 @@ class BoardBuild:
             best = max(best, routing.fmax_mhz)
             if best < _WORTH_ANOTHER_PLACEMENT * self.pll.mhz:
                 break
+        options = named("clock_mhz") + f" or {named('lanes')}" * (lanes > 1)
         raise ToolError(
             f"the design reaches {best:.1f} MHz and misses its clock of {self.pll.mhz:g} MHz; "
-            f"lower --clock-mhz{' or --lanes' * (lanes > 1)}. "
-            f"The critical path is in {routing.folder / 'top.tim'}"
+            f"lower {options}. The critical path is in {routing.folder / 'top.tim'}"
         )
 
     def _advice(self, lanes: int) -> str:
         if lanes > 1:
-            return "lower --lanes"
-        scheme = "try --scheme 1" if self.design.options.scheme == "2" else "lower --bits"
-        return f"lower --max-level or --precision, {scheme}, or take a larger board"
+            return f"lower {named('lanes')}"
+        is_scheme2 = self.design.options.scheme == "2"
+        scheme = f"try {named('scheme', 1)}" if is_scheme2 else f"lower {named('bits')}"
+        return (
+            f"lower {named('max_level')} or {named('precision')}, {scheme}, or take a larger board"
+        )
 
     def lanes_that_fit(self) -> int:
-        """Extrapolated from the netlists of a pair and of a whole cluster."""
+        """The most lanes that should fit, extrapolated from netlists of two lanes and a cluster."""
         pair = self.usage(self.netlist(2))
         if not _fits(pair):
             return 1

@@ -9,11 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from bitsde.base.exceptions import InputError
+from bitsde.base.option_names import named
 from bitsde.base.spelling import suggestion
 
 
 @dataclass(frozen=True)
 class Board:
+    """An Amaranth platform class with its settings. `pins` names the resource for each role."""
+
     name: str
     platform: type
     pins: Mapping[str, str]
@@ -28,7 +31,7 @@ def board_files() -> dict[str, Path]:
 
 
 def find_board(board: str | type) -> Board:
-    """By its name, or from a platform class, given as such or as MODULE:CLASS or FILE.py:CLASS."""
+    """The board for a built-in name, a platform class, MODULE:CLASS or FILE.py:CLASS."""
     files = board_files()
     if isinstance(board, str) and board in files:
         settings = tomllib.loads(files[board].read_text(encoding="utf-8"))
@@ -43,22 +46,24 @@ def _import_class(place: str) -> Any:
     try:
         members = runpy.run_path(module) if module.endswith(".py") else vars(import_module(module))
     except Exception as error:  # the user's own code, which may raise anything
-        raise InputError(f"--board: cannot load {module}: {error}") from None
+        raise InputError(f"{named('board')}: cannot load {module}: {error}") from None
     if name not in members:
         classes = [key for key, value in members.items() if isinstance(value, type)]
-        raise InputError(f"--board: {module} has no {name!r}; {suggestion(name, classes)}")
+        hint = suggestion(name, classes)
+        raise InputError(f"{named('board')}: {module} has no {name!r}; {hint}")
     return members[name]
 
 
 def _own_board(platform: Any) -> Board:
+    """The board for a user's platform class, with its default clock and its first UART."""
     from amaranth.build import Platform
 
     if not (isinstance(platform, type) and issubclass(platform, Platform)):
-        raise InputError(f"--board: {platform!r} is not an Amaranth platform class")
+        raise InputError(f"{named('board')}: {platform!r} is not an Amaranth platform class")
     try:
         instance = platform()
     except TypeError as error:
-        raise InputError(f"--board: {error}") from None
+        raise InputError(f"{named('board')}: {error}") from None
     pins = {"clock": instance.default_clk, "uart": "uart"}
     for name in pins.values():
         if (name, 0) not in instance.resources:

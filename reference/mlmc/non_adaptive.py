@@ -1,13 +1,15 @@
-"""The non-adaptive multilevel algorithm (thesis IV.3.1 and IV.5), whose work ε alone decides.
+"""The non-adaptive multilevel algorithm (thesis IV.3.1 and IV.5).
 
-Its error is at most c·ε for functionals that are Lipschitz in an L_p norm (the class "lp") or in
-the supremum norm ("sup"). The constant c depends on the problem, so the error bar is measured.
+It works out its levels and its numbers of samples from ε alone, before it takes any sample. Its
+error is at most c·ε for functionals that are Lipschitz in an L_p norm (the class "lp") or in the
+supremum norm ("sup"). The constant c depends on the problem, so the error bar is measured.
 """
 
 import math
 from dataclasses import dataclass
 
 from bitsde.base.exceptions import InputError
+from bitsde.base.option_names import named
 from bitsde.compiler.interface.jobs import MAX_LEVEL
 
 from . import decay
@@ -19,21 +21,23 @@ _LEAST_TRUSTED_LEVELS = 4  # the means of fewer do not show their decay yet
 
 
 def finest_level(eps: float, function_class: str) -> int:
-    """L of (76). By (99), it is also the number of bits a step."""
+    """The finest level L, by equation 76. By equation 99, a step also takes L bits."""
     if eps >= 0.5:
-        raise InputError(f"the non-adaptive algorithm needs an --eps below 0.5, not {eps:g}")
+        raise InputError(
+            f"the non-adaptive algorithm needs an {named('eps')} below 0.5, not {eps:g}"
+        )
     exponent = -2 * math.log2(eps)
     level = math.ceil(exponent + (math.log2(exponent) if function_class == "sup" else 0))
     if level > MAX_LEVEL:
         raise InputError(
-            f"for --eps {eps:g} the non-adaptive algorithm needs level {level}, "
+            f"for {named('eps', eps)} the non-adaptive algorithm needs level {level}, "
             f"and {MAX_LEVEL} is the last"
         )
     return level
 
 
 def sample_counts(eps: float, function_class: str) -> list[int]:
-    """N_0 to N_L of (77)."""
+    """The number of samples on each level from 0 to L, by equation 77."""
     levels = range(finest_level(eps, function_class) + 1)
     weights = [max(level, 1) if function_class == "sup" else 1 for level in levels]
     # Rounded first, or the last bit of 1/ε² would decide a count that is meant to be whole.
@@ -48,7 +52,8 @@ class NonAdaptiveEstimator(Estimator):
         wanted = sample_counts(eps, self.function_class)
         if len(wanted) - 1 <= self.first_level:
             raise InputError(
-                f"--eps {eps:g} gives no level above {self.first_level}, the first that is stable"
+                f"{named('eps', eps)} gives no level above {self.first_level}, "
+                "the first that is stable"
             )
         wanted[self.first_level] = wanted[0]  # it has no coarse path, and so level 0's variance
         numbers = range(self.first_level, len(wanted))
@@ -60,7 +65,8 @@ class NonAdaptiveEstimator(Estimator):
                 counts[level.correction] = max(2, wanted[number] // _SAMPLES_PER_CORRECTION)
         if (steps := steps_of(counts)) > self.max_steps:
             raise InputError(
-                f"--eps {eps:g} takes {steps:.2g} steps; allow that many with --max-steps"
+                f"{named('eps', eps)} takes {steps:.2g} steps; "
+                f"allow that many with {named('max_steps')}"
             )
         self._sample(counts)
         if self.rmse > eps:
@@ -74,8 +80,12 @@ class NonAdaptiveEstimator(Estimator):
 
     @property
     def bias(self) -> float:
-        """The last levels have a handful of samples, so their means are mostly noise. Each level
-        gives a bound at the theorem's rate, with its noise added, and the least one counts."""
+        """An estimate of the bias that does not rely on the last levels.
+
+        Those have only a handful of samples, so their means are mostly noise. Instead, each level's
+        mean plus its standard error is extrapolated at the theorem's rate, and the least of these
+        bounds counts.
+        """
         pairs = (level.best_mean() for level in self.levels[1:])
         means = [abs(mean) + math.sqrt(variance) for mean, variance in pairs]
         return min(

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, fields
 
 from bitsde.base.exceptions import InputError
+from bitsde.base.option_names import named
 
 from .adaptive import AdaptiveEstimator
 from .hierarchy import Level
@@ -10,8 +11,11 @@ from .hierarchy import Level
 
 @dataclass(kw_only=True)
 class SingleLevelEstimator(AdaptiveEstimator):
-    """The mean of P_L alone. One level cannot see its own bias, so a multilevel pilot run
-    chooses L and measures that."""
+    """Estimates the mean of P_L from samples on level L alone.
+
+    One level cannot show its own bias. So a multilevel pilot run first chooses L and estimates the
+    bias there.
+    """
 
     pilot: AdaptiveEstimator = field(init=False)
 
@@ -33,8 +37,8 @@ class SingleLevelEstimator(AdaptiveEstimator):
         steps = self.steps + max(count, variance / (1 - self.bias_share) / eps**2) * 2**self.finest
         if steps > self.max_steps:
             raise InputError(
-                f"--eps {eps:g} takes about {steps:.1g} steps on a single level; allow that many "
-                "with --max-steps"
+                f"{named('eps', eps)} takes about {steps:.1g} steps on a single level; "
+                f"allow that many with {named('max_steps')}"
             )
         return self._reach(eps)
 

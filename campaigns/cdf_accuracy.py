@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import halfnorm, ncx2, norm
 
-from bitsde.api.cdf import cdf
+from bitsde.sampling.cdf_run import cdf
 
 RUNS = 12
 DECAY = np.exp(-1)

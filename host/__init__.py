@@ -4,11 +4,8 @@ from . import gaussian
 from .api.bits import bits
 from .api.board_sim import board_sim
 from .api.build import boards, build
-from .api.cdf import cdf
 from .api.doctor import doctor
-from .api.estimate import Estimate, estimate
 from .api.inspect import inspect
-from .api.levels import levels
 from .api.program import program
 from .api.reproduce import reproduce
 from .api.verify import verify
@@ -16,6 +13,9 @@ from .api.verilog import core, verilog
 from .base.exceptions import InputError, ToolError
 from .compiler.problem import Problem
 from .problems.loading import load
+from .sampling.cdf_run import cdf
+from .sampling.estimate_run import Estimate, estimate
+from .sampling.levels_run import levels
 
 __all__ = [
     "Estimate",

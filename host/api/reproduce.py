@@ -16,7 +16,7 @@ from bitsde.experiments import (
     thesis,
 )
 from bitsde.options import Progress, seed_or_fresh, silent
-from bitsde.reporting.findings import Experiment, Finding, Panel, Setting
+from bitsde.reporting.curves import Experiment, Finding, Panel, Setting
 from bitsde.sampling.workers import open_runner
 
 PAPERS: dict[str, tuple[str, Experiment]] = {

@@ -15,8 +15,8 @@ from bitsde.base.option_names import naming_flags
 from bitsde.base.subprocesses import stop_tools
 
 from . import commands
-from .arguments import Parser
 from .display import Status, complain
+from .flags import Parser
 
 COMMANDS = {
     each.name.replace("_", "-"): import_module(f"{commands.__name__}.{each.name}")

@@ -6,7 +6,7 @@ from typing import Any
 from bitsde.compiler.noise.normal import APPROXIMATIONS
 from bitsde.problems.loading import built_in_problems
 
-from .arguments import add_json, number, whole_number
+from .flags import add_json, number, whole_number
 
 
 class SetParameter(argparse.Action):

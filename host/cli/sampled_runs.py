@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 from bitsde.reporting.reports import Reports
 
-from .arguments import keywords
 from .display import print_json, progress_bar
+from .flags import keywords
 
 Result = TypeVar("Result")
 

@@ -5,7 +5,7 @@ import argparse
 from bitsde.compiler.interface.link_format import DEFAULT_BAUD
 from bitsde.sampling.backends import STEP_LIMITS
 
-from .arguments import add_seed, add_waves, whole_number
+from .flags import add_seed, add_waves, whole_number
 
 
 def add_histogram(parser: argparse.ArgumentParser) -> None:

@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from bitsde.api.estimate import estimate
-from bitsde.reporting.findings import (
+from bitsde.reporting.curves import (
     BY_EYE,
     Curve,
     Finding,
@@ -16,6 +15,7 @@ from bitsde.reporting.findings import (
     geometric_mean,
     near,
 )
+from bitsde.sampling.estimate_run import estimate
 
 from .published_algorithm import published_run
 from .replication import Runs, Supply, float_sampler, seeds

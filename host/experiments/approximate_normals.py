@@ -11,7 +11,7 @@ from bitsde.compiler.problem import Problem
 from bitsde.options import design_for
 from bitsde.reference.kernels.samplers import Correction, Float
 from bitsde.reference.models.interpreter import run
-from bitsde.reporting.findings import (
+from bitsde.reporting.curves import (
     BY_EYE,
     Curve,
     Finding,

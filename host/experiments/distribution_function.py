@@ -13,7 +13,7 @@ from bitsde.reference.cdf.estimator import DistributionEstimator
 from bitsde.reference.cdf.levels import counts_of
 from bitsde.reference.cdf.noisy_function import sup_error
 from bitsde.reference.cdf.smoothing import monotone, smoothers
-from bitsde.reporting.findings import Curve, Finding, Measured, Panel, Setting, finding, near
+from bitsde.reporting.curves import Curve, Finding, Measured, Panel, Setting, finding, near
 from bitsde.sampling.backends import SamplingOptions, open_backend
 
 _MU, _SIGMA, _ORDER = 0.05, 0.2, 7

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from bitsde.reporting.findings import DEVIATIONS, Curve, Finding, Measured, Panel, Setting, near
+from bitsde.reporting.curves import DEVIATIONS, Curve, Finding, Measured, Panel, Setting, near
 
 from .replication import float_sampler, level_sums, seeds
 

@@ -10,7 +10,7 @@ from bitsde.gaussian.error_tables import (
     milstein_errors,
     normal_errors,
 )
-from bitsde.reporting.findings import DEVIATIONS, Curve, Finding, Measured, Panel, Setting, near
+from bitsde.reporting.curves import DEVIATIONS, Curve, Finding, Measured, Panel, Setting, near
 
 _TOLERANCE = 0.03  # the orders are asymptotic, and p is finite
 

@@ -15,7 +15,7 @@ from bitsde.problems.loading import ProblemLike
 from bitsde.reference.kernels.float_source import BLOCKS_AT_ONCE
 from bitsde.reference.kernels.samplers import Float
 from bitsde.reference.mlmc.hierarchy import Tally, take_samples
-from bitsde.reporting.findings import Measured, Setting
+from bitsde.reporting.curves import Measured, Setting
 
 
 def float_sampler(problem: ProblemLike, **options: Any) -> Float:

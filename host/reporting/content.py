@@ -15,7 +15,7 @@ from bitsde.sampling.algorithms import Algorithm
 from bitsde.sampling.backends import SamplingOptions, open_backend
 from bitsde.sampling.restarts import retried_design
 
-from .findings import Panel
+from .curves import Panel
 from .level_survey import survey
 from .panels import DistributionPlots, LevelPlots
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from .findings import DEVIATIONS, Curve, Panel
+from .curves import DEVIATIONS, Curve, Panel
 
 _PANEL_INCHES = (4.8, 3.6)
 _MOST_MARKERS = 60  # a longer curve is a line in a band

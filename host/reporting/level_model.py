@@ -8,7 +8,7 @@ import numpy as np
 
 from bitsde.reference.mlmc.decay import LEAST_RATE
 
-from .findings import Measured
+from .curves import Measured
 
 _SKIPPED_SHARE = 0.4  # of the levels: the first are not yet asymptotic
 _CLEAR = 3  # standard errors

@@ -4,8 +4,8 @@ import base64
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
+from .curves import Panel
 from .figures import drawn
-from .findings import Panel
 
 _PAGE = """\
 <!DOCTYPE html>

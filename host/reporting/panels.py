@@ -9,14 +9,14 @@ from bitsde.compiler.design import Design
 from bitsde.compiler.interface.sums import Moments
 from bitsde.reference.cdf import estimator
 
-from .findings import DEVIATIONS, Curve, Measured, Panel
+from .curves import DEVIATIONS, Curve, Measured, Panel
 from .level_model import CostModel, Decay, fitted
 from .level_survey import SurveyedLevel
 
 if TYPE_CHECKING:
-    from bitsde.api.cdf import Distribution
-    from bitsde.api.estimate import Estimate
-    from bitsde.api.levels import Levels
+    from bitsde.sampling.cdf_run import Distribution
+    from bitsde.sampling.estimate_run import Estimate
+    from bitsde.sampling.levels_run import Levels
 
 _LEVEL = "level ℓ"
 _DIFFERENCE = "P fine − P coarse"

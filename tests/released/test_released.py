@@ -10,7 +10,7 @@ from pathlib import Path
 
 import bitsde
 from bitsde.cli import COMMANDS
-from bitsde.cli.arguments import Parser
+from bitsde.cli.flags import Parser
 from bitsde.compiler.interface.histogram import HistogramMap
 from support import design
 

@@ -4,8 +4,8 @@ import argparse
 import sys
 
 from bitsde.api.bits import INTERLEAVINGS, bit_chunks
-from bitsde.cli.arguments import add_seed, whole_number
 from bitsde.cli.display import Status, complain
+from bitsde.cli.flags import add_seed, whole_number
 from bitsde.options import seed_or_fresh
 
 

@@ -7,9 +7,9 @@ from contextlib import ExitStack, suppress
 
 from bitsde.api.board_sim import board_sim
 from bitsde.base.exceptions import ToolError
-from bitsde.cli.arguments import keywords
 from bitsde.cli.design_arguments import add_design
 from bitsde.cli.display import Status, complain, progress_bar
+from bitsde.cli.flags import keywords
 from bitsde.cli.sampling_arguments import add_histogram
 
 

@@ -3,9 +3,9 @@
 import argparse
 
 from bitsde.api.build import Build, build
-from bitsde.cli.arguments import keywords, number, whole_number
 from bitsde.cli.design_arguments import add_design
 from bitsde.cli.display import Status, as_flags, print_facts, print_json, progress_bar
+from bitsde.cli.flags import keywords, number, whole_number
 from bitsde.cli.sampling_arguments import add_histogram
 from bitsde.compiler.interface.link_format import DEFAULT_BAUD
 

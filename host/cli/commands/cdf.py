@@ -6,12 +6,12 @@ import re
 
 import numpy as np
 
-from bitsde.api.cdf import DEFAULT_ORDER, Distribution, cdf
-from bitsde.cli.arguments import number, whole_number
 from bitsde.cli.design_arguments import add_design
 from bitsde.cli.display import Status, print_facts, print_line, print_table, verdict
+from bitsde.cli.flags import number, whole_number
 from bitsde.cli.sampled_runs import add_reports, run_and_show
 from bitsde.cli.sampling_arguments import add_backend
+from bitsde.sampling.cdf_run import DEFAULT_ORDER, Distribution, cdf
 
 _SHOWN_POINTS = 21
 

@@ -3,8 +3,8 @@
 import argparse
 
 from bitsde.api.doctor import doctor
-from bitsde.cli.arguments import add_json
 from bitsde.cli.display import Status, print_json, print_line, print_table
+from bitsde.cli.flags import add_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -3,13 +3,13 @@
 import argparse
 import math
 
-from bitsde.api.estimate import Estimate, estimate
-from bitsde.cli.arguments import number
 from bitsde.cli.design_arguments import add_design
 from bitsde.cli.display import Status, print_facts, print_line, print_table, verdict
+from bitsde.cli.flags import number
 from bitsde.cli.sampled_runs import add_reports, run_and_show
 from bitsde.cli.sampling_arguments import add_backend
 from bitsde.sampling.algorithms import ALGORITHMS
+from bitsde.sampling.estimate_run import Estimate, estimate
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from bitsde import gaussian
-from bitsde.cli.arguments import add_json, add_seed, keywords, number, span, whole_number
 from bitsde.cli.design_arguments import SetParameter
 from bitsde.cli.display import (
     Status,
@@ -21,6 +20,7 @@ from bitsde.cli.display import (
     print_table,
     verdict,
 )
+from bitsde.cli.flags import add_json, add_seed, keywords, number, span, whole_number
 from bitsde.cli.python_objects import PythonObjects
 from bitsde.gaussian.error_tables import Errors
 from bitsde.gaussian.expectation import Quadrature

@@ -3,9 +3,9 @@
 import argparse
 
 from bitsde.api.inspect import Inspection, inspect
-from bitsde.cli.arguments import keywords
 from bitsde.cli.design_arguments import add_design
 from bitsde.cli.display import Status, print_facts, print_json, print_line, print_table
+from bitsde.cli.flags import keywords
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

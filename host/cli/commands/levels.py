@@ -2,12 +2,12 @@
 
 import argparse
 
-from bitsde.api.levels import Levels, levels
-from bitsde.cli.arguments import span, whole_number
 from bitsde.cli.design_arguments import add_design
 from bitsde.cli.display import Status, print_line, print_table, verdict
+from bitsde.cli.flags import span, whole_number
 from bitsde.cli.sampled_runs import add_reports, run_and_show
 from bitsde.cli.sampling_arguments import add_backend
+from bitsde.sampling.levels_run import Levels, levels
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

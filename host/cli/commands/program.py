@@ -3,8 +3,8 @@
 import argparse
 
 from bitsde.api.program import LOADER_BOARDS, program
-from bitsde.cli.arguments import add_json, keywords
 from bitsde.cli.display import Status, print_json, print_line, progress_bar
+from bitsde.cli.flags import add_json, keywords
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -3,9 +3,9 @@
 import argparse
 
 from bitsde.api.reproduce import PAPERS, Reproduction, reproduce
-from bitsde.cli.arguments import add_json, add_seed, keywords, whole_number
 from bitsde.cli.display import Status, print_json, print_line, print_table, progress_bar
-from bitsde.reporting.findings import Finding
+from bitsde.cli.flags import add_json, add_seed, keywords, whole_number
+from bitsde.reporting.curves import Finding
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -3,9 +3,9 @@
 import argparse
 
 from bitsde.api.verify import Verification, verify
-from bitsde.cli.arguments import add_seed, add_waves, keywords, span, whole_number
 from bitsde.cli.design_arguments import add_design
 from bitsde.cli.display import Status, complain, print_json, print_line, print_table, progress_bar
+from bitsde.cli.flags import add_seed, add_waves, keywords, span, whole_number
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

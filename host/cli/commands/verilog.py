@@ -3,9 +3,9 @@
 import argparse
 
 from bitsde.api.verilog import verilog
-from bitsde.cli.arguments import keywords, number, whole_number
 from bitsde.cli.design_arguments import add_design
 from bitsde.cli.display import Status, print_json, print_line
+from bitsde.cli.flags import keywords, number, whole_number
 from bitsde.cli.sampling_arguments import add_histogram
 from bitsde.compiler.interface.link_format import DEFAULT_BAUD
 

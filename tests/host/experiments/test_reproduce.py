@@ -5,7 +5,7 @@ import pytest
 
 from bitsde.experiments.published_algorithm import published_run
 from bitsde.experiments.replication import Runs, Supply, float_sampler
-from bitsde.reporting.findings import Measured, near
+from bitsde.reporting.curves import Measured, near
 from support import command
 
 

@@ -10,9 +10,9 @@ from xml.etree import ElementTree
 import pytest
 
 import bitsde
-from bitsde.api.cdf import cdf
 from bitsde.options import silent
 from bitsde.reporting.content import Content
+from bitsde.sampling.cdf_run import cdf
 from support import command, problem_text, scalar_problem
 
 LEVELS = ("levels", "ou", "--levels", "0:2", "--samples", 1000, "--seed", 1, "--workers", 1)

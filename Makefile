@@ -5,7 +5,7 @@ BIN := .venv/bin
 PACKAGES := base compiler constraints host hw reference sim
 AS_ROOT := $(shell [ "$$(id -u)" = 0 ] || echo sudo -n)
 
-.PHONY: setup run test lint accuracy randomness faults installation bench bench-fpga clean system-tools always
+.PHONY: setup run test lint docs accuracy randomness faults installation bench bench-fpga clean system-tools always
 
 setup: .venv/installed system-tools
 
@@ -23,6 +23,9 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p bitsde
 	$(BIN)/lint-imports --no-cache
+
+docs: .venv/installed
+	$(BIN)/python -m bitsde.cli.options_page > docs/options.md
 
 accuracy: .venv/installed
 	$(BIN)/python campaigns/accuracy.py

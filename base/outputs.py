@@ -9,6 +9,7 @@ PathLike = str | os.PathLike[str]
 
 
 def output_folder(folder: PathLike) -> Path:
+    """Make the folder if it is missing, and check that files can be written in it."""
     path = Path(folder)
     try:
         path.mkdir(parents=True, exist_ok=True)
@@ -20,7 +21,7 @@ def output_folder(folder: PathLike) -> Path:
 
 
 def output_file(file: PathLike) -> Path:
-    """The absolute path, as tools run in other folders."""
+    """Make the file's folder. The path returned is absolute, as tools run in other folders."""
     path = Path(file)
     if path.is_dir():
         raise InputError(f"{path} is a folder; name a file")

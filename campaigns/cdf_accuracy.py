@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import halfnorm, ncx2, norm
 
-from bitsde.sampling.cdf_run import cdf
+from bitsde import cdf
 
 RUNS = 12
 DECAY = np.exp(-1)

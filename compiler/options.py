@@ -1,9 +1,16 @@
-"""The options that shape a core."""
+"""The design options, which shape a core.
+
+A field of `Options` is at once a keyword and a flag of every call that compiles a problem, a key of
+the results' `options`, and a part of what identifies a checkpoint's run.
+"""
 
 from dataclasses import dataclass
+from typing import Annotated
 
-from bitsde.base.exceptions import InputError, require_integer
-from bitsde.base.spelling import suggestion
+from bitsde.base.exceptions import InputError
+from bitsde.base.option_groups import OptionGroup
+from bitsde.base.option_kinds import Choice, Switch, Whole
+from bitsde.base.option_names import named
 from bitsde.compiler.noise.normal import APPROXIMATIONS, MAX_DIRECT_BITS
 from bitsde.compiler.noise.scheme1 import MAX_BITS
 from bitsde.compiler.stepping.euler import METHODS
@@ -15,51 +22,110 @@ MAX_PRECISION = 24
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class Options(OptionGroup):
     """What shapes a core, apart from its problem."""
 
-    scheme: str = "2"
-    bits: int = 10
-    approximation: str = "midpoint"
-    refine: int = 2
-    method: str = "euler"
-    shift: bool = False
-    max_level: int = 16
-    fraction_bits: int | None = None
-    precision: int = 18
-    headroom: int = 0
-    lanes: int = 1
+    title = "Design"
+    changes_core = True
+
+    scheme: Annotated[
+        str,
+        Choice(
+            ("1", "2", "normal"),
+            help="How random bits become Brownian increments. Scheme 1 draws independent "
+            "increments, Scheme 2 uses the Lévy-Ciesielski construction, and true normals run "
+            "in float64 only.",
+            unset="2, or 1 if another option needs it",
+        ),
+    ] = "2"
+    bits: Annotated[
+        int,
+        Whole(
+            1,
+            MAX_BITS,
+            metavar="Q",
+            help="The random bits of one step under Scheme 1.",
+            unset="10, or what the approximation or the algorithm needs",
+        ),
+    ] = 10
+    approximation: Annotated[
+        str,
+        Choice(
+            APPROXIMATIONS,
+            metavar="NAME",
+            help="How Scheme 1 approximates the inverse of the normal distribution function.",
+            see="estimator.md#approximate-normals",
+        ),
+    ] = "midpoint"
+    refine: Annotated[
+        int,
+        Choice((2, 4), help="The fine steps in a coarse one.", see="estimator.md#refinement-by-4"),
+    ] = 2
+    method: Annotated[
+        str,
+        Choice(
+            METHODS,
+            metavar="NAME",
+            help="The method of a time step. Milstein's methods need scalar noise.",
+            see="problems.md#methods",
+        ),
+    ] = "euler"
+    shift: Annotated[
+        bool,
+        Switch(
+            strict=True,
+            help="Correct maxima, minima and exit times for what happens between steps.",
+            see="problems.md#the-shift",
+        ),
+    ] = False
+    max_level: Annotated[
+        int,
+        Whole(
+            1,
+            MAX_CORE_LEVEL,
+            metavar="L",
+            help="The core's last level. Higher ones run in float64 on the CPU.",
+        ),
+    ] = 16
+    fraction_bits: Annotated[
+        int | None,
+        Whole(0, 48, metavar="F", help="The fraction bits of every state.", unset="chosen"),
+    ] = None
+    precision: Annotated[
+        int,
+        Whole(
+            16,
+            MAX_PRECISION,
+            metavar="P",
+            help="The bits of the target's multipliers. An estimate may raise it if it is not "
+            "given.",
+            see="estimator.md#starting-again",
+        ),
+    ] = 18
+    headroom: Annotated[
+        int,
+        Whole(
+            0,
+            MAX_HEADROOM,
+            metavar="H",
+            help="Extra integer bits on every range, also on one that the problem states.",
+        ),
+    ] = 0
+    lanes: Annotated[
+        int,
+        Whole(1, MAX_LANES, metavar="N", help="The lanes in the core. No result depends on it."),
+    ] = 1
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         object.__setattr__(self, "scheme", str(self.scheme))
-        if self.scheme not in ("1", "2", "normal"):
-            raise InputError(f"--scheme must be 1, 2 or normal, not {self.scheme!r}")
-        if self.method not in METHODS:
-            hint = suggestion(str(self.method), METHODS)
-            raise InputError(f"unknown --method {self.method!r}; {hint}")
-        if not isinstance(self.shift, bool):
-            raise InputError(f"shift must be True or False, not {self.shift!r}")
-        require_integer("--bits", self.bits, 1, MAX_BITS)
-        require_integer("--max-level", self.max_level, 1, MAX_CORE_LEVEL)
-        require_integer("--precision", self.precision, 16, MAX_PRECISION)
-        require_integer("--headroom", self.headroom, 0, MAX_HEADROOM)
-        require_integer("--lanes", self.lanes, 1, MAX_LANES)
-        if self.fraction_bits is not None:
-            require_integer("--fraction-bits", self.fraction_bits, 0, 48)
-        self._check_source()
-
-    def _check_source(self) -> None:
-        if self.approximation not in APPROXIMATIONS:
-            hint = suggestion(str(self.approximation), APPROXIMATIONS)
-            raise InputError(f"unknown --approximation {self.approximation!r}; {hint}")
+        approximation = named("approximation", self.approximation)
         if self.approximation != "midpoint" and self.scheme != "1":
-            raise InputError(f"--approximation {self.approximation} needs --scheme 1")
+            raise InputError(f"{approximation} needs {named('scheme', 1)}")
         if self.approximation == "mean" and self.bits > MAX_DIRECT_BITS:
-            raise InputError(f"--approximation mean is a ROM, of up to --bits {MAX_DIRECT_BITS}")
-        if not isinstance(self.refine, int) or self.refine not in (2, 4):
-            raise InputError(f"--refine must be 2 or 4, not {self.refine!r}")
+            raise InputError(f"{approximation} is a ROM, of up to {named('bits', MAX_DIRECT_BITS)}")
         if self.refine == 4 and self.scheme == "2":
             raise InputError(
-                "--refine 4 needs --scheme 1 or normal: Scheme 2's coarse path is not a sum of "
-                "fine increments"
+                f"{named('refine', 4)} needs {named('scheme', 1)} or normal: Scheme 2's coarse "
+                "path is not a sum of fine increments"
             )

@@ -1,21 +1,28 @@
-"""Random-bit multilevel Monte Carlo for SDEs, compiled to FPGA cores."""
+"""Random-bit multilevel Monte Carlo for SDEs, compiled to FPGA cores.
+
+Start with `estimate`. Each call raises `InputError` for a bad problem or option, and `ToolError` if
+a tool or a device fails. Only the names in `__all__` are public.
+"""
 
 from . import gaussian
 from .api.bits import bits
 from .api.board_sim import board_sim
-from .api.build import boards, build
+from .api.boards import boards
+from .api.build import build
+from .api.cdf import cdf
+from .api.core import core
 from .api.doctor import doctor
+from .api.estimate import estimate
 from .api.inspect import inspect
+from .api.levels import levels
+from .api.load import load
 from .api.program import program
 from .api.reproduce import reproduce
 from .api.verify import verify
-from .api.verilog import core, verilog
+from .api.verilog import verilog
 from .base.exceptions import InputError, ToolError
 from .compiler.problem import Problem
-from .problems.loading import load
-from .sampling.cdf_run import cdf
-from .sampling.estimate_run import Estimate, estimate
-from .sampling.levels_run import levels
+from .sampling.estimate_run import Estimate
 
 __all__ = [
     "Estimate",

@@ -1,57 +1,111 @@
-"""The options that the Python calls share, and their checks."""
+"""The options that several public calls share, and the design that a call's options ask for."""
 
-import math
 import secrets
 from collections.abc import Callable, Mapping
-from dataclasses import fields
-from numbers import Real
-from typing import Any, TypedDict
+from dataclasses import dataclass
+from typing import Annotated, Any
 
-import numpy as np
-
-from bitsde.base.exceptions import InputError, require_integer
-from bitsde.base.spelling import suggestion
+from bitsde.base.exceptions import InputError
+from bitsde.base.option_groups import OptionGroup, check_values, declarations_of
+from bitsde.base.option_kinds import (
+    File,
+    NamedNumbers,
+    Option,
+    Positive,
+    PythonObject,
+    RandomSeed,
+    Switch,
+    require_span,
+)
+from bitsde.base.option_kinds import require_positive as require_positive
+from bitsde.base.option_names import named
+from bitsde.base.outputs import PathLike
 from bitsde.compiler.design import Design, compile_design
 from bitsde.compiler.interface.jobs import MAX_SEED
 from bitsde.compiler.options import Options
-from bitsde.problems.loading import ProblemLike, load
+from bitsde.problems.loading import ProblemLike, built_in_problems, load
 
-# Told what is going on, and how many of how many units are done. The total is 0 if unknown.
+# It is told what is going on, and how many of how many units are done. The total is 0 if unknown.
 Progress = Callable[[str, int, int], None]
 
 _EVALUATED_BITS = 16  # enough that the fit's error is not the word's, and two words fill a draw
 _FRESH_SEED_BITS = 53  # JSON readers that hold numbers as doubles keep such a seed whole
 
+SEED = RandomSeed(
+    0, MAX_SEED, metavar="S", help="The seed of the random bits.", unset="a fresh one"
+)
+PROBLEM = Option(
+    metavar="PROBLEM",
+    help=f"A TOML file, or a built-in problem: {', '.join(built_in_problems())}.",
+    see="problems.md",
+)
 
-class DesignOptions(TypedDict, total=False):
-    """Each is the command line's option of the same name; `parameters` is `--set`."""
+ProblemOption = Annotated[ProblemLike, PROBLEM]
+SeedOption = Annotated[int | None, SEED]
+ProgressOption = Annotated[
+    Progress,
+    PythonObject(
+        help="A function that is called with the activity, the units done and their total.",
+        unset="nothing is shown",
+    ),
+]
+MaxStepsOption = Annotated[
+    float | None,
+    Positive(
+        metavar="N",
+        help="The most fine steps to take in all.",
+        unset="the back end's limit",
+        see="commands.md#back-ends",
+    ),
+]
+WavesOption = Annotated[
+    PathLike | None,
+    File(metavar="FILE.vcd", bare="bitsde.vcd", help="Write the simulator's trace to this file."),
+]
+OutputOption = Annotated[
+    PathLike, File(flags=("-o", "--output"), metavar="DIR", help="The folder to fill.")
+]
 
-    scheme: int | str
-    bits: int
-    approximation: str
-    refine: int
-    method: str
-    shift: bool
-    lanes: int
-    max_level: int
-    fraction_bits: int | None
-    precision: int
-    headroom: int
-    parameters: Mapping[str, float]
+
+@dataclass(frozen=True, kw_only=True)
+class ParameterValues(OptionGroup):
+    """The values of the problem's parameters. They are registers, and so no part of the core."""
+
+    title = "Parameters"
+
+    parameters: Annotated[
+        Mapping[str, float] | None,
+        NamedNumbers(
+            metavar="NAME=VALUE",
+            help="New values for the problem's parameters. A value outside its parameter's range "
+            "calls for another core.",
+        ),
+    ] = None
 
 
-def design_for(
-    problem: ProblemLike, options: Mapping[str, Any], accepted: type = DesignOptions
-) -> Design:
-    """`accepted` is the `TypedDict` of the caller's options, which may go beyond the design's."""
-    known = accepted.__annotations__
-    for name in options:
-        if name not in known:
-            raise InputError(f"unknown option '{name}'; {suggestion(name, known)}")
-    options = _implied(options) | {**options}
-    names = (field.name for field in fields(Options))
-    core_options = Options(**{name: options[name] for name in names if name in options})
-    return compile_design(load(problem).with_values(options.get("parameters") or {}), core_options)
+@dataclass(frozen=True, kw_only=True)
+class GatewareOptions(OptionGroup):
+    """What gateware may hold beside its design."""
+
+    title = "Gateware"
+    changes_core = True
+
+    histogram: Annotated[
+        bool, Switch(help="Add the histogram that a distribution function needs.", see="cdf.md")
+    ] = False
+
+
+# A call's `**options: DesignOption` holds only those that the caller gave. Their defaults depend on
+# one another, on the algorithm and on the board, and what the caller chose is never overruled.
+DesignOption = Annotated[Any, ParameterValues, Options]
+
+
+def design_for(problem: ProblemLike, options: Mapping[str, Any]) -> Design:
+    """Compile `problem` with the design options and the `parameters` that `options` holds."""
+    check_values({**declarations_of(Options), **declarations_of(ParameterValues)}, options)
+    chosen = _implied(options) | {**options}
+    values = chosen.pop("parameters", None) or {}
+    return compile_design(load(problem).with_values(values), Options(**chosen))
 
 
 def _implied(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -62,35 +116,25 @@ def _implied(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def core_design(problem: ProblemLike, options: Mapping[str, Any]) -> Design:
-    """The design for a command that makes or runs gateware."""
+    """The design for a call that makes or runs gateware."""
     design = design_for(problem, options)
     if design.options.scheme == "normal":
-        raise InputError("--scheme normal has no core; it runs on --backend float alone")
+        raise InputError(
+            f"{named('scheme', 'normal')} has no core; it runs on {named('backend', 'float')} alone"
+        )
     return design
 
 
 def seed_or_fresh(seed: int | None) -> int:
     if seed is None:
         return secrets.randbits(_FRESH_SEED_BITS)
-    seed = int(seed) if isinstance(seed, np.integer) else seed  # as from a loop over np.arange
-    require_integer("--seed", seed, 0, MAX_SEED)
-    return seed
-
-
-def require_positive(name: str, value: object) -> None:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Real)
-        or not 1e-100 < float(value) < math.inf
-    ):
-        raise InputError(f"{name} must be a positive number, not {value!r}")
+    SEED.check(named("seed"), seed)
+    return int(seed)
 
 
 def level_range(levels: tuple[int, int], highest: int) -> range:
-    if not isinstance(levels, tuple | list) or len(levels) != 2:
-        raise InputError(f"levels must be a pair (first, last), not {levels!r}")
-    require_integer("the first of --levels", levels[0], 0, highest)
-    require_integer("the last of --levels", levels[1], levels[0], highest)
+    """The levels from the first to the last of the pair, which may not lie above `highest`."""
+    require_span(named("levels"), levels, highest)
     return range(levels[0], levels[1] + 1)
 
 

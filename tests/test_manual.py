@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from bitsde.cli.options_page import options_page
 from support import command
 
 TOP = Path(__file__).parent.parent
@@ -42,3 +43,7 @@ def test_links_lead_somewhere():
     for page in [TOP / "README.md", *TOP.glob("docs/*.md")]:
         for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+def test_the_page_of_options_is_current():
+    assert (TOP / "docs/options.md").read_text("utf-8") == options_page(), "run: make docs"

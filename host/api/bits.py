@@ -1,12 +1,13 @@
 """`bitsde.bits`: the generator's raw output, for outside tests of randomness."""
 
 from collections.abc import Iterator
+from typing import Annotated
 
 import numpy as np
 
-from bitsde.base.exceptions import InputError, require_integer
-from bitsde.base.spelling import suggestion
+from bitsde.base.option_kinds import Choice, RandomSeed, Whole
 from bitsde.compiler.interface.jobs import MAX_SEED, Job
+from bitsde.public_calls import public_call
 from bitsde.reference.models import generator
 
 INTERLEAVINGS = ("lanes", "levels", "seeds")
@@ -15,8 +16,8 @@ _WORDS_AT_ONCE = 2**20
 
 
 def bit_chunks(seed: int, count: int, interleave: str | None = None) -> Iterator[bytes]:
-    require_integer("--bytes", count, 0, 2**63)
-    states = _states(seed, interleave)
+    """The output of `bits` in pieces, so that a command can write more than memory holds."""
+    states = _states(int(seed), interleave)
     rounds = _WORDS_AT_ONCE // states.shape[1]
     while count > 0:
         words = generator.words(states, min(rounds, count))
@@ -26,11 +27,6 @@ def bit_chunks(seed: int, count: int, interleave: str | None = None) -> Iterator
 
 
 def _states(seed: int, interleave: str | None) -> np.ndarray:
-    require_integer("--seed", seed, 0, MAX_SEED)
-    if interleave not in (None, *INTERLEAVINGS):
-        hint = suggestion(str(interleave), INTERLEAVINGS)
-        raise InputError(f"unknown --interleave {interleave!r}; {hint}")
-
     def neighbour(n: int) -> np.ndarray:
         lane, level, later = (n * (interleave == kind) for kind in INTERLEAVINGS)
         job = Job(level=level, count=0, seed=(seed + later) & MAX_SEED)
@@ -39,9 +35,30 @@ def _states(seed: int, interleave: str | None) -> np.ndarray:
     return np.hstack([neighbour(n) for n in range(_NEIGHBOURS if interleave else 1)])
 
 
-def bits(*, seed: int, count: int, interleave: str | None = None) -> bytes:
-    """`count` bytes from the generator of level 0's first block, in little-endian words.
+@public_call
+def bits(
+    *,
+    seed: Annotated[
+        int,
+        RandomSeed(
+            0, MAX_SEED, metavar="S", help="The seed. Without it, the command takes a fresh one."
+        ),
+    ],
+    count: Annotated[
+        int, Whole(0, 2**63, flags=("--bytes",), metavar="N", help="The number of bytes.")
+    ],
+    interleave: Annotated[
+        str | None,
+        Choice(INTERLEAVINGS, help=f"Take words in turn from {_NEIGHBOURS} such neighbours."),
+    ] = None,
+) -> bytes:
+    """Give the raw output of the generator of level 0's first block.
 
-    `interleave` takes words in turn from 16 neighbouring "lanes", "levels" or "seeds".
+    Returns:
+        `count` bytes, which form little-endian words of 32 bits.
+
+    Example:
+        >>> bitsde.bits(seed=1, count=8)[:4] == bitsde.bits(seed=1, count=4)
+        True
     """
     return b"".join(bit_chunks(seed, count, interleave))

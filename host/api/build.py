@@ -1,30 +1,47 @@
-"""`bitsde.build` and `bitsde.boards`: from a problem to a bitstream."""
+"""`bitsde.build`: from a problem to a bitstream."""
 
 import shutil
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from bitsde.base.exceptions import InputError, ToolError
-from bitsde.base.outputs import PathLike, output_folder
+from bitsde.base.option_kinds import Option, Positive, Whole
+from bitsde.base.option_names import named
+from bitsde.base.outputs import output_folder
 from bitsde.compiler.interface.link_format import DEFAULT_BAUD
-from bitsde.options import Progress, core_design, require_positive, silent
-from bitsde.problems.loading import ProblemLike
-from bitsde.toolchain.board_list import board_files, find_board
+from bitsde.compiler.options import MAX_LANES
+from bitsde.options import (
+    DesignOption,
+    GatewareOptions,
+    OutputOption,
+    ProblemOption,
+    ProgressOption,
+    core_design,
+    silent,
+)
+from bitsde.provenance import version
+from bitsde.public_calls import public_call
+from bitsde.toolchain.board_list import find_board
 from bitsde.toolchain.flow import Netlist, Routing, check_for_series7, tool_versions
 
 if TYPE_CHECKING:
     from bitsde.toolchain.board_build import BoardBuild
 
-_FEWER_LANES = (1, 0.85, 0.7)  # what `--lanes auto` tries, of those that it expects to fit
+_FEWER_LANES = (1, 0.85, 0.7)  # the shares of the lanes expected to fit that "auto" tries
 _VIVADO_FILES = ("top.v", "top.xdc", "top.tcl")
 
 
 @dataclass(frozen=True)
 class Build:
-    """`steps_per_second` is the peak: lanes × clock. A part that needs the vendor's tools gets
-    no `bitstream` and no `fmax_mhz`, and its resources are Yosys' count."""
+    """The result of `bitsde.build`.
+
+    `steps_per_second` is the peak rate, lanes × clock. `options` holds the keywords that a run on
+    the board must repeat: the design options that were given or that the board implies, and any
+    `parameters` that were given. A part that needs its vendor's tools gets no `bitstream` and no
+    `fmax_mhz`, and its resources are those that Yosys counts.
+    """
 
     board: str
     bitstream: str | None
@@ -40,72 +57,76 @@ class Build:
     design: str
     options: dict[str, Any]
     tools: dict[str, str]
+    parameters: dict[str, float]
+    version: str
 
 
-@dataclass(frozen=True)
-class BoardSummary:
-    name: str
-    family: str
-    device: str
-    clock_mhz: float
-    bitstream: bool
-    options: dict[str, int]
+@dataclass(frozen=True, kw_only=True)
+class BoardOptions(GatewareOptions):
+    """The board, and how the core is fitted to it."""
+
+    title = "Board"
+
+    board: Annotated[
+        str | type,
+        Option(
+            metavar="NAME",
+            help="A built-in board, or an Amaranth platform class such as FILE.py:CLASS.",
+            see="boards.md",
+        ),
+    ]
+    lanes: Annotated[
+        int | str,
+        Whole(
+            1,
+            MAX_LANES,
+            word="auto",
+            metavar="N|auto",
+            help="The lanes in the core. With auto, it gets as many as fit the part.",
+        ),
+    ] = 1
+    clock_mhz: Annotated[
+        float | None,
+        Positive(metavar="MHZ", help="The frequency of the core's clock.", unset="the board's"),
+    ] = None
+    baud: Annotated[int, Whole(1, metavar="B", help="The rate of the serial link.")] = DEFAULT_BAUD
 
 
-@dataclass(frozen=True)
-class Boards:
-    boards: list[BoardSummary]
-
-
-def boards() -> Boards:
-    """The built-in boards, with the design options that they change."""
-    from bitsde.toolchain.families import family_of
-
-    summaries = []
-    for board in map(find_board, board_files()):
-        platform = board.platform()
-        family = family_of(platform)
-        clock, options = board.clock_mhz or family.clock_mhz, {**family.options, **board.options}
-        summaries.append(
-            BoardSummary(
-                board.name, family.name, platform.device, clock, bool(family.bitstream), options
-            )
-        )
-    return Boards(summaries)
-
-
+@public_call
 def build(
-    problem: ProblemLike,
+    problem: ProblemOption,
     *,
-    board: str | type,
-    output: PathLike,
-    lanes: int | str = 1,
-    clock_mhz: float | None = None,
-    baud: int = DEFAULT_BAUD,
-    histogram: bool = False,
-    progress: Progress = silent,
-    **options: Any,
+    target: BoardOptions,
+    output: OutputOption,
+    progress: ProgressOption = silent,
+    **options: DesignOption,
 ) -> Build:
-    """Build the core for `board`, a name or an Amaranth platform class, into the folder `output`.
+    """Synthesise, place and route the problem's core for a board. This takes minutes.
 
-    `lanes` may be "auto". `cdf` needs a `histogram`. The other options are those of a design.
+    Returns:
+        A `Build`, with the path of the `bitstream`, the resources that it uses, and the `options`
+        that a run on the board must repeat.
+
+    Example:
+        >>> built = bitsde.build("ou", board="ulx3s-85f", output="build/ou")  # doctest: +SKIP
+        >>> bitsde.program(built.bitstream, board=built.board)  # doctest: +SKIP
     """
     from bitsde.toolchain.board_build import BoardBuild
     from bitsde.toolchain.families import family_of
 
-    if clock_mhz is not None:
-        require_positive("--clock-mhz", clock_mhz)
-    found = find_board(board)
+    found, lanes = find_board(target.board), target.lanes
     options = {**family_of(found.platform()).options, **found.options, **options}
     design = core_design(problem, options | {"lanes": 1 if lanes == "auto" else lanes})
-    job = BoardBuild(design, found, clock_mhz, baud, progress, histogram=histogram)
+    job = BoardBuild(
+        design, found, target.clock_mhz, target.baud, progress, histogram=target.histogram
+    )
     folder = output_folder(output)
 
     count, bitstream, fmax = design.options.lanes, None, None
     if not job.family.bitstream:
         if lanes == "auto":
             raise InputError(
-                f"--lanes auto needs the open place and route, which {found.name} lacks"
+                f"{named('lanes', 'auto')} needs the open place and route, which {found.name} lacks"
             )
         sources = job.files(count)
         progress("checking the Verilog with synth_xilinx", 0, 0)
@@ -130,10 +151,12 @@ def build(
         dsps=usage["dsps"],
         brams=usage["brams"],
         steps_per_second=count * job.pll.mhz * 1e6,
-        baud=baud,
+        baud=target.baud,
         design=job.with_lanes(count).digest,
         options=options,
         tools=tool_versions(),
+        parameters=design.problem.values,
+        version=version(),
     )
 
 

@@ -36,6 +36,17 @@ class Diagnosis:
 
 
 def doctor() -> Diagnosis:
+    """Look for the tools that bitsde runs. It takes no arguments.
+
+    Returns:
+        A `Diagnosis`, with the folder of the `cache` and the `tools`. Each tool says what it is
+        `needed_for`, and either where it was `found` or, as `advice`, how to get it.
+
+    Example:
+        >>> found = {tool.name: tool.found for tool in bitsde.doctor().tools}
+        >>> found["amaranth"] is not None
+        True
+    """
     from find_libpython import find_libpython
 
     programs = {

@@ -1,7 +1,7 @@
 """`bitsde.inspect`: what the compiler made of a problem."""
 
-from dataclasses import dataclass
-from typing import Unpack
+from dataclasses import asdict, dataclass
+from typing import Any
 
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.design import Design
@@ -10,13 +10,21 @@ from bitsde.compiler.integer.program import Program
 from bitsde.compiler.integer.timing import STAGE_DELAY, latency_of
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.symbolic.graph import describe
-from bitsde.options import DesignOptions, core_design
-from bitsde.problems.loading import ProblemLike
+from bitsde.options import (
+    DesignOption,
+    ProblemOption,
+    core_design,
+)
+from bitsde.provenance import version
+from bitsde.public_calls import public_call
 
 
 @dataclass(frozen=True)
 class Signal:
-    """`low` and `high` hold for all inputs. A `format` s5.23 has a sign, 5 bits, a point and 23."""
+    """A value in the core, which stays between `low` and `high` for all inputs.
+
+    The `format` s5.23 has a sign, 5 bits before the point and 23 after it.
+    """
 
     name: str
     formula: str
@@ -52,7 +60,10 @@ class ParameterRange:
 
 @dataclass(frozen=True)
 class Inspection:
-    """`latency` and `multipliers` are those of one step; `blocks` has the other pipelines too."""
+    """The result of `bitsde.inspect`.
+
+    `latency` and `multipliers` are those of one step. `blocks` lists the other pipelines too.
+    """
 
     problem: str
     title: str
@@ -66,10 +77,23 @@ class Inspection:
     faults: list[str]
     scheme: str
     design: str
+    options: dict[str, Any]
+    version: str
 
 
-def inspect(problem: ProblemLike, **options: Unpack[DesignOptions]) -> Inspection:
-    """The formats, tables, latencies and multipliers of the problem's core. Nothing is run."""
+@public_call
+def inspect(problem: ProblemOption, **options: DesignOption) -> Inspection:
+    """Compile the problem and describe its core, without running it.
+
+    Returns:
+        An `Inspection`, with the `latency` and `multipliers` of one step, the number format of each
+        of the `signals` and `coefficients`, and the range of each of the `parameters`.
+
+    Example:
+        >>> result = bitsde.inspect("ou", scheme=1)
+        >>> [block.name for block in result.blocks]
+        ['step', 'functional', 'normals']
+    """
     design = core_design(problem, options)
     datapath, blocks = design.datapath, _blocks(design)
     return Inspection(
@@ -87,6 +111,8 @@ def inspect(problem: ProblemLike, **options: Unpack[DesignOptions]) -> Inspectio
         faults=list(datapath.faults),
         scheme=design.options.scheme,
         design=design.digest,
+        options=asdict(design.options),
+        version=version(),
     )
 
 
@@ -96,7 +122,7 @@ def _signal(name: str, formula: str, value: Fixed) -> Signal:
 
 
 def _signals(design: Design) -> list[Signal]:
-    """In the order of their making. Intermediate values are #1, #2 and so on."""
+    """The signals in the order in which they are computed. Unnamed ones are #1, #2 and so on."""
     datapath, recurrence = design.datapath, design.recurrence
     updates = {each.update: f"next {each.name}" for each in recurrence.variables}
     names = {each.node: each.name for each in datapath.coefficients}

@@ -3,11 +3,14 @@
 import subprocess
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated
 
 from bitsde.base.exceptions import InputError, ToolError
+from bitsde.base.option_kinds import Choice, File, Option, Switch
+from bitsde.base.option_names import named
 from bitsde.base.outputs import PathLike
-from bitsde.base.spelling import suggestion
 from bitsde.base.subprocesses import require_tool
+from bitsde.public_calls import public_call
 
 # Each board's name in openFPGALoader, and the suffix by which that knows its bitstream's format.
 LOADER_BOARDS = {
@@ -28,15 +31,28 @@ class Programmed:
     memory: str
 
 
+@public_call
 def program(
-    bitstream: PathLike, *, board: str, flash: bool = False, serial: str | None = None
+    bitstream: Annotated[PathLike, File(metavar="BITSTREAM", help="The file that a build wrote.")],
+    *,
+    board: Annotated[str, Choice(tuple(LOADER_BOARDS), metavar="NAME", help="The kind of board.")],
+    flash: Annotated[
+        bool, Switch(help="Overwrite the board's flash, instead of loading the FPGA's SRAM.")
+    ] = False,
+    serial: Annotated[
+        str | None,
+        Option(metavar="S", help="Pick one of several boards by its FTDI chip's serial number."),
+    ] = None,
 ) -> Programmed:
-    """Load `bitstream` into the FPGA's SRAM, or with `flash` overwrite the board's flash.
+    """Load a bitstream into a board with openFPGALoader.
 
-    `serial` picks one of several boards by the serial number of its FTDI chip.
+    Returns:
+        A `Programmed`, which names the `bitstream`, the `board` and the `memory` that was written.
+
+    Example:
+        >>> bitsde.program("build/ou/top.bit", board="ulx3s-85f").memory  # doctest: +SKIP
+        'sram'
     """
-    if board not in LOADER_BOARDS:
-        raise InputError(f"unknown --board {board!r}; {suggestion(str(board), LOADER_BOARDS)}")
     name, suffix = LOADER_BOARDS[board]
     path, memory = Path(bitstream), "flash" if flash else "sram"
     if not path.is_file() or not path.stat().st_size:
@@ -58,6 +74,7 @@ def program(
         output = (getattr(error, "output", None) or b"").decode(errors="replace")
         lines = ["openFPGALoader failed:", *output.splitlines()[-_LOG_LINES:]]
         if board == "icebreaker" and not flash:
-            lines.append("Unless an iCEBreaker is rewired for SRAM loading, it needs --flash.")
+            needed = named("flash", True)
+            lines.append(f"Unless an iCEBreaker is rewired for SRAM loading, it needs {needed}.")
         raise ToolError("\n".join(lines)) from None
     return Programmed(str(path), board, memory)

@@ -3,8 +3,10 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Annotated
 
 from bitsde.base.exceptions import InputError
+from bitsde.base.option_kinds import File, Option, Switch
 from bitsde.base.outputs import PathLike, output_folder
 from bitsde.base.spelling import suggestion
 from bitsde.experiments import (
@@ -15,9 +17,16 @@ from bitsde.experiments import (
     hilbert_spaces,
     thesis,
 )
-from bitsde.options import Progress, seed_or_fresh, silent
-from bitsde.reporting.curves import Experiment, Finding, Panel, Setting
-from bitsde.sampling.workers import open_runner
+from bitsde.experiments.findings import Experiment, Finding, Setting
+from bitsde.options import (
+    ProgressOption,
+    SeedOption,
+    seed_or_fresh,
+    silent,
+)
+from bitsde.public_calls import public_call
+from bitsde.reporting.curves import Panel
+from bitsde.sampling.workers import WorkerOptions, WorkersOption, open_runner
 
 PAPERS: dict[str, tuple[str, Experiment]] = {
     "adaptive": (
@@ -57,22 +66,45 @@ class Reproduction:
     seed: int
 
 
+@public_call
 def reproduce(
-    papers: str | Sequence[str] = (),
+    papers: Annotated[
+        str | Sequence[str],
+        Option(
+            metavar="PAPER",
+            repeated=True,
+            help=f"Any of: {', '.join(PAPERS)}.",
+            unset="all",
+            see="papers.md",
+        ),
+    ] = (),
     *,
-    full: bool = False,
-    output: PathLike | None = None,
-    seed: int | None = None,
-    workers: int | None = None,
-    progress: Progress = silent,
+    full: Annotated[bool, Switch(help="Take minutes, for narrower confidence intervals.")] = False,
+    output: Annotated[
+        PathLike | None,
+        File(flags=("-o", "--output"), metavar="DIR", help="Draw each paper's figure there."),
+    ] = None,
+    seed: SeedOption = None,
+    workers: WorkersOption = None,
+    progress: ProgressOption = silent,
 ) -> Reproduction:
-    """Run the experiments of `papers`, or of all, and draw their figures in the folder `output`."""
+    """Run the experiments of the papers on which bitsde is based.
+
+    Returns:
+        A `Reproduction`. Each of its `papers` has `findings`, which set a `measured` figure beside
+        the `published` one and say whether it `agrees`.
+
+    Example:
+        >>> (paper,) = bitsde.reproduce("giles", seed=1).papers  # doctest: +SKIP
+        >>> paper.findings[0].quantity  # doctest: +SKIP
+        'european: mean on level 0'
+    """
     names = list(dict.fromkeys([papers] if isinstance(papers, str) else papers or PAPERS))
     for name in names:
         if name not in PAPERS:
             raise InputError(f"unknown paper {name!r}; {suggestion(str(name), PAPERS)}")
     seed, results = seed_or_fresh(seed), list[Paper]()
-    with open_runner({"workers": workers}, silent) as runner:
+    with open_runner(WorkerOptions(workers=workers), silent) as runner:
         folder = None if output is None else output_folder(output)
         for name in names:
             progress(f"reproducing {name}", len(results), len(names))

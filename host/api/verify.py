@@ -1,16 +1,29 @@
 """`bitsde.verify`: the RTL against the integer model, and that against float64."""
 
 from dataclasses import dataclass
-from typing import Unpack
+from typing import Annotated, Any
 
 import numpy as np
 
-from bitsde.base.exceptions import InputError, require_integer
-from bitsde.base.outputs import PathLike, output_file
-from bitsde.base.spelling import suggestion
+from bitsde.base.exceptions import require_integer
+from bitsde.base.option_kinds import Choice, Span, Switch, Whole
+from bitsde.base.option_names import named
+from bitsde.base.outputs import output_file
 from bitsde.compiler.interface.jobs import Job
-from bitsde.options import DesignOptions, Progress, core_design, level_range, seed_or_fresh, silent
-from bitsde.problems.loading import ProblemLike
+from bitsde.compiler.options import MAX_CORE_LEVEL
+from bitsde.options import (
+    DesignOption,
+    ProblemOption,
+    ProgressOption,
+    SeedOption,
+    WavesOption,
+    core_design,
+    level_range,
+    seed_or_fresh,
+    silent,
+)
+from bitsde.provenance import provenance
+from bitsde.public_calls import public_call
 from bitsde.reference.models.float_model import job_differences
 from bitsde.sampling.backends import SIMULATORS
 
@@ -45,27 +58,47 @@ class Verification:
     seed: int
     scheme: str
     design: str
+    options: dict[str, Any]
+    parameters: dict[str, float]
+    version: str
 
 
+@public_call
 def verify(
-    problem: ProblemLike,
+    problem: ProblemOption,
     *,
-    sim: str = "verilator",
-    levels: tuple[int, int] | None = None,
-    samples: int = 100,
-    blocks: bool = False,
-    seed: int | None = None,
-    waves: PathLike | None = None,
-    progress: Progress = silent,
-    **options: Unpack[DesignOptions],
+    sim: Annotated[str, Choice(SIMULATORS, help="The simulator.")] = "verilator",
+    levels: Annotated[
+        tuple[int, int] | None,
+        Span(
+            MAX_CORE_LEVEL,
+            metavar="A:B",
+            help="The first and the last level.",
+            unset=f"0 to {_DEFAULT_LAST_LEVEL}",
+        ),
+    ] = None,
+    samples: Annotated[int, Whole(1, metavar="N", help="The samples on each level.")] = 100,
+    blocks: Annotated[bool, Switch(help="Test each block of the core alone as well.")] = False,
+    seed: SeedOption = None,
+    waves: WavesOption = None,
+    progress: ProgressOption = silent,
+    **options: DesignOption,
 ) -> Verification:
-    """Run the core under cocotb and compare every sample. `blocks` tests each block alone too."""
-    if sim not in SIMULATORS:
-        raise InputError(f"unknown --sim {sim!r}; {suggestion(str(sim), SIMULATORS)}")
+    """Simulate the core under cocotb, and compare every sample with the integer model.
+
+    Returns:
+        A `Verification`, with the number of samples `compared` and of `mismatches`. A mismatch
+        raises no error. Its `levels` give the integer model's distance from float64.
+
+    Example:
+        >>> bitsde.verify("ou", levels=(0, 3), samples=20).mismatches  # doctest: +SKIP
+        0
+    """
     design, seed = core_design(problem, options), seed_or_fresh(seed)
     max_level = design.options.max_level
     numbers = level_range(levels or (0, min(_DEFAULT_LAST_LEVEL, max_level)), max_level)
-    require_integer(f"--samples, up to level {numbers[-1]},", samples, 1, MAX_STEPS >> numbers[-1])
+    last = numbers[-1]
+    require_integer(f"{named('samples')}, up to level {last},", samples, 1, MAX_STEPS >> last)
     jobs = [Job(level=number, count=samples, seed=seed) for number in numbers]
 
     from bitsde.sim.block_checks import block_benches
@@ -96,4 +129,5 @@ def verify(
         seed=seed,
         scheme=design.options.scheme,
         design=design.digest,
+        **provenance(design),
     )

@@ -1,93 +1,66 @@
-"""`bitsde.core` and `bitsde.verilog`: the core for a user's own design."""
+"""`bitsde.verilog`: the core as files for a user's own design."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Unpack
+from typing import Annotated, Any
 
-from bitsde.base.exceptions import InputError
-from bitsde.base.outputs import PathLike, output_file, output_folder
-from bitsde.base.spelling import suggestion
+from bitsde.base.option_kinds import Option
+from bitsde.base.outputs import output_file, output_folder
 from bitsde.compiler.interface.histogram import register_map
-from bitsde.compiler.interface.link_format import DEFAULT_BAUD
 from bitsde.export.c_header import c_header
 from bitsde.export.fusesoc_core import fusesoc_core
 from bitsde.export.register_manual import register_manual
 from bitsde.export.svd import svd
-from bitsde.options import DesignOptions, core_design, require_positive
-from bitsde.problems.loading import ProblemLike
+from bitsde.options import DesignOption, OutputOption, ProblemOption, core_design
+from bitsde.provenance import provenance
+from bitsde.public_calls import public_call
 
-if TYPE_CHECKING:
-    from amaranth.lib import wiring
-
-    from bitsde.hw.bus.attachment import Attachment
+from .core import BusOptions
 
 
 @dataclass(frozen=True)
 class Export:
     files: list[str]
     design: str
+    options: dict[str, Any]
+    parameters: dict[str, float]
+    version: str
 
 
-def core(
-    problem: ProblemLike,
-    *,
-    bus: str = "native",
-    clock_mhz: float | None = None,
-    baud: int | None = None,
-    histogram: bool = False,
-    **options: Unpack[DesignOptions],
-) -> "wiring.Component":
-    """The core as an Amaranth component. `clock_mhz` and `baud` are for the bus "uart"."""
-    return _attachment(bus, clock_mhz, baud, histogram).component(core_design(problem, options))
-
-
+@public_call
 def verilog(
-    problem: ProblemLike,
+    problem: ProblemOption,
     *,
-    output: PathLike,
-    name: str = "bitsde_core",
-    bus: str = "native",
-    clock_mhz: float | None = None,
-    baud: int | None = None,
-    histogram: bool = False,
-    **options: Unpack[DesignOptions],
+    output: OutputOption,
+    name: Annotated[
+        str, Option(metavar="NAME", help="The name of the module, its files and its C functions.")
+    ] = "bitsde_core",
+    bus: BusOptions,
+    **options: DesignOption,
 ) -> Export:
-    """Write the Verilog-2005 module `name` into the folder `output`, with its C header, SVD,
-    register documentation and FuseSoC description."""
+    """Write the core as a Verilog-2005 module, with the files that its integration needs.
+
+    Those are a C header, an SVD file, the registers' documentation and a FuseSoC description.
+
+    Returns:
+        An `Export`, with the paths of the `files` and the hash of the `design`.
+
+    Example:
+        >>> bitsde.verilog("ou", output="rtl", bus="axi4lite").files[0]  # doctest: +SKIP
+        'rtl/bitsde_core.v'
+    """
     from bitsde.hw.module_names import check_module_name
 
     check_module_name(name)
-    attachment = _attachment(bus, clock_mhz, baud, histogram)
+    attachment = bus.attachment()
     design = core_design(problem, options)
-    registers, folder = register_map(design, histogram=histogram), output_folder(output)
-    if bus == "uart":
-        bus = f"uart, {baud or DEFAULT_BAUD} baud at {clock_mhz:g} MHz"
+    registers, folder = register_map(design, histogram=bus.histogram), output_folder(output)
     texts = {
         f"{name}.v": attachment.verilog(design, name),
         f"{name}.h": c_header(registers, name),
         f"{name}.svd": svd(registers, name),
-        f"{name}.md": register_manual(registers, name, bus),
+        f"{name}.md": register_manual(registers, name, bus.description),
         f"{name}.core": fusesoc_core(design, name),
     }
     for path in [output_file(folder / file) for file in texts]:
         path.write_text(texts[path.name], encoding="utf-8")
-    return Export([str(folder / file) for file in texts], design.digest)
-
-
-def _attachment(
-    bus: str, clock_mhz: float | None, baud: int | None, histogram: bool
-) -> "Attachment":
-    from bitsde.hw.bus.attachment import BUSES, Attachment
-    from bitsde.hw.bus.baud import uart_divisor
-
-    if bus not in BUSES:
-        raise InputError(f"unknown --bus {bus!r}; {suggestion(str(bus), BUSES)}")
-    if bus == "uart":
-        if clock_mhz is None:
-            raise InputError("--bus uart needs --clock-mhz, the frequency of the core's clock")
-        require_positive("--clock-mhz", clock_mhz)
-        return Attachment(
-            bus, uart_divisor(clock_mhz, DEFAULT_BAUD if baud is None else baud), histogram
-        )
-    if (clock_mhz, baud) != (None, None):
-        raise InputError("--clock-mhz and --baud are for --bus uart alone")
-    return Attachment(bus, histogram=histogram)
+    return Export([str(folder / file) for file in texts], design.digest, **provenance(design))

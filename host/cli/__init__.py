@@ -4,15 +4,15 @@ import gc
 import os
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from importlib import import_module
-from importlib.metadata import version
 from pkgutil import iter_modules
 from typing import NoReturn
 
 from bitsde.base.exceptions import InputError, ToolError
 from bitsde.base.option_names import naming_flags
 from bitsde.base.subprocesses import stop_tools
+from bitsde.provenance import version
 
 from . import commands
 from .display import Status, complain
@@ -25,7 +25,7 @@ COMMANDS = {
 
 
 def script() -> NoReturn:
-    """The whole process. Tools have their own process groups, which a signal does not reach."""
+    """Run the command as a process, and stop its tools at the end, as no signal reaches them."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
         signal.signal(signal.SIGHUP, signal.default_int_handler)
@@ -36,14 +36,23 @@ def script() -> NoReturn:
         stop_tools()
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def make_parser(wanted: Container[str] = COMMANDS) -> Parser:
+    """The parser of all commands. To save time, only the `wanted` ones get their options."""
     parser = Parser(prog="bitsde", description="Random-bit multilevel Monte Carlo on FPGAs.")
-    parser.add_argument("--version", action="version", version=f"bitsde {version('bitsde')}")
+    parser.add_argument("--version", action="version", version=f"bitsde {version()}")
     choices = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, module in COMMANDS.items():
         command = choices.add_parser(name, help=module.__doc__, description=module.__doc__)
-        module.add_arguments(command)
         command.set_defaults(run=module.run)
+        if name in wanted:
+            module.add_arguments(command)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    argv = sys.argv[1:] if argv is None else argv
+    parser = make_parser(argv)
     try:
         with naming_flags():
             arguments = parser.parse_args(argv)

@@ -12,6 +12,7 @@ from rich import box, progress
 from rich.console import Console
 from rich.table import Table
 
+from bitsde.base.option_names import flag
 from bitsde.options import Progress, silent
 
 _UNLIMITED_WIDTH = 1000  # a narrow terminal wraps a table, which is better than cutting its digits
@@ -62,8 +63,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, left:
 
 
 def as_flags(options: Mapping[str, Any]) -> list[str]:
-    flags = {f"--{name.replace('_', '-')}": value for name, value in options.items()}
-    return [flag if value is True else f"{flag} {value}" for flag, value in flags.items()]
+    return [flag(name) if v is True else f"{flag(name)} {v}" for name, v in options.items()]
 
 
 def print_facts(facts: dict[str, str]) -> None:
@@ -74,7 +74,7 @@ def print_facts(facts: dict[str, str]) -> None:
 
 @contextmanager
 def progress_bar(*, log: bool = False) -> Iterator[Progress]:
-    """Without a terminal it shows nothing, or with `log` a line for each activity."""
+    """Show a bar on a terminal. Elsewhere show nothing, or with `log` a line for each activity."""
     if not sys.stderr.isatty():
         yield (lambda activity, done, total: complain("progress", activity)) if log else silent
         return

@@ -1,69 +1,84 @@
-"""Kinds of value on the command line, and small shared options. The Python calls check them."""
+"""Makes a command's flags from the declarations of its options, and reads them back as keywords.
+
+The command line only turns text into values. The Python calls check those values.
+"""
 
 import argparse
-from decimal import Decimal, InvalidOperation
+import re
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NoReturn
 
 from bitsde.base.exceptions import InputError
+from bitsde.base.option_groups import Declaration
+from bitsde.base.option_kinds import Interval, NamedNumbers, Option, RandomSeed, Switch
+from bitsde.public_calls import declarations_for
 
 
 class Parser(argparse.ArgumentParser):
-    """Options that were not given are left out, so that the Python calls' defaults apply."""
+    """It leaves out the options that were not given, so that the Python calls' defaults apply."""
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings, argument_default=argparse.SUPPRESS, allow_abbrev=False)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # or -1e-3 would count as a flag
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see {self.prog} --help")
 
 
-def number(text: str) -> float:
-    try:
-        return float(text.replace("−", "-"))
-    except ValueError:
-        hint = "; use a decimal point" if "," in text else ""
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number{hint}") from None
+def add_call(parser: argparse.ArgumentParser, call: Callable[..., Any], json: bool = True) -> None:
+    """Add every option of the public `call`, each under the heading of its group."""
+    sections: dict[Any, Any] = {None: parser}
+    for each in declarations_for(call).values():
+        if each.group and each.group not in sections:
+            sections[each.group] = parser.add_argument_group(each.group.title.lower())
+        add_option(sections[each.group], each)
+    if json:
+        add_json(parser)
 
 
-def whole_number(text: str) -> int:
-    """Also in the forms 1e6 and 0xff."""
-    try:
-        value = Decimal(int(text, 16) if text.lower().startswith("0x") else text)
-        if value.adjusted() < 40 and value == int(value):
-            return int(value)
-    except (ValueError, InvalidOperation, OverflowError):
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
-
-
-def span(text: str) -> tuple[int, int]:
-    first, colon, last = text.partition(":")
-    try:
-        return int(first), int(last if colon else first)
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"expected FIRST:LAST, such as 0:8, not {text!r}"
-        ) from None
+def add_option(parser: argparse.ArgumentParser, declared: Declaration) -> None:
+    option, name = declared.option, declared.parameter.name
+    add = partial(parser.add_argument, help=declared.description.replace("%", "%%"))
+    value: dict[str, Any] = {"type": partial(_parsed, option), "metavar": option.metavar or None}
+    if declared.positional:
+        add(name, nargs="*" if option.repeated else None, **value)
+        return
+    add = partial(add, dest=name, required=declared.required and not isinstance(option, RandomSeed))
+    if isinstance(option, Switch):
+        add(*declared.flags, action="store_true")
+    elif isinstance(option, Interval):
+        for index, flag in enumerate(declared.flags):
+            add(flag, action=_SetEnd, const=index, **value)
+    elif isinstance(option, NamedNumbers):
+        add(*declared.flags, action=_AddEntry, **value)
+    elif option.bare:
+        add(*declared.flags, nargs="?", const=option.bare, **value)
+    elif declared.flags:
+        add(*declared.flags, action="append" if option.repeated else "store", **value)
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--json", action="store_true", default=False, help="print JSON")
-
-
-def add_seed(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--seed", type=whole_number, metavar="S", help="default: a fresh one")
-
-
-def add_waves(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--waves",
-        metavar="FILE.vcd",
-        nargs="?",
-        const="bitsde.vcd",
-        help="write a simulator's trace",
-    )
+    parser.add_argument("--json", action="store_true", default=False, help="Print JSON.")
 
 
 def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     """The parsed options as the keywords of the command's Python call."""
     return {k: v for k, v in vars(arguments).items() if k not in ("run", "json")}
+
+
+def _parsed(option: Option, text: str) -> Any:
+    try:
+        return option.parse(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+class _SetEnd(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, end: Any, flag: str | None = None) -> None:
+        vars(namespace).setdefault(self.dest, [None, None])[self.const] = end
+
+
+class _AddEntry(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, entry: Any, flag: str | None = None) -> None:
+        vars(namespace).setdefault(self.dest, {}).update(entry)

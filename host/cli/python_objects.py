@@ -12,7 +12,7 @@ from bitsde.base.spelling import suggestion
 
 
 class PythonObjects:
-    """Runs each file once."""
+    """Looks up the objects that such arguments name, and runs each file only once."""
 
     def __init__(self) -> None:
         self._files: dict[str, dict[str, Any]] = {}
@@ -36,7 +36,7 @@ class PythonObjects:
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
-        """An exception that passed through one of the files is bad input, and names the line."""
+        """Turn an exception from one of the files into an `InputError` that names the line."""
         try:
             yield
         except SyntaxError as error:

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from bitsde.reporting.reports import Reports
+from bitsde.reporting.reports import Reports, unreported
 
 from .display import print_json, progress_bar
 from .flags import keywords
@@ -13,25 +13,18 @@ from .flags import keywords
 Result = TypeVar("Result")
 
 
-def add_reports(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("reports").add_argument
-    add("--report", metavar="FILE.html", help="one page with the result and its plots")
-    add("--plot", metavar="FILE.png|pdf|svg", help="the plots alone")
-    add("--csv", metavar="FILE", help="the result's table")
-
-
 def run_and_show(
     call: Callable[..., Result], arguments: argparse.Namespace, show: Callable[[Any], None]
 ) -> Result:
-    """The result is out before the reports begin, so their failure cannot lose it."""
+    """Print the result before the reports are written, so that their failure cannot lose it."""
     options = keywords(arguments)
     reports = Reports(options)
     with progress_bar() as progress:
-        result = call(**options, progress=progress)
+        run = unreported(call)(**options, progress=progress)
     try:
-        (print_json if arguments.json else show)(result)
+        (print_json if arguments.json else show)(run.result)
         sys.stdout.flush()
-    finally:  # also for a reader that has left
+    finally:  # the files are written even if standard output was closed
         with progress_bar() as progress:
-            reports.write(result, progress)
-    return result
+            reports.write(run, progress)
+    return run.result

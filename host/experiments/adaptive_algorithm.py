@@ -4,19 +4,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from bitsde.reporting.curves import (
-    BY_EYE,
-    Curve,
-    Finding,
-    Measured,
-    Panel,
-    Setting,
-    finding,
-    geometric_mean,
-    near,
-)
-from bitsde.sampling.estimate_run import estimate
+from bitsde.reporting.curves import Curve, Measured, Panel
+from bitsde.sampling.algorithms import Algorithm
+from bitsde.sampling.backends import BackendOptions
+from bitsde.sampling.estimate_run import run_estimate
 
+from .findings import BY_EYE, Finding, Setting, finding, geometric_mean, near
 from .published_algorithm import published_run
 from .replication import Runs, Supply, float_sampler, seeds
 
@@ -76,10 +69,13 @@ def _runs(case: _Case, scheme: str, seed: int, setting: Setting) -> list[Runs]:
 
 
 def _own_error(case: _Case, fresh: Iterator[int], setting: Setting) -> Measured:
-    """RMSE / ε of the product as it is: in fixed point, with its floors and its correction."""
+    """RMSE / ε of `bitsde.estimate`, in fixed point and with its safeguards and its correction."""
     eps, design = case.largest_eps, float_sampler(case.problem, method=case.method).design
+    options, where = {"method": case.method}, BackendOptions(workers=1)
     results = (
-        estimate(case.problem, eps=eps, seed=next(fresh), method=case.method, workers=1)
+        run_estimate(
+            case.problem, options, eps=eps, algorithm=Algorithm(), where=where, seed=next(fresh)
+        ).result
         for _ in range(80 if setting.full else 10)
     )
     return Runs.of(design, eps, ((each.value, each.random_bits) for each in results)).rmse / eps

@@ -11,17 +11,9 @@ from bitsde.compiler.problem import Problem
 from bitsde.options import design_for
 from bitsde.reference.kernels.samplers import Correction, Float
 from bitsde.reference.models.interpreter import run
-from bitsde.reporting.curves import (
-    BY_EYE,
-    Curve,
-    Finding,
-    Measured,
-    Panel,
-    Setting,
-    finding,
-    near,
-)
+from bitsde.reporting.curves import Curve, Measured, Panel
 
+from .findings import BY_EYE, Finding, Setting, finding, near
 from .replication import float_sampler, level_sums, seeds
 
 # Each mean square error, and half a unit of its last published digit.

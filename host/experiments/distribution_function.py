@@ -13,8 +13,10 @@ from bitsde.reference.cdf.estimator import DistributionEstimator
 from bitsde.reference.cdf.levels import counts_of
 from bitsde.reference.cdf.noisy_function import sup_error
 from bitsde.reference.cdf.smoothing import monotone, smoothers
-from bitsde.reporting.curves import Curve, Finding, Measured, Panel, Setting, finding, near
-from bitsde.sampling.backends import SamplingOptions, open_backend
+from bitsde.reporting.curves import Curve, Measured, Panel
+from bitsde.sampling.backends import BackendOptions, open_backend
+
+from .findings import Finding, Setting, finding, near
 
 _MU, _SIGMA, _ORDER = 0.05, 0.2, 7
 _BINS = Bins.covering(0, 2)
@@ -52,11 +54,10 @@ def experiment(setting: Setting) -> Iterator[Finding | Panel]:
 
 
 def _run(eps: float, setting: Setting, number: int) -> tuple[float, float, float]:
-    """The error, and the cost in steps of the levels' own samples. Last, the cost of a single
-    level with the same bias and sampling error, which is counted and not run."""
-    options: SamplingOptions = {"scheme": "normal"}
-    design = design_for(problem_from_tables(_TABLES, name="gbm"), options)
-    with open_backend(design, options, silent, bins=_BINS) as backend:
+    """Return one run's error, the steps of its levels' own samples, and the steps that a single
+    level would need for the same bias and sampling error. That level is not run."""
+    design = design_for(problem_from_tables(_TABLES, name="gbm"), {"scheme": "normal"})
+    with open_backend(design, BackendOptions(), silent, bins=_BINS) as backend:
         estimator = DistributionEstimator(
             make_level=partial(backend.distribution_level, _BINS),
             smoothers=smoothers(_BINS.count, _ORDER),

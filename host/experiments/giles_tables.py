@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterator
 
-from bitsde.reporting.curves import DEVIATIONS, Curve, Finding, Measured, Panel, Setting, near
+from bitsde.reporting.curves import DEVIATIONS, Curve, Measured, Panel
 
+from .findings import Finding, Setting, near
 from .replication import float_sampler, level_sums, seeds
 
 # The means and the variances from level 0 up, with 4^ℓ Euler steps and true normals.

@@ -10,7 +10,9 @@ from bitsde.gaussian.error_tables import (
     milstein_errors,
     normal_errors,
 )
-from bitsde.reporting.curves import DEVIATIONS, Curve, Finding, Measured, Panel, Setting, near
+from bitsde.reporting.curves import DEVIATIONS, Curve, Measured, Panel
+
+from .findings import Finding, Setting, near
 
 _TOLERANCE = 0.03  # the orders are asymptotic, and p is finite
 

@@ -15,11 +15,13 @@ from bitsde.problems.loading import ProblemLike
 from bitsde.reference.kernels.float_source import BLOCKS_AT_ONCE
 from bitsde.reference.kernels.samplers import Float
 from bitsde.reference.mlmc.hierarchy import Tally, take_samples
-from bitsde.reporting.curves import Measured, Setting
+from bitsde.reporting.curves import Measured
+
+from .findings import Setting
 
 
 def float_sampler(problem: ProblemLike, **options: Any) -> Float:
-    """The papers compute in floating point."""
+    """A sampler in floating point, in which the papers' experiments were computed."""
     design = design_for(problem, options)
     return Float(design, true_normals=design.options.scheme == "normal")
 
@@ -33,7 +35,7 @@ def seeds(setting: Setting) -> Iterator[int]:
 def level_sums(
     sampler: Sampler, counts: Mapping[int, int], seed: int, setting: Setting
 ) -> list[Sums]:
-    """`counts` has the samples to take, by level."""
+    """Take as many samples on each level as `counts` says, and return the levels' sums."""
     tallies = {Tally(sampler, level): count for level, count in counts.items()}
     take_samples(tallies, seed, setting.runner)
     return [tally.sums for tally in tallies]

@@ -9,16 +9,9 @@ from bitsde.problems.loading import load
 from bitsde.reference.mlmc.bakhvalov import Bakhvalov, BakhvalovEstimator, side
 from bitsde.reference.mlmc.hierarchy import Level, Tally
 from bitsde.reference.mlmc.non_adaptive import NonAdaptiveEstimator, finest_level, sample_counts
-from bitsde.reporting.curves import (
-    Curve,
-    Finding,
-    Measured,
-    Panel,
-    Setting,
-    finding,
-    geometric_mean,
-)
+from bitsde.reporting.curves import Curve, Measured, Panel
 
+from .findings import Finding, Setting, finding, geometric_mean
 from .published_algorithm import published_run
 from .replication import Runs, Supply, float_sampler, level_sums, seeds
 

@@ -19,8 +19,7 @@ def built_in_problems() -> dict[str, Path]:
 
 
 def load(name_or_path: ProblemLike) -> Problem:
-    """A built-in problem by its name, the problem in a file, or that in a dictionary with the
-    same tables as a file. Raises `InputError`."""
+    """The problem that a built-in name, a file's path or a dictionary of its tables stands for."""
     if isinstance(name_or_path, Problem):
         return name_or_path
     if isinstance(name_or_path, Mapping):

@@ -5,30 +5,26 @@ import io
 from collections.abc import Mapping
 from dataclasses import asdict
 from functools import cached_property
-from importlib.metadata import version
 from typing import Any
 
-from bitsde.compiler.design import Design
-from bitsde.options import DesignOptions, Progress, design_for
-from bitsde.problems.loading import ProblemLike
-from bitsde.sampling.algorithms import Algorithm
-from bitsde.sampling.backends import SamplingOptions, open_backend
-from bitsde.sampling.restarts import retried_design
+from bitsde.options import Progress
+from bitsde.sampling.backends import BackendOptions, open_backend
+from bitsde.sampling.record import Run
 
 from .curves import Panel
 from .level_survey import survey
 from .panels import DistributionPlots, LevelPlots
 
 _CDF_COLUMNS = ("points", "cdf", "density", "density_standard_error")
+_SHOWN_APART = ("problem", "reason", "options", "parameters", "version")
 
 
 class Content:
-    """`result` is that of `estimate`, `levels` or `cdf` for `problem` and `options`."""
+    """The contents of the files for a `run` of `estimate`, `levels` or `cdf`."""
 
-    def __init__(
-        self, result: Any, problem: ProblemLike, options: Mapping[str, Any], progress: Progress
-    ) -> None:
-        self.result, self.problem, self.options, self.progress = result, problem, options, progress
+    def __init__(self, run: Run[Any], progress: Progress) -> None:
+        result = run.result
+        self.result, self.design, self.progress = result, run.design, progress
         self.is_distribution = hasattr(result, "cdf")
         name = "".join(each if each.isprintable() else "?" for each in result.problem)
         self.title = f"{name}: scheme {result.scheme} on {result.backend}, seed {result.seed}"
@@ -65,17 +61,19 @@ class Content:
         return [_flat(asdict(each)) for each in getattr(self.result, name, [])]
 
     def _facts(self) -> dict[str, object]:
-        own = _flat(asdict(self.result)).items()
+        own = _flat({k: v for k, v in asdict(self.result).items() if k not in _SHOWN_APART})
         facts: dict[str, object] = {
             name.replace("_", " "): f"{value:.10g}" if name in ("value", "exact") else value
-            for name, value in own
-            if not isinstance(value, list | None) and name not in ("problem", "reason")
+            for name, value in own.items()
+            if not isinstance(value, list | None)
         }
-        values = self._design.problem.values.items()
+        values = self.result.parameters.items()
+        options = (f"{k} = {v}" for k, v in self.result.options.items() if v is not None)
         return facts | {
             **self._rates(),
             "parameters": ", ".join(f"{name} = {value:.10g}" for name, value in values) or None,
-            "bitsde": version("bitsde"),
+            "options": ", ".join(options),
+            "bitsde": self.result.version,
         }
 
     def _rates(self) -> dict[str, str]:
@@ -87,27 +85,15 @@ class Content:
         return {name: f"{fit.rate:.2f}" if fit else "not fitted" for name, fit in fits.items()}
 
     @cached_property
-    def _design(self) -> Design:
-        names = DesignOptions.__annotations__
-        options: Any = {k: v for k, v in self.options.items() if k in names}
-        if name := self.options.get("algorithm"):
-            algorithm = Algorithm(name, self.options.get("function_class"), None)
-            options = algorithm.options(self.result.eps, options)
-        asked = design_for(self.problem, options, SamplingOptions)
-        # A board's design is never changed, and its digest holds the board's own lanes.
-        on_board = self.result.backend == "board"
-        return asked if on_board else retried_design(asked, self.result.design)
-
-    @cached_property
     def _plots(self) -> LevelPlots:
         result, surveyed = self.result, []
-        options: SamplingOptions = {"backend": "float" if result.backend == "float" else "twin"}
-        with open_backend(self._design, options, self.progress) as backend:
+        on_cpu = BackendOptions(backend="float" if result.backend == "float" else "twin")
+        with open_backend(self.design, on_cpu, self.progress) as backend:
             for done, each in enumerate(result.levels):
                 self.progress("sampling for the plots", done, len(result.levels))
                 surveyed.append(survey(backend, each.level, result.seed))
         plots = DistributionPlots if self.is_distribution else LevelPlots
-        return plots(result, surveyed, self._design)
+        return plots(result, surveyed, self.design)
 
     @cached_property
     def panels(self) -> list[Panel]:

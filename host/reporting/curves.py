@@ -1,15 +1,13 @@
-"""What a paper's experiment yields: findings to set beside the published figures, and plots."""
+"""Values with error bars, and the curves and panels in which they are plotted."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from bitsde.compiler.interface.sums import Moments
-from bitsde.reference.mlmc.hierarchy import Runner
 
-BY_EYE = 0.25  # the relative tolerance of a figure that was read off a plot
 DEVIATIONS = 1.96  # standard errors on each side of a 95 % confidence interval
 
 
@@ -49,37 +47,6 @@ class Measured:
         return Measured(value, abs(power * value / self.value) * self.error)
 
 
-def geometric_mean(values: Sequence[Measured]) -> Measured:
-    return math.prod(values[1:], start=values[0]) ** (1 / len(values))
-
-
-@dataclass(frozen=True)
-class Finding:
-    """`measured` has the 95 % confidence interval from `low` to `high`. It `agrees` if that
-    interval meets the range which the text in `published` allows."""
-
-    quantity: str
-    published: str
-    measured: float
-    low: float
-    high: float
-    agrees: bool
-
-
-def finding(
-    quantity: str, published: str, allowed: tuple[float, float], measured: Measured
-) -> Finding:
-    low, high = (float(measured.value + side * DEVIATIONS * measured.error) for side in (-1, 1))
-    agrees = bool(low <= allowed[1] and allowed[0] <= high)
-    return Finding(quantity, published, float(measured.value), low, high, agrees)
-
-
-def near(quantity: str, published: float, tolerance: float, measured: Measured) -> Finding:
-    """For a published number that is good to ± `tolerance`."""
-    allowed = (published - tolerance, published + tolerance)
-    return finding(quantity, f"{published:g} ± {tolerance:.2g}", allowed, measured)
-
-
 @dataclass(frozen=True)
 class Curve:
     label: str
@@ -90,7 +57,7 @@ class Curve:
 
 @dataclass(frozen=True)
 class Panel:
-    """One plot of an experiment's figure."""
+    """One plot of a figure."""
 
     title: str
     x_label: str
@@ -98,13 +65,3 @@ class Panel:
     curves: Sequence[Curve]
     log_x: bool = False
     log_y: bool = True
-
-
-@dataclass(frozen=True)
-class Setting:
-    seed: int
-    full: bool  # else the quick size
-    runner: Runner
-
-
-Experiment = Callable[[Setting], Iterator[Finding | Panel]]

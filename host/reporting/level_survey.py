@@ -1,6 +1,7 @@
-"""What a report shows beyond a run's own sums: the paths apart, and float64 on the same bits.
+"""Takes the extra samples that a report needs, as a run keeps only the sums of differences.
 
-The samples are few and come from the CPU, which has the back end's own integers.
+They show the fine and the coarse path apart, and what float64 gives on the same bits. They are few
+and come from the CPU, which computes the same integers as the run's back end.
 """
 
 import math

@@ -3,20 +3,17 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.sums import Moments
 from bitsde.reference.cdf import estimator
+from bitsde.sampling.cdf_run import Distribution
+from bitsde.sampling.estimate_run import Estimate
+from bitsde.sampling.levels_run import Levels
 
 from .curves import DEVIATIONS, Curve, Measured, Panel
 from .level_model import CostModel, Decay, fitted
 from .level_survey import SurveyedLevel
-
-if TYPE_CHECKING:
-    from bitsde.sampling.cdf_run import Distribution
-    from bitsde.sampling.estimate_run import Estimate
-    from bitsde.sampling.levels_run import Levels
 
 _LEVEL = "level ℓ"
 _DIFFERENCE = "P fine − P coarse"
@@ -31,7 +28,7 @@ class LevelPlots:
 
     def __init__(
         self,
-        result: "Estimate | Levels | Distribution",
+        result: Estimate | Levels | Distribution,
         surveyed: Sequence[SurveyedLevel],
         design: Design,
     ) -> None:
@@ -136,7 +133,7 @@ class LevelPlots:
 
 class DistributionPlots(LevelPlots):
     subject = "F fine − F coarse, at its largest"
-    result: "Distribution"
+    result: Distribution
 
     def panels(self) -> Iterator[Panel]:
         result = self.result

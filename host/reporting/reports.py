@@ -1,52 +1,69 @@
-"""`--report`, `--plot` and `--csv`: their paths are checked before a run, and filled after it."""
+"""The files that a run may leave. Their paths are checked before the run, and filled after it."""
 
+import inspect
 import os
-from collections.abc import Callable, Mapping, MutableMapping
-from functools import wraps
+from collections.abc import Callable, MutableMapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ParamSpec, TypedDict, TypeVar, cast
+from typing import Annotated, Any, TypeVar, get_args
 
 from bitsde.base.exceptions import InputError, ToolError
+from bitsde.base.option_groups import OptionGroup, declarations_of
+from bitsde.base.option_kinds import File
+from bitsde.base.option_names import named
 from bitsde.base.outputs import PathLike, output_file
 from bitsde.options import Progress, silent
+from bitsde.public_calls import declarations_for, published
+from bitsde.sampling.record import Run
 
-_IN_USE = {"problem": "the problem", "waves": "--waves", "checkpoint": "--checkpoint"}
-_SUFFIXES = {"report": (".html", ".htm"), "plot": (".png", ".pdf", ".svg"), "csv": ()}
+_IN_USE = ("problem", "waves", "checkpoint")  # the files that no report may overwrite
+_SUFFIXES = {"report": (".html", ".htm"), "plot": (".png", ".pdf", ".svg")}
 
-Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 
-class ReportOptions(TypedDict, total=False):
-    """Those that `reported` adds to a call."""
+@dataclass(frozen=True, kw_only=True)
+class ReportOptions(OptionGroup):
+    """The options that `reported` adds to a call."""
 
-    report: PathLike | None
-    plot: PathLike | None
-    csv: PathLike | None
+    title = "Reports"
+
+    report: Annotated[
+        PathLike | None,
+        File(
+            metavar="FILE.html",
+            help="Write one page with the result and its plots.",
+            see="reports.md",
+        ),
+    ] = None
+    plot: Annotated[
+        PathLike | None, File(metavar="FILE.png|pdf|svg", help="Write the plots alone.")
+    ] = None
+    csv: Annotated[PathLike | None, File(metavar="FILE", help="Write the result's table.")] = None
 
 
 class Reports:
-    """Takes the `ReportOptions` out of a call's `options`, which include its `problem`."""
+    """The reports that a call was asked for. It takes their keywords out of `given`."""
 
-    def __init__(self, options: MutableMapping[str, Any]) -> None:
-        asked = {name: options.pop(name, None) for name in _SUFFIXES}
-        self._options: Mapping[str, Any] = options
+    def __init__(self, given: MutableMapping[str, Any]) -> None:
+        asked = {name: given.pop(name, None) for name in declarations_of(ReportOptions)}
         self._paths = {name: _checked(name, v) for name, v in asked.items() if v is not None}
         taken = {
-            os.path.realpath(options[name]): text
-            for name, text in _IN_USE.items()
-            if isinstance(options.get(name), str | os.PathLike)
+            os.path.realpath(given[name]): name
+            for name in _IN_USE
+            if isinstance(given.get(name), str | os.PathLike)
         }
         for name, path in self._paths.items():
-            if (other := taken.setdefault(os.path.realpath(path), f"--{name}")) != f"--{name}":
-                raise InputError(f"--{name} {asked[name]} would overwrite {other}")
+            if (other := taken.setdefault(os.path.realpath(path), name)) != name:
+                owner = "the problem" if other == "problem" else named(other)
+                raise InputError(f"{named(name, os.fspath(asked[name]))} would overwrite {owner}")
 
-    def write(self, result: Any, progress: Progress) -> None:
+    def write(self, run: Run[Any], progress: Progress) -> None:
         if not self._paths:
             return
         from .content import Content
 
-        content = Content(result, self._options["problem"], self._options, progress)
+        content = Content(run, progress)
         makers = {"csv": content.table, "report": content.report}
         for name, path in reversed(self._paths.items()):  # the quickest first
             made = content.plot(path.suffix[1:].lower()) if name == "plot" else makers[name]()
@@ -56,28 +73,33 @@ class Reports:
                 raise ToolError(f"cannot write {path}: {error.strerror}") from None
 
 
-def reported(call: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Gives a call that takes a problem the keywords of `ReportOptions`."""
+def reported(sample: Callable[..., Run[Result]]) -> Callable[..., Result]:
+    """Make a public call that returns a `Run` write the run's reports and return its result."""
 
-    @wraps(call)
-    def with_reports(problem: Any, **options: Any) -> Result:
-        options["problem"] = problem
-        reports = Reports(options)
-        result = cast(Callable[..., Result], call)(**options)
-        reports.write(result, options.get("progress", silent))
-        return result
+    def call(given: dict[str, Any]) -> Result:
+        reports = Reports(given)
+        run = sample(**given)
+        reports.write(run, given.get("progress", silent))
+        return run.result
 
-    return cast(Callable[Arguments, Result], with_reports)
+    (result_type,) = get_args(inspect.signature(sample).return_annotation)
+    declarations = {**declarations_for(sample), **declarations_of(ReportOptions)}
+    return published(call, sample, declarations, result_type)
+
+
+def unreported(call: Callable[..., Result]) -> Callable[..., Run[Result]]:
+    """The call under `reported`, for a caller who writes the `Reports` at a time of its own."""
+    return vars(call)["__wrapped__"]
 
 
 def _checked(name: str, file: object) -> Path:
     if not file or not isinstance(file, str | os.PathLike) or "\0" in os.fspath(file):
-        raise InputError(f"--{name} must be a file's path, not {file!r}")
-    if (suffixes := _SUFFIXES[name]) and Path(file).suffix.lower() not in suffixes:
-        raise InputError(f"--{name} {file} must end in {' or '.join(suffixes)}")
+        raise InputError(f"{named(name)} must be a file's path, not {file!r}")
+    if (suffixes := _SUFFIXES.get(name)) and Path(file).suffix.lower() not in suffixes:
+        raise InputError(f"{named(name, os.fspath(file))} must end in {' or '.join(suffixes)}")
     try:
         path = output_file(file)
-        if not path.exists():  # only to make it shows that it can be made
+        if not path.exists():  # the only sure test is to make the file
             path.touch()
             path.resolve().unlink()
         elif not os.access(path, os.W_OK):

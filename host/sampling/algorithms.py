@@ -1,12 +1,13 @@
 """The algorithms behind `estimate`, and what each asks of the design and the back end."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from numbers import Real
-from typing import Any
+from typing import Annotated, Any
 
 from bitsde.base.exceptions import InputError
-from bitsde.base.spelling import suggestion
+from bitsde.base.option_groups import OptionGroup
+from bitsde.base.option_kinds import Between, Choice
+from bitsde.base.option_names import named
 from bitsde.reference.kernels.samplers import Float
 from bitsde.reference.mlmc.adaptive import BIAS_SHARE, AdaptiveEstimator
 from bitsde.reference.mlmc.bakhvalov import Bakhvalov, BakhvalovEstimator
@@ -16,57 +17,85 @@ from bitsde.reference.mlmc.non_adaptive import FUNCTION_CLASSES, NonAdaptiveEsti
 from bitsde.reference.mlmc.safeguards import Caution
 from bitsde.reference.mlmc.single_level import SingleLevelEstimator
 
-from .backends import Backend, SamplingOptions
+from .backends import Backend, BackendOptions
 
 ALGORITHMS = ("adaptive", "adaptive-log", "non-adaptive", "bakhvalov", "single-level")
 
 
-@dataclass(frozen=True)
-class Algorithm:
-    name: str
-    function_class: str | None
-    bias_share: float | None
+@dataclass(frozen=True, kw_only=True)
+class Algorithm(OptionGroup):
+    """How an estimate chooses its levels and their numbers of samples."""
+
+    title = "Algorithm"
+
+    algorithm: Annotated[
+        str,
+        Choice(
+            ALGORITHMS,
+            metavar="NAME",
+            help="How the levels and their numbers of samples are chosen.",
+            see="estimator.md#other-algorithms",
+        ),
+    ] = "adaptive"
+    function_class: Annotated[
+        str | None,
+        Choice(
+            FUNCTION_CLASSES,
+            help="The class of functionals that an algorithm plans for, if it does not adapt.",
+            unset="sup",
+        ),
+    ] = None
+    bias_share: Annotated[
+        float | None,
+        Between(
+            0.01,
+            0.99,
+            metavar="S",
+            help="The share of the mean square error that is left to the bias, if levels adapt.",
+            unset=f"{BIAS_SHARE}",
+        ),
+    ] = None
 
     def __post_init__(self) -> None:
-        if self.name not in ALGORITHMS:
-            hint = suggestion(str(self.name), ALGORITHMS)
-            raise InputError(f"unknown --algorithm {self.name!r}; {hint}")
-        if self.function_class not in (None, *FUNCTION_CLASSES):
-            raise InputError(f"--function-class must be sup or lp, not {self.function_class!r}")
+        super().__post_init__()
         if self.function_class and not self.planned:
-            raise InputError("--function-class needs --algorithm non-adaptive or bakhvalov")
-        if (share := self.bias_share) is not None:
-            if self.planned:
-                raise InputError(f"--algorithm {self.name} has no --bias-share")
-            if not isinstance(share, Real) or not 0.01 <= share <= 0.99:
-                raise InputError(f"--bias-share must be from 0.01 to 0.99, not {share!r}")
+            needed = f"{named('algorithm', 'non-adaptive')} or bakhvalov"
+            raise InputError(f"{named('function_class')} needs {needed}")
+        if self.bias_share is not None and self.planned:
+            raise InputError(f"{self} has no {named('bias_share')}")
+
+    def __str__(self) -> str:
+        return named("algorithm", self.algorithm)
 
     @property
     def planned(self) -> bool:
         """Whether ε alone decides the levels and the samples."""
-        return self.name in ("non-adaptive", "bakhvalov")
+        return self.algorithm in ("non-adaptive", "bakhvalov")
 
-    def options(self, eps: float, given: SamplingOptions) -> SamplingOptions:
-        """`given`, with this algorithm's defaults. Refuses what it cannot run."""
+    def design_options(self, eps: float, given: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The `given` design options with this algorithm's defaults, if it can run with them."""
         if not self.planned:
             return given
-        finest, options = finest_level(eps, self.function_class or "sup"), given.copy()
+        finest, options = finest_level(eps, self.function_class or "sup"), {**given}
         scheme = str(options.setdefault("scheme", 1))
         if options.get("refine", 2) != 2:
-            raise InputError(f"--algorithm {self.name} refines by 2 only")
+            raise InputError(f"{self} refines by 2 only")
         if scheme == "1" and options.get("approximation", "midpoint") == "midpoint":
-            bits = options.setdefault("bits", finest)
-            if isinstance(bits, int) and bits < finest:
+            if options.setdefault("bits", finest) < finest:
                 raise InputError(
-                    f"for --eps {eps:g}, --algorithm {self.name} needs at least --bits {finest}"
+                    f"for {named('eps', float(eps))}, {self} needs at least {named('bits', finest)}"
                 )
-        elif self.name == "bakhvalov":
-            raise InputError("--algorithm bakhvalov needs --scheme 1 with its midpoint normals")
-        if self.name == "bakhvalov":
-            options["backend"] = options.get("backend") or "float"
-            if options["backend"] != "float":
-                raise InputError("--algorithm bakhvalov runs on --backend float alone")
+        elif self.algorithm == "bakhvalov":
+            raise InputError(f"{self} needs {named('scheme', 1)} with its midpoint normals")
         return options
+
+    def backend_options(self, given: BackendOptions) -> BackendOptions:
+        """The `given` back end, or this algorithm's own if it can run on no other."""
+        if self.algorithm != "bakhvalov":
+            return given
+        if given.backend not in (None, "float"):
+            raise InputError(f"{self} runs on {named('backend', 'float')} alone")
+        return replace(given, backend="float")
 
     def estimator(
         self,
@@ -88,13 +117,13 @@ class Algorithm:
         }
         if self.planned:
             common["function_class"] = self.function_class or "sup"
-            if self.name == "bakhvalov":
+            if self.algorithm == "bakhvalov":
                 return BakhvalovEstimator(make_level=Bakhvalov(design).level, **common)
             return NonAdaptiveEstimator(make_level=_as_published(backend).level, **common)
-        return (SingleLevelEstimator if self.name == "single-level" else AdaptiveEstimator)(
+        return (SingleLevelEstimator if self.algorithm == "single-level" else AdaptiveEstimator)(
             make_level=backend.level,
             stride=design.stride,
-            logarithmic=self.name == "adaptive-log",
+            logarithmic=self.algorithm == "adaptive-log",
             bias_share=self.bias_share or BIAS_SHARE,
             least_level=caution.least_level,
             most_alpha=caution.most_alpha,
@@ -107,7 +136,11 @@ class Algorithm:
 
 
 def _as_published(backend: Backend) -> Backend:
-    """With q = L, the q-bit normals are part of the algorithm, and only round-off is corrected."""
+    """The back end with a reference that corrects round-off alone.
+
+    The planned algorithms take as many bits a step as they have levels. Those few-bit normals are
+    part of the published algorithm, so the reference must not replace them by true ones.
+    """
     options = backend.design.options
     if options.scheme == "1" and options.approximation == "midpoint":
         return replace(backend, reference=Float(backend.design))

@@ -3,23 +3,25 @@
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from typing import Annotated
 
 from bitsde.base.exceptions import InputError
+from bitsde.base.option_kinds import Choice, Option, Whole
+from bitsde.base.option_names import named
 from bitsde.base.outputs import PathLike, output_file
-from bitsde.base.spelling import suggestion
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.histogram import Bins
 from bitsde.compiler.interface.jobs import Term
+from bitsde.compiler.interface.link_format import DEFAULT_BAUD
 from bitsde.compiler.interface.sums import Sampler
 from bitsde.link.driver import driver_for
 from bitsde.link.matching import Wanted
-from bitsde.options import DesignOptions, Progress
+from bitsde.options import Progress, WavesOption
 from bitsde.problems.loading import ProblemLike, load
 from bitsde.reference.cdf.binning import Binned, Grouped
 from bitsde.reference.cdf.levels import DistributionLevel
 from bitsde.reference.kernels.samplers import Correction, Float, Twin
 from bitsde.reference.mlmc.hierarchy import Level, Runner, Tally
-from bitsde.reporting.reports import ReportOptions
 
 from .workers import WorkerOptions, open_runner
 
@@ -35,17 +37,59 @@ _FLOAT_WEIGHT = 2
 _CORRECTION_WEIGHT = 8
 
 
-class SamplingOptions(DesignOptions, WorkerOptions, ReportOptions, total=False):
-    """The options of the calls that take samples."""
+@dataclass(frozen=True, kw_only=True)
+class BackendOptions(WorkerOptions):
+    """Where the samples are taken."""
 
-    backend: str | None
-    waves: PathLike | None
-    port: PathLike | Sequence[PathLike] | None
-    baud: int | None
+    title = "Back end"
+
+    backend: Annotated[
+        str | None,
+        Choice(
+            tuple(STEP_LIMITS),
+            metavar="NAME",
+            help="What takes the samples.",
+            unset="twin, or float where nothing else will do",
+            see="commands.md#back-ends",
+        ),
+    ] = None
+    waves: WavesOption = None
+    port: Annotated[
+        PathLike | Sequence[PathLike] | None,
+        Option(
+            metavar="URL",
+            repeated=True,
+            help="The serial port of a board. Several boards share the run.",
+            see="link.md",
+        ),
+    ] = None
+    baud: Annotated[
+        int | None,
+        Whole(
+            1, metavar="B", help="The rate of the boards' serial links.", unset=f"{DEFAULT_BAUD}"
+        ),
+    ] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.backend in SIMULATORS:
+            for name in ("executor", "scheduler"):
+                if vars(self)[name] is not None:
+                    raise InputError(
+                        f"a simulator runs on this machine, so it takes no {named(name)}"
+                    )
+        elif self.waves:
+            raise InputError(f"{named('waves')} needs {named('backend', 'icarus')} or verilator")
+        if self.backend != "board" and (self.port is not None or self.baud is not None):
+            raise InputError(
+                f"{named('port')} and {named('baud')} need {named('backend', 'board')}"
+            )
 
 
 @dataclass(frozen=True)
 class Backend:
+    """An open back end. It makes the levels from which an estimator takes its samples."""
+
     name: str
     design: Design
     sampler: Sampler
@@ -59,7 +103,7 @@ class Backend:
         return self.name != "board"
 
     def runs(self, level: int) -> bool:
-        """Levels above the core's are left to the reference."""
+        """Whether the back end itself runs `level`. The reference runs those above the core's."""
         return self.name == "float" or level <= self.design.options.max_level
 
     def level(self, level: int, coupled: bool) -> Level:
@@ -72,7 +116,7 @@ class Backend:
         return Level(main, Tally(correction, level, Term.CORRECTION, coupled, _CORRECTION_WEIGHT))
 
     def distribution_level(self, bins: Bins, level: int, coupled: bool) -> DistributionLevel:
-        """`bins` are those that the back end was opened with."""
+        """A level of histograms. `bins` must be those that the back end was opened with."""
         if self.runs(level):
             main = Tally(self.sampler, level, coupled=coupled)
             reference = None if self.on_cpu == self.reference else self.reference
@@ -88,36 +132,32 @@ class Backend:
 @contextmanager
 def open_backend(
     design: Design,
-    options: SamplingOptions,
+    where: BackendOptions,
     progress: Progress,
     problem: ProblemLike | None = None,
     bins: Bins | None = None,
+    any_lanes: bool = True,
 ) -> Iterator[Backend]:
-    """`problem` is `design`'s before `--set`; a board holds the ranges that it states.
+    """Start the back end for `design`, and stop it afterwards.
 
-    With `bins`, the back end's sampler keeps a histogram.
+    With `bins`, its sampler keeps a histogram. The other two arguments are for a board. `problem`
+    is the design's problem before any parameter was set, as a board's core holds the ranges that
+    it states. With `any_lanes`, the board may have another number of lanes than `design`.
     """
     scheme = design.options.scheme
-    name = options.get("backend") or ("float" if scheme == "normal" else "twin")
-    if name not in STEP_LIMITS:
-        raise InputError(f"unknown --backend {name!r}; {suggestion(str(name), STEP_LIMITS)}")
+    name = where.backend or ("float" if scheme == "normal" else "twin")
     if scheme == "normal" and name != "float":
-        raise InputError("--scheme normal runs on --backend float alone")
-    if (waves := options.get("waves")) and name not in SIMULATORS:
-        raise InputError("--waves needs --backend icarus or verilator")
-    port, baud = options.get("port"), options.get("baud")
-    if name != "board" and (port is not None or baud is not None):
-        raise InputError("--port and --baud need --backend board")
+        raise InputError(f"{named('scheme', 'normal')} runs on {named('backend', 'float')} alone")
     reference = Float(design, true_normals=scheme != "2")
     on_cpu = Float(design, true_normals=scheme == "normal") if name == "float" else Twin(design)
     sampler: Sampler = Binned(on_cpu, bins) if bins else on_cpu
     with ExitStack() as stack:
-        runner = stack.enter_context(open_runner(options, progress))
+        runner = stack.enter_context(open_runner(where, progress))
         if name in SIMULATORS:
             from bitsde.sim.harness import Harness
 
             progress(f"building the core for {name}", 0, 0)
-            trace = output_file(waves) if waves else None
+            trace = output_file(where.waves) if where.waves else None
             harness = Harness(design, name, waves=trace, histogram=bool(bins))
             stack.enter_context(closing(harness))
             sampler = stack.enter_context(closing(driver_for(design, harness, bins)))
@@ -125,9 +165,7 @@ def open_backend(
             from bitsde.link.pool import open_pool
 
             progress("checking the board", 0, 0)
-            wanted = Wanted(
-                design, load(problem or design.problem), any_lanes="lanes" not in options, bins=bins
-            )
-            sampler = pool = stack.enter_context(open_pool(wanted, port, baud))
+            wanted = Wanted(design, load(problem or design.problem), any_lanes=any_lanes, bins=bins)
+            sampler = pool = stack.enter_context(open_pool(wanted, where.port, where.baud))
             design, runner = pool.design, pool.beside(runner, progress)
         yield Backend(name, design, sampler, on_cpu, reference, runner)

@@ -1,44 +1,45 @@
-"""`bitsde.cdf`: the functional's distribution function, density and quantiles on an interval."""
+"""The run behind `bitsde.cdf`: a distribution function with its density and quantiles."""
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from numbers import Real
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 
-from bitsde.base.exceptions import InputError, require_integer
+from bitsde.base.exceptions import InputError
+from bitsde.base.option_names import named
 from bitsde.compiler.interface.histogram import Bins
 from bitsde.compiler.interface.jobs import Job, Term
-from bitsde.options import Progress, design_for, require_positive, seed_or_fresh, silent
+from bitsde.options import Progress, design_for, seed_or_fresh
 from bitsde.problems.loading import ProblemLike
+from bitsde.provenance import provenance
 from bitsde.reference.cdf import error_estimates
 from bitsde.reference.cdf.estimator import DistributionEstimator
 from bitsde.reference.cdf.levels import DistributionLevel, counts_of
 from bitsde.reference.cdf.smoothing import monotone, smoothers
-from bitsde.reporting.reports import reported
 from bitsde.sampling.backends import (
     STEP_LIMITS,
     TRIAL_SHARE,
     Backend,
-    SamplingOptions,
+    BackendOptions,
     open_backend,
 )
+from bitsde.sampling.record import Run
 from bitsde.sampling.restarts import RetryPolicy, distrust
 
-DEFAULT_ORDER, MAX_ORDER = 5, 11
-DEFAULT_QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
-_LARGEST_END = 1e100
 _ATOM_SAMPLES, _ATOM_LEVEL = 1024, 8
 
 
 @dataclass(frozen=True)
 class Quantile:
-    """`low` and `high` are where `cdf` ± `rmse` reaches the probability. Each of the three is None
-    if it lies outside the interval."""
+    """The point at which the distribution function reaches `probability`.
+
+    `low` and `high` are the points at which it does so once its error is added or taken away. Each
+    of the three is None if it lies outside the interval.
+    """
 
     probability: float
     value: float | None
@@ -48,8 +49,11 @@ class Quantile:
 
 @dataclass(frozen=True)
 class CdfLevel:
-    """Each figure is the largest over the interval, after smoothing. `mean` is a magnitude and
-    includes the correction, whose magnitude is `roundoff`."""
+    """One level of a distribution function.
+
+    Each figure is the largest over the interval, after smoothing. `mean` is a magnitude and
+    includes the round-off correction, whose own magnitude is `roundoff`.
+    """
 
     level: int
     samples: int
@@ -62,8 +66,13 @@ class CdfLevel:
 
 @dataclass(frozen=True)
 class Distribution:
-    """Between `points`, `cdf` is linear. `rmse` is in the sup norm, and the sum of the three errors
-    after it. If not `converged`, `reason` says why `cdf` cannot be trusted to `eps`."""
+    """The result of `bitsde.cdf`.
+
+    `cdf` holds the function's values at `points`, and the function is linear between them. `rmse`
+    is its error in the sup norm, which is the sum of `sampling_error`, `bias` and
+    `smoothing_error`. If the run has not `converged`, `reason` says why `cdf` cannot be trusted to
+    `eps`.
+    """
 
     problem: str
     points: list[float]
@@ -90,36 +99,36 @@ class Distribution:
     backend: str
     design: str
     seconds: float
+    options: dict[str, Any]
+    parameters: dict[str, float]
+    version: str
 
 
-@reported
-def cdf(
+def run_cdf(
     problem: ProblemLike,
+    options: Mapping[str, Any],
     *,
     interval: tuple[float, float],
     eps: float,
-    order: int = DEFAULT_ORDER,
-    quantiles: Sequence[float] = DEFAULT_QUANTILES,
-    seed: int | None = None,
-    max_steps: float | None = None,
-    progress: Progress = silent,
-    **options: Unpack[SamplingOptions],
-) -> Distribution:
-    """Estimate P(functional ≤ s) for all s in `interval`, so that the largest error has a root mean
-    square of `eps`. `order` is that of the smoothing."""
+    order: int,
+    quantiles: Sequence[float],
+    where: BackendOptions,
+    seed: int | None,
+    max_steps: float | None,
+    progress: Progress,
+) -> Run[Distribution]:
+    """Sample until the largest error on `interval` is `eps`, and start again after an overflow.
+
+    `options` holds the design options that the caller gave.
+    """
     began, seed = time.perf_counter(), seed_or_fresh(seed)
-    low, high = _checked_interval(interval)
-    probabilities = _checked_probabilities(quantiles)
-    _require_probability("--eps", eps)
-    require_integer("--order", order, 1, MAX_ORDER)
-    if max_steps is not None:
-        require_positive("--max-steps", max_steps)
-    bins = Bins.covering(low, high)
-    design, warnings = design_for(problem, options, SamplingOptions), list[str]()
+    low, high = map(float, interval)
+    bins, any_lanes = Bins.covering(low, high), "lanes" not in options
+    design, warnings = design_for(problem, options), list[str]()
     if design.stride != 1:
-        raise InputError("cdf refines by 2 only")
+        raise InputError(f"cdf refines by 2 only, so it takes no {named('refine', 4)}")
     while True:
-        with open_backend(design, options, progress, problem, bins) as opened:
+        with open_backend(design, where, progress, problem, bins, any_lanes) as opened:
             policy = RetryPolicy(design, eps, opened.rebuildable)
             limit = STEP_LIMITS[opened.name]
             estimator = DistributionEstimator(
@@ -144,13 +153,13 @@ def cdf(
     values = monotone(_extended(estimator.smoothed.values, points))
     wider = estimator.smoothers[estimator.smoothers.index(estimator.smoother) :]
     density, density_error = error_estimates.density(estimator.raw, wider)
-    return Distribution(
+    result = Distribution(
         problem=design.problem.name,
         points=points.tolist(),
         cdf=values.tolist(),
         density=(np.pad(density, (0, 1), "edge") / bins.width).tolist(),
         density_standard_error=(np.pad(density_error, (0, 1), "edge") / bins.width).tolist(),
-        quantiles=[_quantile(each, points, values, errors.total) for each in probabilities],
+        quantiles=[_quantile(float(each), points, values, errors.total) for each in quantiles],
         rmse=errors.total,
         sampling_error=errors.sampling,
         bias=errors.bias,
@@ -170,37 +179,13 @@ def cdf(
         backend=opened.name,
         design=opened.design.digest,
         seconds=time.perf_counter() - began,
+        **provenance(opened.design),
     )
-
-
-def _checked_interval(interval: tuple[float, float]) -> tuple[float, float]:
-    if not isinstance(interval, tuple | list) or len(interval) != 2:
-        raise InputError(f"interval must be a pair (from, to), not {interval!r}")
-    for name, end in zip(("--from", "--to"), interval, strict=True):
-        if isinstance(end, bool) or not isinstance(end, Real) or not abs(end) < _LARGEST_END:
-            raise InputError(f"{name} must be a number within ±{_LARGEST_END:g}, not {end!r}")
-    low, high = map(float, interval)
-    if low >= high:
-        raise InputError(f"--from {low:g} must lie below --to {high:g}")
-    return low, high
-
-
-def _require_probability(name: str, value: float) -> None:
-    require_positive(name, value)
-    if value >= 1:
-        raise InputError(f"{name} is a probability and must lie below 1, not {value!r}")
-
-
-def _checked_probabilities(quantiles: Sequence[float]) -> list[float]:
-    if not isinstance(quantiles, tuple | list | np.ndarray):
-        raise InputError(f"quantiles must be a list of probabilities, not {quantiles!r}")
-    for each in quantiles:
-        _require_probability("each of --quantiles", each)
-    return [float(each) for each in quantiles]
+    return Run(result, opened.design)
 
 
 def _extended(values: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """The interval's end is no edge: the last straight line goes on to it."""
+    """Add a value for the interval's end, which is no bin's edge, by extending the last line."""
     share = (points[-1] - points[-2]) / (points[-2] - points[-3])
     return np.append(values, values[-1] + share * (values[-1] - values[-2]))
 

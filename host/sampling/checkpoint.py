@@ -18,6 +18,7 @@ from bitsde.base.outputs import PathLike, output_file
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.sums import Moments, Sums
+from bitsde.compiler.options import Options
 from bitsde.options import seed_or_fresh
 from bitsde.reference.mlmc.hierarchy import Level, Runner, Tally, Task
 
@@ -56,7 +57,8 @@ class Checkpoint:
             raise InputError(
                 f"{self.path} needs a later bitsde: it has version {content['version']}"
             )
-        differing = [key for key in content["run"] if run.get(key) != content["run"][key]]
+        stored = _sampling_options(Options()) | content["run"]  # an absent option has its default
+        differing = [key for key in stored if run.get(key) != stored[key]]
         differing += ["seed"] * (seed not in (None, content["seed"]))
         if differing:
             raise InputError(
@@ -76,6 +78,7 @@ class Checkpoint:
         self._saved_at = time.monotonic()
 
     def around(self, backend: Backend) -> Backend:
+        """`backend`, changed to record each job and to skip those that the file holds."""
         runner = self._remembering(backend.runner, _core(backend.design))
         return _Continued(**vars(replace(backend, runner=runner)), start=self._start)
 
@@ -100,6 +103,7 @@ class Checkpoint:
         return run
 
     def finish(self, design: Design, tallies: list[Tally]) -> None:
+        """Store the final sums, from which a run to a smaller ε can start."""
         terms = {_term(_core(design), t): {"jobs": t.jobs, **_encode(t.sums)} for t in tallies}
         others = [each for each in self._content["finished"] if each["eps"] != self.eps]
         self._content["finished"] = [*others, {"eps": self.eps, "terms": terms}]
@@ -124,7 +128,7 @@ def _identity(design: Design, backend: str | None) -> dict[str, Any]:
     """All that decides a job's result, apart from the seed."""
     problem = design.problem
     equations = repr((problem.duration, problem.states, problem.value))
-    options = {name: value for name, value in asdict(design.options).items() if name != "lanes"}
+    options = _sampling_options(design.options)
     return {
         "problem": hashlib.sha256(equations.encode()).hexdigest(),
         "parameters": {each.name: [each.value, each.low, each.high] for each in problem.parameters},
@@ -133,8 +137,13 @@ def _identity(design: Design, backend: str | None) -> dict[str, Any]:
     }
 
 
+def _sampling_options(options: Options) -> dict[str, Any]:
+    """The design options on which samples depend, in the form in which JSON returns them."""
+    return json.loads(json.dumps({k: v for k, v in asdict(options).items() if k != "lanes"}))
+
+
 def _core(design: Design) -> str:
-    """One run may try several, after an overflow."""
+    """The name of a core in the file. A run tries several cores if it starts again."""
     return replace(design, options=replace(design.options, lanes=1)).digest
 
 

@@ -1,32 +1,35 @@
-"""`bitsde.estimate`: the multilevel estimate with its round-off correction."""
+"""The run behind `bitsde.estimate`: a multilevel estimate with its round-off correction."""
 
 import math
 import time
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from operator import attrgetter
-from typing import Unpack
+from typing import Any
 
 from bitsde.base.exceptions import InputError
+from bitsde.base.option_names import named
 from bitsde.base.outputs import PathLike
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.sums import Moments
-from bitsde.options import Progress, design_for, require_positive, seed_or_fresh, silent
+from bitsde.options import Progress, design_for, seed_or_fresh, silent
 from bitsde.problems.loading import ProblemLike
+from bitsde.provenance import provenance
 from bitsde.reference.kernels.samplers import summed
 from bitsde.reference.mlmc.bakhvalov import CHEBYSHEV_95
 from bitsde.reference.mlmc.estimator import Estimator
 from bitsde.reference.mlmc.hierarchy import Level, Tally
 from bitsde.reference.mlmc.safeguards import Caution, jumps
-from bitsde.reporting.reports import reported
 from bitsde.sampling.algorithms import Algorithm
 from bitsde.sampling.backends import (
     STEP_LIMITS,
     TRIAL_SHARE,
     Backend,
-    SamplingOptions,
+    BackendOptions,
     open_backend,
 )
 from bitsde.sampling.checkpoint import Checkpoint
+from bitsde.sampling.record import Run
 from bitsde.sampling.restarts import RetryPolicy, distrust, faults
 
 HIGH_KURTOSIS = 100
@@ -45,7 +48,7 @@ class Roundoff:
 
 @dataclass(frozen=True)
 class EstimateLevel:
-    """`samples`, `mean` and `variance` are the back end's own, before the correction."""
+    """One level of an estimate. Its `samples`, `mean` and `variance` leave out the correction."""
 
     level: int
     samples: int
@@ -58,7 +61,25 @@ class EstimateLevel:
 
 @dataclass(frozen=True)
 class Estimate:
-    """If not `converged`, `reason` says why `value` cannot be trusted to `eps`."""
+    """The result of `bitsde.estimate`. Its attributes are the keys of the command's JSON.
+
+    Attributes:
+        value: The estimate, which includes the `roundoff` correction.
+        rmse: Its root mean square error, made up of the `standard_error` and the `bias`.
+        converged: Whether `value` can be trusted to `eps`. If not, `reason` says why.
+        overflows: The number of samples in which a value saturated or was undefined.
+        levels: The samples, mean, variance and correction of each level.
+        exact: The true value, if the problem states one and no parameter was changed.
+        design: The hash of the core.
+        options: The design options in force at the end of the run, after any restart.
+        parameters: The value of each of the problem's parameters.
+        version: The release of bitsde.
+
+    Example:
+        >>> result = bitsde.estimate("ou", eps=0.05, seed=1)
+        >>> isinstance(result, bitsde.Estimate), result.options["scheme"]
+        (True, '2')
+    """
 
     problem: str
     value: float
@@ -81,49 +102,54 @@ class Estimate:
     backend: str
     design: str
     seconds: float
+    options: dict[str, Any] = field(default_factory=dict)
+    parameters: dict[str, float] = field(default_factory=dict)
+    version: str = ""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A stored pickle may lack the fields that have defaults."""
+        vars(self).update(vars(Estimate(**state)))
 
 
-@reported
-def estimate(
+def run_estimate(
     problem: ProblemLike,
+    options: Mapping[str, Any],
     *,
     eps: float,
-    algorithm: str = "adaptive",
-    function_class: str | None = None,
-    bias_share: float | None = None,
+    algorithm: Algorithm,
+    where: BackendOptions,
     seed: int | None = None,
     max_steps: float | None = None,
     checkpoint: PathLike | None = None,
     progress: Progress = silent,
-    **options: Unpack[SamplingOptions],
-) -> Estimate:
-    """Estimate the expectation of the problem's functional to a root mean square error of `eps`."""
+) -> Run[Estimate]:
+    """Sample until the error is `eps`, and start again whenever the design proves unfit.
+
+    `options` holds the design options that the caller gave.
+    """
     began = time.perf_counter()
-    require_positive("--eps", eps)
-    if max_steps is not None:
-        require_positive("--max-steps", max_steps)
-    chosen = Algorithm(algorithm, function_class, bias_share)
-    if checkpoint and chosen.planned:
-        raise InputError(f"--algorithm {algorithm} has no --checkpoint: each ε has its own plan")
-    options = chosen.options(eps, options)
-    design, warnings = design_for(problem, options, SamplingOptions), dict[str, str]()
+    if checkpoint and algorithm.planned:
+        raise InputError(f"{algorithm} has no {named('checkpoint')}: each ε has its own plan")
+    options, where = algorithm.design_options(eps, options), algorithm.backend_options(where)
+    design, warnings = design_for(problem, options), dict[str, str]()
     free_precision = "precision" not in options and options.get("fraction_bits") is None
-    record = (
-        Checkpoint(checkpoint, design, options.get("backend"), eps, seed) if checkpoint else None
-    )
-    seed = record.seed if record else seed_or_fresh(seed)
+    any_lanes = "lanes" not in options
+    journal = Checkpoint(checkpoint, design, where.backend, eps, seed) if checkpoint else None
+    seed = journal.seed if journal else seed_or_fresh(seed)
     while True:
-        with open_backend(design, options, progress, problem) as opened:
+        with open_backend(design, where, progress, problem, any_lanes=any_lanes) as opened:
             policy = RetryPolicy(design, eps, opened.rebuildable, free_precision)
             estimator, reason = _attempt(
-                chosen, record.around(opened) if record else opened, policy, seed, max_steps
+                algorithm, journal.around(opened) if journal else opened, policy, seed, max_steps
             )
         if not (retry := policy.after(estimator.sampled_levels)):
-            if record:
-                record.finish(design, estimator.sampled)
-            seconds = time.perf_counter() - began
-            return _result(estimator, algorithm, opened, eps, reason, [*warnings.values()], seconds)
+            break
         design, warnings[retry.kind] = retry.design, retry.warning
+    if journal:
+        journal.finish(design, estimator.sampled)
+    seconds, name = time.perf_counter() - began, algorithm.algorithm
+    result = _result(estimator, name, opened, eps, reason, [*warnings.values()], seconds)
+    return Run(result, opened.design)
 
 
 def _attempt(
@@ -150,7 +176,7 @@ def _roundoff(levels: list[Level]) -> Roundoff:
 
 
 def _kurtosis(level: Level, backend: Backend, seed: int) -> float:
-    """A core sums two powers only, so a short run on the CPU stands in."""
+    """The level's kurtosis, from a short run on the CPU, as a core sums no fourth powers."""
     tally = level.main
     count = min(_KURTOSIS_SAMPLES, _KURTOSIS_STEPS >> tally.level)
     if count < HIGH_KURTOSIS or not backend.runs(tally.level):
@@ -212,6 +238,7 @@ def _result(
         backend=backend.name,
         design=design.digest,
         seconds=seconds,
+        **provenance(design),
     )
 
 

@@ -1,25 +1,31 @@
-"""`bitsde.levels`: the back end's own statistics of P_ℓ − P_ℓ₋₁, with no correction."""
+"""The run behind `bitsde.levels`: the statistics of P_ℓ − P_ℓ₋₁, with no correction."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Unpack
+from typing import Any
 
 from bitsde.base.exceptions import require_integer
+from bitsde.base.option_names import named
 from bitsde.compiler.interface.jobs import MAX_LEVEL, STREAM_BITS, Job
-from bitsde.options import Progress, design_for, level_range, seed_or_fresh, silent
+from bitsde.options import Progress, design_for, level_range, seed_or_fresh
 from bitsde.problems.loading import ProblemLike
+from bitsde.provenance import provenance
 from bitsde.reference.kernels.samplers import summed
 from bitsde.reference.mlmc.hierarchy import STEPS_PER_JOB, Tally, take_samples
-from bitsde.reporting.reports import reported
-from bitsde.sampling.backends import CLOCKED, Backend, SamplingOptions, open_backend
+from bitsde.sampling.backends import CLOCKED, Backend, BackendOptions, open_backend
+from bitsde.sampling.record import Run
 
 _KURTOSIS_SAMPLES = 2**21
 
 
 @dataclass(frozen=True)
 class LevelStatistics:
-    """`sum` is in units of 2^−fraction_bits. It, its square and `cycles` are None where a back
-    end has no such thing."""
+    """The statistics of one level.
+
+    `sum` and `sum_of_squares` are the core's exact integers, where a sample's unit is
+    2^−fraction_bits. They are None in float64, and `cycles` is None where no clock runs.
+    """
 
     level: int
     samples: int
@@ -37,7 +43,7 @@ class LevelStatistics:
 
 @dataclass(frozen=True)
 class Levels:
-    """If there is a `reason`, some samples saturated or were undefined."""
+    """The result of `bitsde.levels`. It has a `reason` if samples saturated or were undefined."""
 
     problem: str
     levels: list[LevelStatistics]
@@ -48,30 +54,36 @@ class Levels:
     scheme: str
     backend: str
     design: str
+    options: dict[str, Any]
+    parameters: dict[str, float]
+    version: str
 
 
-@reported
-def levels(
+def run_levels(
     problem: ProblemLike,
+    options: Mapping[str, Any],
     *,
     levels: tuple[int, int],
     samples: int,
-    seed: int | None = None,
-    progress: Progress = silent,
-    **options: Unpack[SamplingOptions],
-) -> Levels:
-    """Take `samples` samples on each level from the first to the last of `levels`."""
+    where: BackendOptions,
+    seed: int | None,
+    progress: Progress,
+) -> Run[Levels]:
+    """Take `samples` samples on each level from the first to the last of `levels`.
+
+    `options` holds the design options that the caller gave.
+    """
     numbers, seed = level_range(levels, MAX_LEVEL), seed_or_fresh(seed)
-    require_integer("--samples", samples, 1, STEPS_PER_JOB << STREAM_BITS >> numbers[-1])
-    design, rows, faults = design_for(problem, options, SamplingOptions), [], set[str]()
-    with open_backend(design, options, progress, problem) as opened:
+    require_integer(named("samples"), samples, 1, STEPS_PER_JOB << STREAM_BITS >> numbers[-1])
+    design, rows, faults = design_for(problem, options), [], set[str]()
+    with open_backend(design, where, progress, problem, any_lanes="lanes" not in options) as opened:
         design = opened.design
         for number in numbers[:: design.stride]:
             tally = opened.level(number, True).main
             rows.append(_measure(tally, samples, seed, opened))
             faults |= tally.sums.faults
     overflows = sum(row.overflows for row in rows)
-    return Levels(
+    result = Levels(
         problem=design.problem.name,
         levels=rows,
         lanes=design.options.lanes,
@@ -81,7 +93,9 @@ def levels(
         scheme=design.options.scheme,
         backend=opened.name,
         design=design.digest,
+        **provenance(design),
     )
+    return Run(result, design)
 
 
 def _measure(tally: Tally, samples: int, seed: int, backend: Backend) -> LevelStatistics:

@@ -3,10 +3,10 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import product
 from typing import Any
 
 from bitsde.base.exceptions import InputError
+from bitsde.base.option_names import flag
 from bitsde.compiler.design import Design, compile_design
 from bitsde.compiler.options import MAX_HEADROOM, MAX_PRECISION
 from bitsde.reference.mlmc.hierarchy import Level, Tally
@@ -27,10 +27,12 @@ class Retry:
 
 @dataclass(frozen=True)
 class RetryPolicy:
+    """Decides from a run's samples whether it should start again, and with which design."""
+
     design: Design
     eps: float
     rebuildable: bool
-    free_precision: bool = False  # the user chose none
+    free_precision: bool = False  # whether the caller left the precision open
 
     def after(self, levels: list[Level]) -> Retry | None:
         if not faults(_tallies(levels)):
@@ -47,7 +49,7 @@ class RetryPolicy:
         return self._rebuilt("; ".join(found), "headroom", headroom)
 
     def _from_a_finer_level(self, levels: list[Level]) -> Retry | None:
-        """Long steps can leave a domain that the equation itself never leaves."""
+        """Drop the first level, whose long steps can leave a domain that the equation does not."""
         pilot_level = compile_design(self.design.problem, self.design.options).first_level
         first, found = self.design.first_level + 1, faults(levels[0].tallies + levels[1].tallies)
         if not found or first > pilot_level + _MOST_SKIPPED_LEVELS:
@@ -71,7 +73,7 @@ class RetryPolicy:
                 options = replace(self.design.options, **{option: value})
                 design = compile_design(self.design.problem, options)
                 design = replace(design, first_level=self.design.first_level)
-                return Retry(design, option, f"{cause}, so the run took --{option} {value}")
+                return Retry(design, option, f"{cause}, so the run took {flag(option)} {value}")
         return None
 
 
@@ -86,23 +88,12 @@ def distrust(tallies: list[Tally], eps: float, why_not_reached: str | None) -> s
     return why_not_reached and f"ε = {eps:g} is out of reach: {why_not_reached}"
 
 
-def retried_design(asked: Design, digest: str) -> Design:
-    """The design that a run ended with, by its `digest`."""
-    headrooms = range(asked.options.headroom, MAX_HEADROOM + 1, _HEADROOM_STEP)
-    for headroom, precision in product(headrooms, (asked.options.precision, MAX_PRECISION)):
-        with suppress(InputError):
-            options = replace(asked.options, headroom=headroom, precision=precision)
-            if (design := compile_design(asked.problem, options)).digest == digest:
-                return design
-    raise InputError(f"{asked.problem.name} was changed during the run, so it gets no plots")
-
-
 def _tallies(levels: list[Level]) -> list[Tally]:
     return [tally for level in levels for tally in level.tallies]
 
 
 def _root_cost(levels: list[Level]) -> float:
-    """The levels' share of the work is proportional to this."""
+    """Σ √(variance × cost), to which the levels' share of the work is proportional."""
     return sum(math.sqrt(tally.moments.variance * tally.cost) for tally in _tallies(levels))
 
 

@@ -1,12 +1,16 @@
 """Runs jobs side by side. Sums are exact, so the result does not depend on who ran what."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, TypedDict
+from dataclasses import dataclass
+from typing import Annotated
 
-from bitsde.base.exceptions import InputError, ToolError, require_integer
+from bitsde.base.exceptions import InputError, ToolError
+from bitsde.base.option_groups import OptionGroup, declarations_of
+from bitsde.base.option_kinds import Option, PythonObject, Whole
+from bitsde.base.option_names import named
 from bitsde.compiler.interface.sums import Sums
 from bitsde.options import Progress
 from bitsde.reference.mlmc.hierarchy import Runner, Task
@@ -15,12 +19,41 @@ MAX_WORKERS = 1024
 _CONNECT_SECONDS = 10
 
 
-class WorkerOptions(TypedDict, total=False):
-    """At most one: a number of threads, any executor, or the address of a Dask scheduler."""
+WorkersOption = Annotated[
+    int | None,
+    Whole(
+        1,
+        MAX_WORKERS,
+        metavar="N",
+        help="The threads that take samples. No result depends on it.",
+        unset="all cores",
+    ),
+]
 
-    workers: int | None
-    executor: Executor | None
-    scheduler: str | None
+
+@dataclass(frozen=True, kw_only=True)
+class WorkerOptions(OptionGroup):
+    """Who runs the jobs. At most one of these may be given."""
+
+    title = "Workers"
+
+    workers: WorkersOption = None
+    executor: Annotated[
+        Executor | None,
+        PythonObject(help="A `concurrent.futures.Executor` that runs the jobs.", see="scaling.md"),
+    ] = None
+    scheduler: Annotated[
+        str | None,
+        Option(metavar="ADDRESS", help="Run the jobs on this Dask cluster.", see="scaling.md"),
+    ] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        given = [name for name in declarations_of(WorkerOptions) if vars(self)[name] is not None]
+        if len(given) > 1:
+            raise InputError(f"give either {named(given[0])} or {named(given[1])}, not both")
+        if not isinstance(self.executor, Executor | None):
+            raise InputError("executor must be a concurrent.futures.Executor")
 
 
 def usable_cores() -> int:
@@ -28,7 +61,7 @@ def usable_cores() -> int:
 
 
 @contextmanager
-def open_runner(options: Mapping[str, Any], progress: Progress) -> Iterator[Runner]:
+def open_runner(options: WorkerOptions, progress: Progress) -> Iterator[Runner]:
     with _open_executor(options) as executor:
 
         def run(tasks: list[Task]) -> Iterator[Sums]:
@@ -50,23 +83,15 @@ def open_runner(options: Mapping[str, Any], progress: Progress) -> Iterator[Runn
 
 
 @contextmanager
-def _open_executor(options: Mapping[str, Any]) -> Iterator[Executor]:
-    given = [name for name in WorkerOptions.__annotations__ if options.get(name) is not None]
-    if len(given) > 1:
-        raise InputError(f"give either {given[0]} or {given[1]}, not both")
-    if given not in ([], ["workers"]) and options.get("backend") in ("icarus", "verilator"):
-        raise InputError(f"a simulator runs on this machine, so it takes no {given[0]}")
-    if given == ["executor"]:
-        if not isinstance(options["executor"], Executor):
-            raise InputError("executor must be a concurrent.futures.Executor")
-        yield options["executor"]
-    elif given == ["scheduler"]:
-        with _dask_executor(options["scheduler"]) as executor:
+def _open_executor(options: WorkerOptions) -> Iterator[Executor]:
+    if options.executor is not None:
+        yield options.executor
+    elif options.scheduler is not None:
+        with _dask_executor(options.scheduler) as executor:
             yield executor
     else:
-        workers = options["workers"] if given else usable_cores()
-        require_integer("--workers", workers, 1, MAX_WORKERS)
-        threads = ThreadPoolExecutor(workers)  # enough, as the kernels release the lock
+        # Threads are enough, as the kernels release the interpreter's lock.
+        threads = ThreadPoolExecutor(options.workers or usable_cores())
         try:
             yield threads
         finally:
@@ -75,15 +100,17 @@ def _open_executor(options: Mapping[str, Any]) -> Iterator[Executor]:
 
 @contextmanager
 def _dask_executor(address: str) -> Iterator[Executor]:
-    """Dask gives the jobs of a lost worker to another."""
+    """An executor on a Dask cluster, which gives the jobs of a lost worker to another."""
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise ToolError("--scheduler needs Dask: pip install 'dask[distributed]'") from None
+        raise ToolError(
+            f"{named('scheduler')} needs Dask: pip install 'dask[distributed]'"
+        ) from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (ValueError, TypeError) as error:
-        raise InputError(f"--scheduler: {error}") from None
+        raise InputError(f"{named('scheduler')}: {error}") from None
     except OSError:
         raise ToolError(f"no Dask scheduler answers at {address}") from None
     with client:

@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 import inspect
 import json
+import pickle
 import shutil
 import typing
 from pathlib import Path
@@ -31,15 +32,8 @@ def result_keys(kind):
 def calls(module):
     yield f"names in {module.__name__}", module.__all__
     for call in filter(inspect.isfunction, (getattr(module, name) for name in module.__all__)):
-        signature, names = inspect.signature(call), []
-        for name, each in signature.parameters.items():
-            if each.kind == each.VAR_KEYWORD:
-                names += [
-                    key for hint in typing.get_args(each.annotation) for key in hint.__annotations__
-                ]
-            else:
-                names.append(name)
-        yield f"arguments of {call.__name__}", names
+        signature = inspect.signature(call)
+        yield f"arguments of {call.__name__}", list(signature.parameters)
         if signature.return_annotation is not bitsde.Problem:
             yield from result_keys(signature.return_annotation)
 
@@ -83,3 +77,10 @@ def test_a_checkpoint_of_version_1_opens_whole(tmp_path):
     finer = bitsde.estimate(HERE / "problem.toml", eps=stored["eps"] / 20, checkpoint=file)
     assert finer.converged
     assert finer.levels[0].samples > again.levels[0].samples
+
+
+def test_an_estimate_can_be_made_and_unpickled_without_its_later_fields():
+    stored = pickle.loads((HERE / "estimate-1.pickle").read_bytes())
+    first_fields = dataclasses.astuple(stored)[:21]
+    assert (stored.seed, stored.options, stored.levels[0].level) == (1, {}, 0)
+    assert bitsde.Estimate(*first_fields).seconds == stored.seconds

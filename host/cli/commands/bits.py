@@ -3,22 +3,22 @@
 import argparse
 import sys
 
-from bitsde.api.bits import INTERLEAVINGS, bit_chunks
+from bitsde.api.bits import bit_chunks, bits
 from bitsde.cli.display import Status, complain
-from bitsde.cli.flags import add_seed, whole_number
+from bitsde.cli.flags import add_call, keywords
 from bitsde.options import seed_or_fresh
+from bitsde.public_calls import check_arguments
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--bytes", type=whole_number, required=True, metavar="N", dest="count")
-    kinds = "|".join(INTERLEAVINGS)
-    parser.add_argument("--interleave", metavar=kinds, default=None, help="16 streams in turn")
-    add_seed(parser)
+    add_call(parser, bits, json=False)
 
 
 def run(arguments: argparse.Namespace) -> Status:
-    seed = seed_or_fresh(getattr(arguments, "seed", None))
-    if "seed" not in arguments:
-        complain("seed", str(seed))
-    sys.stdout.buffer.writelines(bit_chunks(seed, arguments.count, arguments.interleave))
+    given = keywords(arguments)
+    check_arguments(bits, given)
+    if "seed" not in given:
+        given["seed"] = seed_or_fresh(None)
+        complain("seed", str(given["seed"]))
+    sys.stdout.buffer.writelines(bit_chunks(**given))
     return Status.DONE

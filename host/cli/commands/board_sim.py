@@ -7,15 +7,12 @@ from contextlib import ExitStack, suppress
 
 from bitsde.api.board_sim import board_sim
 from bitsde.base.exceptions import ToolError
-from bitsde.cli.design_arguments import add_design
 from bitsde.cli.display import Status, complain, progress_bar
-from bitsde.cli.flags import keywords
-from bitsde.cli.sampling_arguments import add_histogram
+from bitsde.cli.flags import add_call, keywords
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_histogram(parser)
-    add_design(parser)
+    add_call(parser, board_sim)
 
 
 def run(arguments: argparse.Namespace) -> Status:

@@ -2,7 +2,7 @@
 
 import argparse
 
-from bitsde.api.build import boards
+from bitsde.api.boards import boards
 from bitsde.cli.display import Status, as_flags, print_json, print_line, print_table
 from bitsde.cli.flags import add_json
 

@@ -3,28 +3,13 @@
 import argparse
 
 from bitsde.api.build import Build, build
-from bitsde.cli.design_arguments import add_design
 from bitsde.cli.display import Status, as_flags, print_facts, print_json, progress_bar
-from bitsde.cli.flags import keywords, number, whole_number
-from bitsde.cli.sampling_arguments import add_histogram
+from bitsde.cli.flags import add_call, keywords
 from bitsde.compiler.interface.link_format import DEFAULT_BAUD
 
 
-def _lanes(text: str) -> int | str:
-    return text if text == "auto" else whole_number(text)
-
-
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--board", required=True, metavar="NAME", help="see 'bitsde boards'; or FILE.py:CLASS")
-    add("-o", "--output", required=True, metavar="DIR", help="the folder to fill")
-    add("--clock-mhz", type=number, metavar="MHZ", help="default: the board's")
-    add("--baud", type=whole_number, metavar="RATE", help=f"default {DEFAULT_BAUD}")
-    add_histogram(parser)
-    parser.conflict_handler = "resolve"
-    add_design(parser)
-    group = parser.add_argument_group("filling the part")
-    group.add_argument("--lanes", type=_lanes, metavar="N|auto", help="default 1")
+    add_call(parser, build)
 
 
 def run(arguments: argparse.Namespace) -> Status:

@@ -2,40 +2,23 @@
 
 import argparse
 import math
-import re
 
 import numpy as np
 
-from bitsde.cli.design_arguments import add_design
+from bitsde.api.cdf import cdf
 from bitsde.cli.display import Status, print_facts, print_line, print_table, verdict
-from bitsde.cli.flags import number, whole_number
-from bitsde.cli.sampled_runs import add_reports, run_and_show
-from bitsde.cli.sampling_arguments import add_backend
-from bitsde.sampling.cdf_run import DEFAULT_ORDER, Distribution, cdf
+from bitsde.cli.flags import add_call
+from bitsde.cli.sampled_runs import run_and_show
+from bitsde.sampling.cdf_run import Distribution
 
 _SHOWN_POINTS = 21
 
 
-def _numbers(text: str) -> list[float]:
-    return [number(each) for each in text.split(",")]
-
-
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser._negative_number_matcher = re.compile(r"-\.?\d")  # or -1e-3 would count as an option
-    add = parser.add_argument
-    add("--from", type=number, required=True, metavar="A", help="the interval's lower end")
-    add("--to", type=number, required=True, metavar="B", help="its upper end")
-    add("--eps", type=number, required=True, metavar="E", help="the RMSE in the sup norm")
-    add("--order", type=whole_number, metavar="R", help=f"of smoothing (default {DEFAULT_ORDER})")
-    add("--quantiles", type=_numbers, metavar="P,P,...", help="default: seven, from 0.01 to 0.99")
-    add("--max-steps", type=number, metavar="N", help="the most Euler steps to take in all")
-    add_backend(parser)
-    add_reports(parser)
-    add_design(parser)
+    add_call(parser, cdf)
 
 
 def run(arguments: argparse.Namespace) -> Status:
-    arguments.interval = vars(arguments).pop("from"), vars(arguments).pop("to")
     result = run_and_show(cdf, arguments, _show)
     return verdict(result.reason, result.warnings)
 

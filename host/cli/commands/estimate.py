@@ -3,27 +3,15 @@
 import argparse
 import math
 
-from bitsde.cli.design_arguments import add_design
+from bitsde.api.estimate import estimate
 from bitsde.cli.display import Status, print_facts, print_line, print_table, verdict
-from bitsde.cli.flags import number
-from bitsde.cli.sampled_runs import add_reports, run_and_show
-from bitsde.cli.sampling_arguments import add_backend
-from bitsde.sampling.algorithms import ALGORITHMS
-from bitsde.sampling.estimate_run import Estimate, estimate
+from bitsde.cli.flags import add_call
+from bitsde.cli.sampled_runs import run_and_show
+from bitsde.sampling.estimate_run import Estimate
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--eps", type=number, required=True, metavar="E", help="the root mean square error")
-    add("--max-steps", type=number, metavar="N", help="the most Euler steps to take in all")
-    add("--checkpoint", metavar="FILE", help="record the run there, and go on from what it holds")
-    add = parser.add_argument_group("algorithm").add_argument
-    add("--algorithm", metavar="NAME", help=f"{', '.join(ALGORITHMS)} (default: the first)")
-    add("--bias-share", type=number, metavar="S", help="of E², where levels adapt (default 0.25)")
-    add("--function-class", metavar="sup|lp", help="where they do not (default sup)")
-    add_backend(parser)
-    add_reports(parser)
-    add_design(parser)
+    add_call(parser, estimate)
 
 
 def run(arguments: argparse.Namespace) -> Status:

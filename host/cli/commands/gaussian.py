@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from bitsde import gaussian
-from bitsde.cli.design_arguments import SetParameter
+from bitsde.base.option_groups import Declaration, declarations_of
+from bitsde.base.option_kinds import Option, Positive, Span, Switch, Whole
 from bitsde.cli.display import (
     Status,
     complain,
@@ -20,11 +21,12 @@ from bitsde.cli.display import (
     print_table,
     verdict,
 )
-from bitsde.cli.flags import add_json, add_seed, keywords, number, span, whole_number
+from bitsde.cli.flags import add_json, add_option, keywords
 from bitsde.cli.python_objects import PythonObjects
 from bitsde.gaussian.error_tables import Errors
 from bitsde.gaussian.expectation import Quadrature
 from bitsde.gaussian.paths import Paths
+from bitsde.options import PROBLEM, SEED, ParameterValues
 
 _ACTIONS = {
     "bridges": "sample Brownian bridges",
@@ -36,17 +38,20 @@ _ACTIONS = {
     "element_errors": "the error of the Karhunen-Loeve sums",
     "milstein_errors": "the error of the refined Milstein paths",
 }
-_ARGUMENTS: dict[str, dict[str, Any]] = {
-    "process": {"metavar": "PROCESS", "help": "motion, bridge, or an Expansion as FILE.py:NAME"},
-    "functional": {"metavar": "FUNCTIONAL", "help": "norm, or a function as FILE.py:NAME"},
-    "problem": {"metavar": "PROBLEM", "help": "a TOML file or a built-in name"},
-    "level": {"type": whole_number, "metavar": "L", "help": "2^L steps"},
-    "levels": {"type": span, "metavar": "A:B", "help": "the first and the last level"},
-    "terms": {"type": whole_number, "metavar": "M", "help": "terms of the expansion"},
-    "samples": {"type": whole_number, "metavar": "N", "help": "the number of paths"},
-    "eps": {"type": number, "metavar": "E", "help": "the root mean square error"},
-    "adaptive": {"action": "store_true", "help": "choose levels and samples from what they show"},
-    "max_steps": {"type": number, "metavar": "N", "help": "the most terms to sample in all"},
+# The calls check these themselves, as their limits depend on the action.
+_OPTIONS: dict[str, Option] = {
+    "process": Option(metavar="PROCESS", help="motion, bridge, or an Expansion as FILE.py:NAME."),
+    "functional": Option(metavar="FUNCTIONAL", help="norm, or a function as FILE.py:NAME."),
+    "problem": PROBLEM,
+    "parameters": declarations_of(ParameterValues)["parameters"].option,
+    "seed": SEED,
+    "level": Whole(0, metavar="L", help="A path has 2^L steps."),
+    "levels": Span(metavar="A:B", help="The first and the last level."),
+    "terms": Whole(1, metavar="M", help="The terms of the expansion."),
+    "samples": Whole(1, metavar="N", help="The number of paths."),
+    "eps": Positive(metavar="E", help="The root mean square error to reach."),
+    "adaptive": Switch(help="Choose the levels and the samples from what they show."),
+    "max_steps": Positive(metavar="N", help="The most terms to sample in all."),
 }
 
 
@@ -58,15 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         own = actions.add_parser(action.replace("_", "-"), help=text, description=text)
         own.set_defaults(call=call)
         for name, each in inspect.signature(call).parameters.items():
-            if name == "seed":
-                add_seed(own)
-            elif name == "parameters":
-                own.add_argument("--set", action=SetParameter, dest=name, metavar="NAME=VALUE")
-            elif each.kind == each.KEYWORD_ONLY:
-                flag = f"--{name.replace('_', '-')}"
-                own.add_argument(flag, required=each.default is each.empty, **_ARGUMENTS[name])
-            else:
-                own.add_argument(name, **_ARGUMENTS[name])
+            add_option(own, Declaration(each, _OPTIONS[name]))
         add_json(own)
 
 
@@ -88,7 +85,7 @@ def run(arguments: argparse.Namespace) -> Status:
 
 
 def _show_paths(result: Paths) -> None:
-    """As CSV, with a column for each sample."""
+    """Print the paths as CSV, with a column for each sample."""
     complain("note", f"seed {result.seed}, {result.bits_per_sample} bits a sample")
     table: Any = result.coefficients if result.values is None else result.values
     places = range(1, table.shape[1] + 1) if result.times is None else result.times.tolist()

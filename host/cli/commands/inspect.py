@@ -3,13 +3,12 @@
 import argparse
 
 from bitsde.api.inspect import Inspection, inspect
-from bitsde.cli.design_arguments import add_design
 from bitsde.cli.display import Status, print_facts, print_json, print_line, print_table
-from bitsde.cli.flags import keywords
+from bitsde.cli.flags import add_call, keywords
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_design(parser)
+    add_call(parser, inspect)
 
 
 def run(arguments: argparse.Namespace) -> Status:

@@ -2,21 +2,15 @@
 
 import argparse
 
-from bitsde.cli.design_arguments import add_design
+from bitsde.api.levels import levels
 from bitsde.cli.display import Status, print_line, print_table, verdict
-from bitsde.cli.flags import span, whole_number
-from bitsde.cli.sampled_runs import add_reports, run_and_show
-from bitsde.cli.sampling_arguments import add_backend
-from bitsde.sampling.levels_run import Levels, levels
+from bitsde.cli.flags import add_call
+from bitsde.cli.sampled_runs import run_and_show
+from bitsde.sampling.levels_run import Levels
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--levels", type=span, required=True, metavar="A:B", help="the first and the last level")
-    add("--samples", type=whole_number, required=True, metavar="N", help="on each level")
-    add_backend(parser)
-    add_reports(parser)
-    add_design(parser)
+    add_call(parser, levels)
 
 
 def run(arguments: argparse.Namespace) -> Status:

@@ -2,20 +2,14 @@
 
 import argparse
 
-from bitsde.api.reproduce import PAPERS, Reproduction, reproduce
+from bitsde.api.reproduce import Reproduction, reproduce
 from bitsde.cli.display import Status, print_json, print_line, print_table, progress_bar
-from bitsde.cli.flags import add_json, add_seed, keywords, whole_number
-from bitsde.reporting.curves import Finding
+from bitsde.cli.flags import add_call, keywords
+from bitsde.experiments.findings import Finding
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("papers", nargs="*", metavar="PAPER", help=f"any of: {', '.join(PAPERS)} (default: all)")
-    add("--full", action="store_true", help="take minutes, for narrower confidence intervals")
-    add("-o", "--output", metavar="DIR", help="draw a figure for each paper there")
-    add_seed(parser)
-    add("--workers", type=whole_number, metavar="N", help="default: all cores")
-    add_json(parser)
+    add_call(parser, reproduce)
 
 
 def run(arguments: argparse.Namespace) -> Status:

@@ -3,20 +3,12 @@
 import argparse
 
 from bitsde.api.verify import Verification, verify
-from bitsde.cli.design_arguments import add_design
 from bitsde.cli.display import Status, complain, print_json, print_line, print_table, progress_bar
-from bitsde.cli.flags import add_seed, add_waves, keywords, span, whole_number
+from bitsde.cli.flags import add_call, keywords
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--sim", metavar="icarus|verilator", help="default: verilator")
-    add("--levels", type=span, metavar="A:B", help="default: 0:6")
-    add("--samples", type=whole_number, metavar="N", help="on each level (default 100)")
-    add("--blocks", action="store_true", help="test each block of the core alone as well")
-    add_seed(parser)
-    add_waves(parser)
-    add_design(parser)
+    add_call(parser, verify)
 
 
 def run(arguments: argparse.Namespace) -> Status:

@@ -7,10 +7,10 @@ import pytest
 from scipy.stats import lognorm, norm
 
 import bitsde
+from bitsde import cdf
 from bitsde.experiments import distribution_function as reproduce_cdf
+from bitsde.experiments.findings import Finding, Setting
 from bitsde.reference.mlmc.hierarchy import run_in_turn
-from bitsde.reporting.curves import Finding, Setting
-from bitsde.sampling.cdf_run import cdf
 from support import command, scalar_problem
 
 GBM = scalar_problem(drift="0.05 * x", diffusion="0.2 * x")

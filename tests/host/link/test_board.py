@@ -18,7 +18,7 @@ from bitsde.compiler.interface.sums import Sums
 from bitsde.link import pool as link_pool
 from bitsde.link.port import SerialPort
 from bitsde.options import silent
-from bitsde.sampling.backends import open_backend
+from bitsde.sampling.backends import BackendOptions, open_backend
 from support import command, design
 
 RUN = {"eps": 1e-2, "seed": 3, "workers": 1, **BOARD}
@@ -104,7 +104,7 @@ def test_one_worker_corrects_while_the_board_samples(board, on_lines):
         assert polled.wait(20)
         return Sums()
 
-    options = {"backend": "board", "port": board.port, "workers": 1}
+    options = BackendOptions(backend="board", port=board.port, workers=1)
     with open_backend(design("gbm-max", **BOARD), options, silent) as backend:
         lines[0].after(1, polled.set)
         job = Job(level=2, count=9, seed=1)

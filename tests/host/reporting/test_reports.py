@@ -12,8 +12,9 @@ import pytest
 import bitsde
 from bitsde.options import silent
 from bitsde.reporting.content import Content
-from bitsde.sampling.cdf_run import cdf
-from support import command, problem_text, scalar_problem
+from bitsde.reporting.reports import unreported
+from bitsde.sampling.record import Run
+from support import command, design, problem_text, scalar_problem
 
 LEVELS = ("levels", "ou", "--levels", "0:2", "--samples", 1000, "--seed", 1, "--workers", 1)
 
@@ -35,8 +36,8 @@ def rows(file):
     return list(csv.DictReader(file.read_text().splitlines()))
 
 
-def panels(result, problem, **options):
-    return {each.title: each for each in Content(result, problem, options, silent).panels}
+def panels(run):
+    return {each.title: each for each in Content(run, silent).panels}
 
 
 def values(panel, curve=0):
@@ -52,7 +53,13 @@ def test_a_report_is_self_contained_and_keeps_a_name_as_text(capsys, tmp_path):
     outcome = command(capsys, *run, *flags)
     result, page = outcome.json, Page(tmp_path / "new/r.html")
     assert outcome.status == 3
-    for text in (name, f"{result['value']:.10g}", f"cannot be trusted: {result['reason']}", "γ"):
+    for text in (
+        name,
+        f"{result['value']:.10g}",
+        f"cannot be trusted: {result['reason']}",
+        "γ",
+        "max_level = 16",
+    ):
         assert text in page.text
     assert not {"script", "link", "a"} & {tag for tag, _ in page.tags}
     images = [each for tag, each in page.tags if tag == "img"]
@@ -67,9 +74,11 @@ def test_a_report_is_self_contained_and_keeps_a_name_as_text(capsys, tmp_path):
 
 def test_the_plots_show_eulers_orders_and_the_round_off():
     options = {"fraction_bits": 14, "parameters": {"theta": 2.5}}
-    result = bitsde.levels("ou", levels=(0, 7), samples=10_000, seed=1, workers=1, **options)
-    shown = panels(result, "ou", **options)
-    assert values(shown["Variance"]) == [each.variance for each in result.levels[1:]]
+    run = unreported(bitsde.levels)(
+        "ou", levels=(0, 7), samples=10_000, seed=1, workers=1, **options
+    )
+    shown = panels(run)
+    assert values(shown["Variance"]) == [each.variance for each in run.result.levels[1:]]
     assert values(shown["Mean"], 1)[-1] == pytest.approx(2.5 - 1.5 / 2.71828, abs=0.012)
     rates = [float(shown[title].curves[-1].label[4:]) for title in ("Mean", "Variance")]
     assert rates == pytest.approx([1, 2], rel=0.15)
@@ -80,13 +89,13 @@ def test_the_plots_show_eulers_orders_and_the_round_off():
 
 def test_the_consistency_check_shows_that_few_bits_do_not_telescope():
     problem, options = scalar_problem(initial=0, value="maximum(x)"), {"scheme": 1, "bits": 1}
-    result = bitsde.levels(problem, levels=(0, 2), samples=100, seed=1, **options)
-    assert min(values(panels(result, problem, **options)["Consistency check"])) > 1
+    run = unreported(bitsde.levels)(problem, levels=(0, 2), samples=100, seed=1, **options)
+    assert min(values(panels(run)["Consistency check"])) > 1
 
 
 def test_cdf_from_python(tmp_path):
     files = {"plot": tmp_path / "p.pdf", "csv": tmp_path / "t.csv"}
-    result = cdf("ou", interval=(0, 3), eps=0.05, seed=1, backend="float", **files)
+    result = bitsde.cdf("ou", interval=(0, 3), eps=0.05, seed=1, backend="float", **files)
     table = [(float(r["point"]), float(r["cdf"]), float(r["density"])) for r in rows(files["csv"])]
     assert table == [*zip(result.points, result.cdf, result.density, strict=True)]
     assert files["plot"].read_bytes().startswith(b"%PDF")
@@ -136,10 +145,22 @@ def test_a_table_does_not_load_matplotlib(tmp_path):
 
 def test_the_plots_are_of_the_precision_that_the_run_took():
     problem = scalar_problem(initial=100, drift="1e-3 * x", diffusion="1e-6 * x")
-    result = bitsde.estimate(problem, eps=2e-8, max_steps=3e7, seed=1)
-    assert any("--precision 24" in warning for warning in result.warnings)
-    shown, taken = (
-        values(panels(result, problem, **options)["Round-off by level"], curve=1)
-        for options in ({}, {"precision": 24})
+    run = unreported(bitsde.estimate)(problem, eps=2e-8, max_steps=3e7, seed=1)
+    assert any("--precision 24" in warning for warning in run.result.warnings)
+    shown, taken, asked = (
+        values(panels(Run(run.result, each))["Round-off by level"], curve=1)
+        for each in (run.design, design(problem, precision=24), design(problem))
     )
-    assert shown == taken
+    assert shown == taken != asked
+
+
+def test_a_report_is_of_the_problem_as_it_was_when_the_run_began(tmp_path):
+    (problem := tmp_path / "p.toml").write_text(problem_text())
+    bitsde.levels(
+        problem,
+        levels=(0, 1),
+        samples=10,
+        plot=tmp_path / "p.svg",
+        progress=lambda *_: problem.write_text("edited meanwhile"),
+    )
+    assert ElementTree.parse(tmp_path / "p.svg").getroot().tag.endswith("svg")

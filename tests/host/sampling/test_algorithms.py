@@ -104,7 +104,7 @@ def test_the_logarithmic_laws_reach_the_accuracy():
         ("--eps 0.1 --algorithm non-adaptive --bits 9", "at least --bits 10"),
         ("--eps 0.1 --algorithm non-adaptive --refine 4", "by 2 only"),
         ("--eps 0.1 --algorithm non-adaptive --max-steps 100", "--max-steps"),
-        ("--eps 0.1 --algorithm non-adaptive --function-class l2", "sup or lp"),
+        ("--eps 0.1 --algorithm non-adaptive --function-class l2", "unknown --function-class"),
         ("--eps 0.1 --algorithm non-adaptive --bias-share 0.5", "has no --bias-share"),
         ("--eps 0.1 --algorithm bakhvalov --backend twin", "float alone"),
         ("--eps 0.1 --algorithm bakhvalov --scheme 2", "needs --scheme 1"),

@@ -10,8 +10,8 @@ from support import command
 
 # Dies without warning in the middle of the run, once the journal has been saved after every job.
 KILLED_RUN = """
-import itertools, os, signal, sys, bitsde, bitsde.checkpoint
-bitsde.checkpoint._SECONDS_BETWEEN_SAVES = 0
+import itertools, os, signal, sys, bitsde, bitsde.sampling.checkpoint
+bitsde.sampling.checkpoint._SECONDS_BETWEEN_SAVES = 0
 calls = itertools.count()
 def progress(*_):
     if next(calls) == 30:

@@ -59,7 +59,7 @@ def test_a_dask_worker_may_die_in_the_middle_of_a_run():
     [
         ({"workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "not both"),
         ({"executor": 3}, "must be a concurrent.futures.Executor"),
-        ({"scheduler": "nonsense://"}, "--scheduler"),
+        ({"scheduler": "nonsense://"}, "^scheduler: "),
         ({"scheduler": "tcp://127.0.0.1:1", "backend": "icarus"}, "takes no scheduler"),
     ],
 )

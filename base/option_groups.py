@@ -1,8 +1,7 @@
 """Reads the declarations of options, and holds those that belong together in one object."""
 
 import inspect
-from collections.abc import Callable, Mapping
-from functools import cache
+from collections.abc import Mapping
 from inspect import Parameter
 from typing import Any, ClassVar, NamedTuple, get_args
 
@@ -75,14 +74,15 @@ class Declaration(NamedTuple):
 
 Declarations = Mapping[str, Declaration]  # by keyword
 
-
-def _read_fields(group: type[OptionGroup]) -> Declarations:
-    """The options of an `OptionGroup`, in the order of its fields."""
-    fields = inspect.signature(group).parameters
-    return {name: Declaration.of(each, group) for name, each in fields.items()}
+_by_group: dict[type, Declarations] = {}
 
 
-declarations_of: Callable[[type[OptionGroup]], Declarations] = cache(_read_fields)
+def declarations_of(group: type[OptionGroup]) -> Declarations:
+    """The options of `group`, in the order of its fields."""
+    if group not in _by_group:
+        fields = inspect.signature(group).parameters
+        _by_group[group] = {name: Declaration.of(each, group) for name, each in fields.items()}
+    return _by_group[group]
 
 
 def check_values(declarations: Declarations, values: Mapping[str, Any]) -> None:

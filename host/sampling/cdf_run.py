@@ -1,0 +1,229 @@
+"""The run behind `bitsde.cdf`: a distribution function with its density and quantiles."""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bitsde.base.exceptions import InputError
+from bitsde.base.option_names import named
+from bitsde.compiler.interface.histogram import Bins
+from bitsde.compiler.interface.jobs import Job, Term
+from bitsde.options import Progress, design_for, seed_or_fresh
+from bitsde.problems.loading import ProblemLike
+from bitsde.provenance import provenance
+from bitsde.reference.cdf import error_estimates
+from bitsde.reference.cdf.estimator import DistributionEstimator
+from bitsde.reference.cdf.levels import DistributionLevel, counts_of
+from bitsde.reference.cdf.smoothing import monotone, smoothers
+from bitsde.sampling.backends import (
+    STEP_LIMITS,
+    TRIAL_SHARE,
+    Backend,
+    BackendOptions,
+    open_backend,
+)
+from bitsde.sampling.record import Run
+from bitsde.sampling.restarts import RetryPolicy, distrust
+
+_ATOM_SAMPLES, _ATOM_LEVEL = 1024, 8
+
+
+@dataclass(frozen=True)
+class Quantile:
+    """The point at which the distribution function reaches `probability`.
+
+    `low` and `high` are the points at which it does so once its error is added or taken away. Each
+    of the three is None if it lies outside the interval.
+    """
+
+    probability: float
+    value: float | None
+    low: float | None
+    high: float | None
+
+
+@dataclass(frozen=True)
+class CdfLevel:
+    """One level of a distribution function.
+
+    Each figure is the largest over the interval, after smoothing. `mean` is a magnitude and
+    includes the round-off correction, whose own magnitude is `roundoff`.
+    """
+
+    level: int
+    samples: int
+    mean: float
+    variance: float
+    roundoff: float
+    roundoff_samples: int
+    backend: str
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """The result of `bitsde.cdf`.
+
+    `cdf` holds the function's values at `points`, and the function is linear between them. `rmse`
+    is its error in the sup norm, which is the sum of `sampling_error`, `bias` and
+    `smoothing_error`. If the run has not `converged`, `reason` says why `cdf` cannot be trusted to
+    `eps`.
+    """
+
+    problem: str
+    points: list[float]
+    cdf: list[float]
+    density: list[float]
+    density_standard_error: list[float]
+    quantiles: list[Quantile]
+    rmse: float
+    sampling_error: float
+    bias: float
+    smoothing_error: float
+    order: int
+    delta: float
+    converged: bool
+    reason: str | None
+    warnings: list[str]
+    overflows: int
+    random_bits: int
+    steps: int
+    levels: list[CdfLevel]
+    eps: float
+    seed: int
+    scheme: str
+    backend: str
+    design: str
+    seconds: float
+    options: dict[str, Any]
+    parameters: dict[str, float]
+    version: str
+
+
+def run_cdf(
+    problem: ProblemLike,
+    options: Mapping[str, Any],
+    *,
+    interval: tuple[float, float],
+    eps: float,
+    order: int,
+    quantiles: Sequence[float],
+    where: BackendOptions,
+    seed: int | None,
+    max_steps: float | None,
+    progress: Progress,
+) -> Run[Distribution]:
+    """Sample until the largest error on `interval` is `eps`, and start again after an overflow.
+
+    `options` holds the design options that the caller gave.
+    """
+    began, seed = time.perf_counter(), seed_or_fresh(seed)
+    low, high = map(float, interval)
+    bins, any_lanes = Bins.covering(low, high), "lanes" not in options
+    design, warnings = design_for(problem, options), list[str]()
+    if design.stride != 1:
+        raise InputError(f"cdf refines by 2 only, so it takes no {named('refine', 4)}")
+    while True:
+        with open_backend(design, where, progress, problem, bins, any_lanes) as opened:
+            policy = RetryPolicy(design, eps, opened.rebuildable)
+            limit = STEP_LIMITS[opened.name]
+            estimator = DistributionEstimator(
+                make_level=partial(opened.distribution_level, bins),
+                smoothers=smoothers(bins.count, order),
+                seed=seed,
+                first_level=design.first_level,
+                expected_order=error_estimates.expected_order(design.recurrence),
+                max_steps=max_steps or limit,
+                trial_steps=math.inf if max_steps else limit * TRIAL_SHARE,
+                runner=opened.runner,
+                stop=policy.can_widen,
+            )
+            reason = estimator.reach(eps)
+        if not (retry := policy.wider(estimator.tallies)):
+            break
+        design, warnings = retry.design, [retry.warning]
+
+    tallies, errors = estimator.tallies, estimator.errors
+    reason = distrust(tallies, eps, reason)
+    points = np.append(low + bins.width * np.arange(bins.count), high)
+    values = monotone(_extended(estimator.smoothed.values, points))
+    wider = estimator.smoothers[estimator.smoothers.index(estimator.smoother) :]
+    density, density_error = error_estimates.density(estimator.raw, wider)
+    result = Distribution(
+        problem=design.problem.name,
+        points=points.tolist(),
+        cdf=values.tolist(),
+        density=(np.pad(density, (0, 1), "edge") / bins.width).tolist(),
+        density_standard_error=(np.pad(density_error, (0, 1), "edge") / bins.width).tolist(),
+        quantiles=[_quantile(float(each), points, values, errors.total) for each in quantiles],
+        rmse=errors.total,
+        sampling_error=errors.sampling,
+        bias=errors.bias,
+        smoothing_error=errors.smoothing + errors.interpolation,
+        order=order,
+        delta=estimator.smoother.radius * bins.width,
+        converged=reason is None,
+        reason=reason,
+        warnings=warnings + _warnings(estimator, opened, high),
+        overflows=sum(tally.sums.overflows for tally in tallies),
+        random_bits=sum(counts_of(t).samples * design.bits_per_sample(t.level) for t in tallies),
+        steps=estimator.steps,
+        levels=[_level(each, estimator, opened) for each in estimator.levels],
+        eps=eps,
+        seed=seed,
+        scheme=design.options.scheme,
+        backend=opened.name,
+        design=opened.design.digest,
+        seconds=time.perf_counter() - began,
+        **provenance(opened.design),
+    )
+    return Run(result, opened.design)
+
+
+def _extended(values: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Add a value for the interval's end, which is no bin's edge, by extending the last line."""
+    share = (points[-1] - points[-2]) / (points[-2] - points[-3])
+    return np.append(values, values[-1] + share * (values[-1] - values[-2]))
+
+
+def _quantile(probability: float, points: np.ndarray, values: np.ndarray, error: float) -> Quantile:
+    def reaching(level: float) -> float | None:
+        if not values[0] < level <= values[-1]:
+            return None
+        before = int(np.searchsorted(values, level)) - 1
+        return float(np.interp(level, values[before:][:2], points[before:][:2]))
+
+    return Quantile(probability, *(reaching(probability + side * error) for side in (0, -1, 1)))
+
+
+def _level(level: DistributionLevel, estimator: DistributionEstimator, on: Backend) -> CdfLevel:
+    number, smoother = level.main.level, estimator.smoother
+    corrected = on.runs(number) and on.on_cpu != on.reference
+    return CdfLevel(
+        level=number,
+        samples=counts_of(level.main).samples,
+        mean=level.estimate(smoother).size,
+        variance=float(np.mean(level.replicas(smoother)[0] ** 2, axis=0).max()),
+        roundoff=float(np.abs(smoother(level.correction)).max()),
+        roundoff_samples=counts_of(level.probe).samples if corrected else 0,
+        backend=on.name if on.runs(number) else "float",
+    )
+
+
+def _warnings(estimator: DistributionEstimator, backend: Backend, end: float) -> list[str]:
+    warnings, max_level = [], backend.design.options.max_level
+    if not backend.runs(estimator.finest):
+        warnings.append(f"levels above --max-level {max_level} ran in float64 on the CPU")
+    level = min(estimator.finest, max(_ATOM_LEVEL, backend.design.first_level))
+    job = Job(level=level, count=_ATOM_SAMPLES, seed=estimator.seed, term=Term.CORRECTION)
+    share = sum(np.sum(fine == end) for fine, _, _ in backend.reference.paths(job)) / job.count
+    if share > estimator.errors.total:
+        warnings.append(
+            f"the functional equals {end:g} with a probability of about {share:.2g}, which the "
+            "last point leaves out: it is the limit from the left"
+        )
+    return warnings

@@ -1,0 +1,261 @@
+"""The run behind `bitsde.estimate`: a multilevel estimate with its round-off correction."""
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from operator import attrgetter
+from typing import Any
+
+from bitsde.base.exceptions import InputError
+from bitsde.base.option_names import named
+from bitsde.base.outputs import PathLike
+from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.interface.sums import Moments
+from bitsde.options import Progress, design_for, seed_or_fresh, silent
+from bitsde.problems.loading import ProblemLike
+from bitsde.provenance import provenance
+from bitsde.reference.kernels.samplers import summed
+from bitsde.reference.mlmc.bakhvalov import CHEBYSHEV_95
+from bitsde.reference.mlmc.estimator import Estimator
+from bitsde.reference.mlmc.hierarchy import Level, Tally
+from bitsde.reference.mlmc.safeguards import Caution, jumps
+from bitsde.sampling.algorithms import Algorithm
+from bitsde.sampling.backends import (
+    STEP_LIMITS,
+    TRIAL_SHARE,
+    Backend,
+    BackendOptions,
+    open_backend,
+)
+from bitsde.sampling.checkpoint import Checkpoint
+from bitsde.sampling.record import Run
+from bitsde.sampling.restarts import RetryPolicy, distrust, faults
+
+HIGH_KURTOSIS = 100
+_KURTOSIS_SAMPLES = 2**13
+_KURTOSIS_STEPS = 2**18
+
+
+@dataclass(frozen=True)
+class Roundoff:
+    """What the float64 reference adds to the back end's own sum. `value` includes it."""
+
+    correction: float
+    standard_error: float
+    samples: int
+
+
+@dataclass(frozen=True)
+class EstimateLevel:
+    """One level of an estimate. Its `samples`, `mean` and `variance` leave out the correction."""
+
+    level: int
+    samples: int
+    mean: float
+    variance: float
+    kurtosis: float
+    backend: str
+    roundoff: Roundoff
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The result of `bitsde.estimate`. Its attributes are the keys of the command's JSON.
+
+    Attributes:
+        value: The estimate, which includes the `roundoff` correction.
+        rmse: Its root mean square error, made up of the `standard_error` and the `bias`.
+        converged: Whether `value` can be trusted to `eps`. If not, `reason` says why.
+        overflows: The number of samples in which a value saturated or was undefined.
+        levels: The samples, mean, variance and correction of each level.
+        exact: The true value, if the problem states one and no parameter was changed.
+        design: The hash of the core.
+        options: The design options in force at the end of the run, after any restart.
+        parameters: The value of each of the problem's parameters.
+        version: The release of bitsde.
+
+    Example:
+        >>> result = bitsde.estimate("ou", eps=0.05, seed=1)
+        >>> isinstance(result, bitsde.Estimate), result.options["scheme"]
+        (True, '2')
+    """
+
+    problem: str
+    value: float
+    rmse: float
+    standard_error: float
+    bias: float
+    roundoff: Roundoff
+    converged: bool
+    reason: str | None
+    warnings: list[str]
+    overflows: int
+    random_bits: int
+    steps: int
+    levels: list[EstimateLevel]
+    exact: float | None
+    eps: float
+    seed: int
+    algorithm: str
+    scheme: str
+    backend: str
+    design: str
+    seconds: float
+    options: dict[str, Any] = field(default_factory=dict)
+    parameters: dict[str, float] = field(default_factory=dict)
+    version: str = ""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A stored pickle may lack the fields that have defaults."""
+        vars(self).update(vars(Estimate(**state)))
+
+
+def run_estimate(
+    problem: ProblemLike,
+    options: Mapping[str, Any],
+    *,
+    eps: float,
+    algorithm: Algorithm,
+    where: BackendOptions,
+    seed: int | None = None,
+    max_steps: float | None = None,
+    checkpoint: PathLike | None = None,
+    progress: Progress = silent,
+) -> Run[Estimate]:
+    """Sample until the error is `eps`, and start again whenever the design proves unfit.
+
+    `options` holds the design options that the caller gave.
+    """
+    began = time.perf_counter()
+    if checkpoint and algorithm.planned:
+        raise InputError(f"{algorithm} has no {named('checkpoint')}: each ε has its own plan")
+    options, where = algorithm.design_options(eps, options), algorithm.backend_options(where)
+    design, warnings = design_for(problem, options), dict[str, str]()
+    free_precision = "precision" not in options and options.get("fraction_bits") is None
+    any_lanes = "lanes" not in options
+    journal = Checkpoint(checkpoint, design, where.backend, eps, seed) if checkpoint else None
+    seed = journal.seed if journal else seed_or_fresh(seed)
+    while True:
+        with open_backend(design, where, progress, problem, any_lanes=any_lanes) as opened:
+            policy = RetryPolicy(design, eps, opened.rebuildable, free_precision)
+            estimator, reason = _attempt(
+                algorithm, journal.around(opened) if journal else opened, policy, seed, max_steps
+            )
+        if not (retry := policy.after(estimator.sampled_levels)):
+            break
+        design, warnings[retry.kind] = retry.design, retry.warning
+    if journal:
+        journal.finish(design, estimator.sampled)
+    seconds, name = time.perf_counter() - began, algorithm.algorithm
+    result = _result(estimator, name, opened, eps, reason, [*warnings.values()], seconds)
+    return Run(result, opened.design)
+
+
+def _attempt(
+    algorithm: Algorithm, backend: Backend, policy: RetryPolicy, seed: int, max_steps: float | None
+) -> tuple[Estimator, str | None]:
+    caution, limit = Caution(backend.design, policy.eps), STEP_LIMITS[backend.name]
+
+    def stop(tallies: list[Tally]) -> bool:
+        spoilt = bool(faults(tallies)) and estimator.steps > limit * TRIAL_SHARE
+        return spoilt or policy.after(estimator.sampled_levels) is not None
+
+    trial_steps = math.inf if max_steps else limit * TRIAL_SHARE
+    estimator = algorithm.estimator(backend, caution, seed, max_steps or limit, trial_steps, stop)
+    return estimator, estimator.reach(policy.eps) or caution.unseen_event()
+
+
+def _roundoff(levels: list[Level]) -> Roundoff:
+    terms: list[Moments] = [level.correction.moments for level in levels if level.correction]
+    return Roundoff(
+        math.fsum(term.mean for term in terms),
+        math.sqrt(sum(term.squared_error for term in terms)),
+        sum(term.count for term in terms),
+    )
+
+
+def _kurtosis(level: Level, backend: Backend, seed: int) -> float:
+    """The level's kurtosis, from a short run on the CPU, as a core sums no fourth powers."""
+    tally = level.main
+    count = min(_KURTOSIS_SAMPLES, _KURTOSIS_STEPS >> tally.level)
+    if count < HIGH_KURTOSIS or not backend.runs(tally.level):
+        return level.exact_moments.kurtosis
+    job = Job(level=tally.level, count=count, seed=seed, coupled=tally.coupled)
+    return summed(backend.on_cpu.samples(job)).moments.kurtosis
+
+
+def _result(
+    estimator: Estimator,
+    algorithm: str,
+    backend: Backend,
+    eps: float,
+    reason: str | None,
+    warnings: list[str],
+    seconds: float,
+) -> Estimate:
+    design, tallies = backend.design, estimator.sampled
+    levels = [
+        EstimateLevel(
+            level=each.main.level,
+            samples=each.main.moments.count,
+            mean=each.main.moments.mean,
+            variance=each.main.moments.variance,
+            kurtosis=_kurtosis(each, backend, estimator.seed),
+            backend=backend.name if backend.runs(each.main.level) else "float",
+            roundoff=_roundoff([each]),
+        )
+        for each in estimator.levels
+    ]
+    overflows = sum(tally.sums.overflows for tally in tallies)
+    if reason and Caution(design, eps).misses_extremes:
+        reason += "; --shift lowers the bias of extremes and exit times"
+    reason = distrust(tallies, eps, reason)
+    if algorithm == "bakhvalov":
+        warnings.append(
+            "the samples are only pairwise independent, so the error is not normal: the RMSE "
+            f"holds, and Chebyshev's 95 % interval is ± {CHEBYSHEV_95 * estimator.rmse:.2g}"
+        )
+    return Estimate(
+        problem=design.problem.name,
+        value=estimator.value,
+        rmse=estimator.rmse,
+        standard_error=estimator.standard_error,
+        bias=estimator.bias,
+        roundoff=_roundoff(estimator.levels),
+        converged=reason is None,
+        reason=reason,
+        warnings=warnings + _level_warnings(levels, backend),
+        overflows=overflows,
+        random_bits=estimator.random_bits(design.bits_per_sample),
+        steps=estimator.steps,
+        levels=levels,
+        exact=design.problem.exact,
+        eps=eps,
+        seed=estimator.seed,
+        algorithm=algorithm,
+        scheme=design.options.scheme,
+        backend=backend.name,
+        design=design.digest,
+        seconds=seconds,
+        **provenance(design),
+    )
+
+
+def _level_warnings(levels: list[EstimateLevel], backend: Backend) -> list[str]:
+    warnings, max_level = [], backend.design.options.max_level
+    if first_level := backend.design.first_level:
+        warnings.append(f"coarser steps are unstable, so the first level is {first_level}")
+    if not backend.runs(levels[-1].level):
+        warnings.append(f"levels above --max-level {max_level} ran in float64 on the CPU")
+    # Scheme 2's tails raise it on a level or two of any problem. Jumps raise it on all fine ones.
+    by_kurtosis = attrgetter("kurtosis")
+    worst = min(levels[-3:], key=by_kurtosis)
+    if jumps(backend.design.problem):
+        worst = max(levels, key=by_kurtosis)
+    if worst.kurtosis > HIGH_KURTOSIS:
+        warnings.append(
+            f"the kurtosis is {worst.kurtosis:.0f} on level {worst.level}: rare samples decide "
+            "its variance, so the error bar is itself uncertain"
+        )
+    return warnings

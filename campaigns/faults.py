@@ -48,7 +48,7 @@ FAULTS = [
         "    answers = []\n    if len(entries) == 512:\n        entries[9] += 1\n",
         "",
     ),
-    ("a latency off by one", "lane/lane_pair.py", "self.step_time - 1)", "self.step_time)", ""),
+    ("a latency off by one", "lane/lane_pair.py", "at.increments)", "at.noise)", ""),
     (
         "the coarse path keeps the low bits",
         "noise/tree_walk.py",
@@ -73,8 +73,8 @@ FAULTS = [
     (
         "the coarse path with fine coefficients",
         "lane/lane_pair.py",
-        "members(settings.coarse)",
-        "members(settings.fine)",
+        "settings.coarse)",
+        "settings.fine)",
         "",
     ),
     (

@@ -12,6 +12,7 @@ from bitsde.base.cache import cached
 from bitsde.compiler.design import Design
 from bitsde.hw.core.core import Core
 
+from .labels import datapath_labels
 from .module_names import check_module_name
 
 # Amaranth's Verilog is correct, but not written to please these lints.
@@ -29,21 +30,28 @@ def to_verilog(component: wiring.Component, name: str) -> str:
     return f"/* verilator lint_save */\n{_WAIVERS}{text}/* verilator lint_restore */\n"
 
 
-def cached_verilog(name: str, key: object, make: Callable[[], wiring.Component]) -> Path:
-    """The file of the module that `make` builds. `key` must tell apart all that `make` can."""
+def cached_verilog(
+    name: str, design: Design, variant: object, make: Callable[[], wiring.Component]
+) -> Path:
+    """Return the file of the module that `make` builds for `design`, from the cache if it is there.
+
+    `variant` must tell apart the modules that can be built for one design under one name.
+    """
 
     def build(folder: Path) -> None:
         (folder / f"{name}.v").write_text(to_verilog(make(), name))
 
-    return cached("verilog", (name, key, _gateware_version()), build) / f"{name}.v"
+    # The design's hash ignores the names of states, but the Verilog shows them.
+    key = (name, design.digest, datapath_labels(design), variant, _gateware_version())
+    return cached("verilog", key, build) / f"{name}.v"
 
 
 def core_verilog(design: Design, name: str = "bitsde_core") -> Path:
-    return cached_verilog(name, design.digest, lambda: Core(design))
+    return cached_verilog(name, design, "core", lambda: Core(design))
 
 
 @cache
 def _gateware_version() -> tuple[str, ...]:
-    folders = (Path(__file__).parent, Path(__file__).parent.parent / "compiler")
+    folders = [Path(__file__).parent.parent / name for name in ("base", "compiler", "hw")]
     sources = sorted(path for folder in folders for path in folder.rglob("*.py"))
     return version("amaranth"), *(path.read_text(encoding="utf-8") for path in sources)

@@ -14,12 +14,12 @@ from amaranth.lib import wiring
 from bitsde.compiler.design import Design
 from bitsde.compiler.integer.program import Program
 from bitsde.compiler.interface.jobs import Job
-from bitsde.compiler.noise.bit_layout import HASH_HALF_ROUNDS, NONZERO_BIT, WORD_BITS
+from bitsde.compiler.noise.bit_layout import LFSR113, NONZERO_BIT, WORD_BITS
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import Scheme2, word_bits
 from bitsde.hw.lib.accumulator import Accumulator
 from bitsde.hw.lib.pipeline import Pipeline
-from bitsde.hw.noise.increments import Node, draw_width, increment_members
+from bitsde.hw.noise.increments import NODE_LEAD, Node, draw_width, increment_members
 from bitsde.hw.noise.lfsr import Lfsr113
 from bitsde.hw.noise.scheme1 import Scheme1Increments
 from bitsde.hw.noise.scheme2 import Scheme2Increments, share_wide_tables
@@ -102,11 +102,14 @@ def program_bench(program: Program, random: np.random.Generator) -> Bench:
 
 
 def _lfsr(random: np.random.Generator) -> Bench:
-    seeds = random.integers(0, 2**WORD_BITS, 4, dtype=np.uint32)
+    seeds = random.integers(0, 2**WORD_BITS, len(LFSR113), dtype=np.uint32)
     advance = [1, *random.integers(0, 2, _ROWS)]
     words = generator.words(seeds[:, None] | np.uint32(NONZERO_BIT), len(advance))[0]
-    inputs: _Columns = {"seed": seeds, "load": [1] * 4, "advance": [0] * 4 + advance}
-    return Bench(Lfsr113(), inputs, {"word": words[np.cumsum(advance) - 1]}, 5)
+    loading = len(seeds)
+    inputs: _Columns = {"seed": seeds, "load": [1] * loading, "advance": [0] * loading + advance}
+    return Bench(
+        Lfsr113(), inputs, {"word": words[np.cumsum(advance) - 1]}, loading + Lfsr113.LATENCY
+    )
 
 
 def _seed_hash(seed: int) -> Bench:
@@ -118,14 +121,14 @@ def _seed_hash(seed: int) -> Bench:
     state = packed(generator.permute(np.array([*job.key(), block], dtype=np.uint32)[:, None])[:, 0])
     inputs = {"start": [1], "key": [packed([*job.key(), block])]}
     expected = {"state": [state] * 2, "busy": [0] * 2}
-    return Bench(SeedHash(), inputs, expected, HASH_HALF_ROUNDS + 1)
+    return Bench(SeedHash(), inputs, expected, SeedHash.LATENCY)
 
 
 def _accumulator(random: np.random.Generator) -> Bench:
     addends = random.integers(-(2**61), 2**62, _ROWS).tolist()
     block = Accumulator(signed(63), 100)
     inputs = {"clear": [0, 1], "addend": [-1, -1, *addends]}
-    return Bench(block, inputs, {"total": [sum(addends)]}, _ROWS + 2 + block.latency)
+    return Bench(block, inputs, {"total": [sum(addends)]}, len(inputs["addend"]) + block.latency)
 
 
 def _increments(design: Design, random: np.random.Generator) -> Bench:
@@ -154,7 +157,8 @@ def _tree(design: Design, scheme: Scheme2, random: np.random.Generator) -> Bench
         for height in range(1, level + 1)
         for index in range(tree[height].shape[1])
     }
-    inputs: dict[str, list[int]] = {"draw": [0], "node": [], "single_step": [], "side": []}
+    inputs: dict[str, list[int]] = {"node": [], "single_step": [], "side": []}
+    inputs["draw"] = [0] * NODE_LEAD
     for draw in sorted({*due, *range(2 ** (level - 1))}):
         height, index = due.get(draw, (level, 0))
         node = {"valid": draw in due, "height": height, "root": height == level}
@@ -165,7 +169,7 @@ def _tree(design: Design, scheme: Scheme2, random: np.random.Generator) -> Bench
     fine, coarse = fixed_increments(scheme, tree)
     expected = {"first": fine[:, ::2], "second": fine[:, 1::2], "coarse": coarse}
     block = _TreeWithTable(design, scheme)
-    latency = 1 + block.tree.latency + paths * scheme.warm_up_draws(level)
+    latency = NODE_LEAD + block.tree.latency + paths * scheme.warm_up_draws(level)
     columns = {name: values.T.ravel() for name, values in expected.items()}
     return Bench(block, inputs, columns, latency)
 
@@ -181,5 +185,5 @@ class _TreeWithTable(wiring.Component):
         for name, member in self.signature.members.items():
             outer, inner = getattr(self, name), getattr(tree, name)
             m.d.comb += inner.eq(outer) if member.flow == wiring.In else outer.eq(inner)
-        share_wide_tables(m, [tree])
+        share_wide_tables(m, "wide_table", [tree])
         return m

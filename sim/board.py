@@ -59,7 +59,8 @@ def simulated_core(design: Design, *, histogram: bool = False) -> SimulatedBoard
     name, divisor = "bitsde_uart", LEAST_DIVISOR
     source = cached_verilog(
         name,
-        (design.digest, divisor, histogram),
+        design,
+        (divisor, histogram),
         lambda: UartCore(design, divisor=divisor, histogram=histogram),
     )
     return SimulatedBoard(name, [source], divisor=divisor)

@@ -9,18 +9,18 @@ from cocotb.triggers import ClockCycles, FallingEdge
 from .cocotb_runner import read_plan, write_findings
 
 
-async def _access(dut: Any, strobe: Any, address: int, word: int = 0) -> int:
-    dut.bus__address.value, dut.bus__write_data.value, strobe.value = address, word, 1
-    await FallingEdge(dut.clk)
-    strobe.value = 0
-    await FallingEdge(dut.clk)
-    return int(dut.bus__read_data.value)
-
-
 @cocotb.test()
 async def run_jobs(dut: Any) -> None:
     plan, findings = read_plan(), []
     ports = [getattr(dut, f"samples__{cluster}") for cluster in range(plan["clusters"])]
+
+    async def access(strobe: Any, address: int, word: int = 0) -> int:
+        dut.bus__address.value, dut.bus__write_data.value, strobe.value = address, word, 1
+        for _ in range(plan["bus_latency"]):
+            await FallingEdge(dut.clk)
+            strobe.value = 0
+        return int(dut.bus__read_data.value)
+
     dut.rst.value = 1
     dut.bus__address.value = dut.bus__write_data.value = 0
     dut.bus__write.value = dut.bus__read.value = 0
@@ -30,7 +30,7 @@ async def run_jobs(dut: Any) -> None:
 
     for job in plan["jobs"]:
         for address, word in job["writes"]:
-            await _access(dut, dut.bus__write, address, word)
+            await access(dut.bus__write, address, word)
         samples = []
         for _ in range(job["clock_limit"]):
             await FallingEdge(dut.clk)
@@ -38,6 +38,6 @@ async def run_jobs(dut: Any) -> None:
             if not dut.busy.value:
                 break
         assert not dut.busy.value, f"the core is still busy after {job['clock_limit']} clocks"
-        words = [await _access(dut, dut.bus__read, address) for address in plan["results"]]
+        words = [await access(dut.bus__read, address) for address in plan["results"]]
         findings.append({"samples": samples, "words": words})
     write_findings(findings)

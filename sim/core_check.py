@@ -10,6 +10,7 @@ from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.registers import RegisterMap
 from bitsde.compiler.interface.sums import Sums
 from bitsde.hw.core.cluster import sample_layout
+from bitsde.hw.core.core import BUS_LATENCY
 from bitsde.hw.core.dispatcher import cluster_sizes
 from bitsde.hw.verilog import core_verilog
 from bitsde.reference.models.integer_model import Samples, job_samples
@@ -48,6 +49,7 @@ def check_core(
     registers = RegisterMap(design)
     plan = {
         "clusters": len(cluster_sizes(design.options.lanes)),
+        "bus_latency": BUS_LATENCY,
         "results": list(registers.result_addresses),
         "jobs": [
             {"writes": registers.job_writes(job), "clock_limit": _clock_limit(design, job)}

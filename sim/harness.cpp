@@ -1,7 +1,8 @@
 // Runs the core under Verilator and serves its register bus. harness.py describes the commands.
+// The arguments are the clocks that a bus access takes, and the file for a trace.
 
 #include <cstdio>
-#include <memory>
+#include <cstdlib>
 
 #include "Vbitsde_core.h"
 #include "verilated.h"
@@ -10,13 +11,14 @@
 #endif
 
 int main(int argc, char **argv) {
+    const unsigned latency = atoi(argv[1]);
     VerilatedContext context;
     Vbitsde_core core{&context};
 #if VM_TRACE
     context.traceEverOn(true);
     VerilatedVcdC trace;
     core.trace(&trace, 99);
-    trace.open(argv[1]);
+    trace.open(argv[2]);
 #endif
     auto tick = [&] {
         for (int level : {0, 1}) {
@@ -33,7 +35,8 @@ int main(int argc, char **argv) {
     unsigned first, second;
     while (scanf(" %c %x %x", &command, &first, &second) == 3) {
         if (command == 'c') {
-            for (unsigned clock = 0; clock < first && (clock < 2 || core.busy); clock++) tick();
+            for (unsigned clock = 0; clock < first && (clock < latency || core.busy); clock++)
+                tick();
             printf("%x\n", core.busy);
         } else {
             core.bus___05Faddress = first;
@@ -43,7 +46,7 @@ int main(int argc, char **argv) {
             core.rst = command == 'x';
             tick();
             core.bus___05Fwrite = core.bus___05Fread = core.rst = 0;
-            tick();
+            for (unsigned clock = 1; clock < latency; clock++) tick();
             printf("%x\n", core.bus___05Fread_data);
         }
         fflush(stdout);

@@ -12,6 +12,7 @@ from pathlib import Path
 from bitsde.base.exceptions import ToolError
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.histogram import register_map
+from bitsde.hw.core.core import BUS_LATENCY
 from bitsde.hw.core.histogram_core import HistogramCore
 from bitsde.hw.verilog import cached_verilog, core_verilog
 
@@ -70,12 +71,13 @@ class Harness:
 
 def _command(design: Design, simulator: str, waves: Path | None, histogram: bool) -> list[str]:
     if histogram:
-        core = cached_verilog("bitsde_core", (design.digest, "bins"), lambda: HistogramCore(design))
+        core = cached_verilog("bitsde_core", design, "histogram", lambda: HistogramCore(design))
     else:
         core = core_verilog(design)
     if simulator == "verilator":
         model = verilator.model("bitsde_core", [core, _HERE / "harness.cpp"], trace=bool(waves))
-        return [str(model), str(waves or "")]
+        return [str(model), str(BUS_LATENCY), str(waves or "")]
     width = f"-DADDRESS_BITS={register_map(design, histogram=histogram).address_bits}"
-    model = icarus.model(["harness"], [_HERE / "harness.v", core], options=[width])
+    options = [width, f"-DBUS_LATENCY={BUS_LATENCY}"]
+    model = icarus.model(["harness"], [_HERE / "harness.v", core], options=options)
     return [icarus.runner(), "-n", str(model), *([f"+waves={waves}"] if waves else [])]

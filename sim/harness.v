@@ -32,13 +32,14 @@ module harness;
         end
         while ($fscanf(STDIN, " %c %h %h", command, first, second) == 3) begin
             if (command == "c") begin
-                for (clock = 0; clock < first && (clock < 2 || busy); clock = clock + 1) tick;
+                for (clock = 0; clock < first && (clock < `BUS_LATENCY || busy); clock = clock + 1)
+                    tick;
                 $display("%h", busy);
             end else begin
                 {write, read, rst} = {command == "w", command == "r", command == "x"};
                 tick;
                 {write, read, rst} = 0;
-                tick;
+                repeat (`BUS_LATENCY - 1) tick;
                 $display("%h", read_data);
             end
             $fflush;

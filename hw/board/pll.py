@@ -8,6 +8,7 @@ from amaranth import Instance, Module, Signal
 from amaranth.lib import io
 
 from bitsde.base.exceptions import InputError
+from bitsde.base.option_names import named
 
 _TOLERANCE = 0.005
 
@@ -44,7 +45,8 @@ class Pll:
         self.mhz = self.dividers.mhz
         if abs(self.mhz - wanted_mhz) > _TOLERANCE * wanted_mhz:
             raise InputError(
-                f"--clock-mhz: the PLL cannot make {wanted_mhz:g} MHz; the nearest is {self.mhz:g}"
+                f"{named('clock_mhz')}: the PLL cannot make {wanted_mhz:g} MHz; "
+                f"the nearest is {self.mhz:g}"
             )
 
     def _settings(self) -> Iterator[Dividers]:
@@ -142,7 +144,8 @@ class Series7Pll(Pll):
                 )
 
     def add_to(self, m: Module, pin: Any, clock: Signal, locked: Signal) -> None:
-        feedback, unbuffered = Signal(), Signal()
+        feedback = Signal()
+        unbuffered = Signal()
         m.submodules.pll = Instance(
             "PLLE2_BASE",
             p_CLKIN1_PERIOD=1000 / self.reference_mhz,

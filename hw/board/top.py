@@ -35,9 +35,9 @@ class BoardTop(Elaboratable):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
 
-        def pin(direction: str, port: Any) -> Any:
+        def pin(name: str, direction: str, port: Any) -> Any:
             buffer = io.Buffer(direction, port)
-            m.submodules += buffer
+            m.submodules[f"{name}_buffer"] = buffer
             return getattr(buffer, direction)
 
         def resource(name: str) -> Any:
@@ -47,14 +47,18 @@ class BoardTop(Elaboratable):
 
         m.domains.sync = sync = ClockDomain()
         m.domains.startup = startup = ClockDomain(reset_less=True)
-        clock, locked, ready = Signal(), Signal(), Signal()
+        clock = Signal()
+        locked = Signal()
+        ready = Signal()
         self.pll.add_to(m, resource(self.pins.clock), clock, locked)
         m.d.comb += [sync.clk.eq(clock), startup.clk.eq(clock)]
 
         # Reset is synchronous at both ends, and outlasts whatever the pipelines still hold.
-        pressed = pin("i", resource(self.pins.reset)) if self.pins.reset else 0
-        m.submodules.ready = FFSynchronizer(locked & (pressed == 0), ready, o_domain="startup")
-        waited, in_reset = Signal(range(_RESET_CLOCKS + 1)), Signal(init=1)
+        pressed = pin("reset", "i", resource(self.pins.reset)) if self.pins.reset else 0
+        may_run = locked & (pressed == 0)
+        m.submodules.synchroniser = FFSynchronizer(may_run, ready, o_domain="startup")
+        waited = Signal(range(_RESET_CLOCKS + 1))
+        in_reset = Signal(init=1)
         with m.If(~ready):
             m.d.startup += waited.eq(0)
         with m.Elif(~waited[-1]):
@@ -66,7 +70,7 @@ class BoardTop(Elaboratable):
             self.design, divisor=self.divisor, histogram=self.histogram
         )
         uart = resource(self.pins.uart)
-        m.d.comb += [device.rx.eq(pin("i", uart.rx)), pin("o", uart.tx).eq(device.tx)]
+        m.d.comb += [device.rx.eq(pin("rx", "i", uart.rx)), pin("tx", "o", uart.tx).eq(device.tx)]
         if self.pins.busy:
-            m.d.comb += pin("o", resource(self.pins.busy)).eq(device.busy)
+            m.d.comb += pin("busy", "o", resource(self.pins.busy)).eq(device.busy)
         return m

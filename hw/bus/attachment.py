@@ -2,8 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
+from amaranth import ClockDomain, Module
 from amaranth.lib import wiring
+from amaranth.lib.wiring import In
 
 from bitsde.base.exceptions import InputError
 from bitsde.compiler.design import Design
@@ -11,7 +14,6 @@ from bitsde.hw.core.histogram_core import make_core
 from bitsde.hw.verilog import cached_verilog
 
 from .axi4lite import Axi4LiteCore
-from .standalone import Standalone
 from .uart_core import UartCore
 from .wishbone import WishboneCore
 
@@ -21,6 +23,7 @@ _PARALLEL: dict[str, Callable[..., wiring.Component]] = {
     "wishbone": WishboneCore,
 }
 BUSES = (*_PARALLEL, "uart")
+_WISHBONE_NAMES = {"dat_w": "datwr", "dat_r": "datrd"}
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Attachment:
         return _PARALLEL[self.bus](design, histogram=self.histogram)
 
     def verilog(self, design: Design, name: str) -> str:
-        text = cached_verilog(name, (design.digest, self), lambda: self._top(design)).read_text()
+        text = cached_verilog(name, design, self, lambda: self._top(design)).read_text()
         ports = text.partition(f"module {name}(")[2].partition(")")[0]
         if name in ports.replace(",", " ").split():  # Verilator refuses such a top level
             raise InputError(f"{name!r} is no module name: one of the ports has it")
@@ -48,3 +51,28 @@ class Attachment:
         if self.bus == "wishbone":
             return Standalone(core, "wb", "clk", "rst", active_low=False)
         return core
+
+
+class Standalone(wiring.Component):
+    """`core` with the members of its `bus` named `prefix`_member, and its own clock and reset."""
+
+    def __init__(
+        self, core: wiring.Component, prefix: str, clock: str, reset: str, *, active_low: bool
+    ) -> None:
+        self._core, self._clock, self._reset, self._active_low = core, clock, reset, active_low
+        self._inner, members = {}, {clock: In(1), reset: In(1)}
+        for (*outer, name), member, signal in core.signature.flatten(core):
+            name = f"{prefix}_{_WISHBONE_NAMES.get(name, name)}" if outer else name
+            members[name], self._inner[name] = member, signal
+        super().__init__(members)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.domains.sync = domain = ClockDomain()
+        m.submodules.bridge = self._core
+        m.d.comb += domain.clk.eq(getattr(self, self._clock))
+        m.d.comb += domain.rst.eq(getattr(self, self._reset) ^ self._active_low)
+        for name, inner in self._inner.items():
+            outer, is_input = getattr(self, name), self.signature.members[name].flow == In
+            m.d.comb += inner.eq(outer) if is_input else outer.eq(inner)
+        return m

@@ -47,7 +47,8 @@ class Axi4LiteCore(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.access = access = RegisterAccess(self.design, histogram=self.histogram)
-        bus, writing = self.bus, Signal()
+        bus = self.bus
+        writing = Signal()
         response = Mux(access.error, SLVERR, OKAY)
         m.d.comb += [
             access.address.eq(Mux(writing, bus.awaddr, bus.araddr)[_OFFSET_BITS:]),

@@ -9,12 +9,14 @@ from amaranth.lib.wiring import In, Out
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.histogram import FIRST_BIN, register_map
 from bitsde.compiler.noise.bit_layout import WORD_BITS
+from bitsde.hw.core.core import CONTROL_LATENCY
 from bitsde.hw.core.histogram_core import make_core
 from bitsde.hw.core.register_file import READ_LATENCY
 from bitsde.hw.lib.delay import delayed
+from bitsde.hw.lib.stages import Stages
 
 WORD_BYTES = WORD_BITS // 8
-_START_LATENCY = 2  # from a write to `control` until `busy` shows it
+_ACCESS = Stages(asked=1, answered=READ_LATENCY, merged=1, done=CONTROL_LATENCY)
 
 
 class RegisterAccess(wiring.Component):
@@ -23,6 +25,8 @@ class RegisterAccess(wiring.Component):
     `read_data` and `error` then hold until the next `start`. It is an error, and changes nothing,
     to use an address without a register or to write to a register that is read-only.
     """
+
+    LATENCY = _ACCESS.latency
 
     def __init__(self, design: Design, *, histogram: bool = False) -> None:
         self.design, self.histogram = design, histogram
@@ -44,7 +48,9 @@ class RegisterAccess(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.core = core = make_core(self.design, histogram=self.histogram)
-        bus, write, strobes = core.bus, Signal(), Signal(WORD_BYTES)
+        bus = core.bus
+        write = Signal()
+        strobes = Signal(WORD_BYTES)
         with m.If(self.start):
             m.d.sync += [bus.address.eq(self.address), bus.write_data.eq(self.write_data)]
             m.d.sync += [write.eq(self.write), strobes.eq(self.strobes)]
@@ -58,16 +64,23 @@ class RegisterAccess(wiring.Component):
         allowed = Mux(write, bus.address.matches(*writable), exists)
         m.d.sync += self.error.eq(~allowed)
 
-        # A write keeps the bytes without a strobe. The old word arrives even without `read`,
-        # which would count as the end of a wide register's reading.
-        asked = delayed(m, self.start, control=True)
-        answered = delayed(m, asked, READ_LATENCY, control=True)
+        # A write first fetches the old word, to keep the bytes without a strobe. It does not raise
+        # `read` for that, because a read could end the reading of a wide register.
+        asked, answered, merged, done = _follow(m, self.start)
         kept = Cat((~strobe).replicate(8) for strobe in strobes)
         with m.If(answered):
             m.d.sync += self.read_data.eq(bus.read_data)
             m.d.sync += bus.write_data.eq(bus.read_data & kept | bus.write_data & ~kept)
-        merged = delayed(m, answered, control=True)
         m.d.comb += [bus.read.eq(asked & ~write), bus.write.eq(merged & write)]
-        m.d.comb += self.done.eq(delayed(m, merged, _START_LATENCY, control=True))
+        m.d.comb += self.done.eq(done)
         m.d.comb += self.busy.eq(core.busy)
         return m
+
+
+def _follow(m: Module, start: Any) -> list[Any]:
+    """Return the pulse `start` as it reaches each stage of an access."""
+    pulses, age = [start], 0
+    for clock in _ACCESS.ready.values():
+        pulses.append(delayed(m, "start", pulses[-1], clock - age, control=True, age=age))
+        age = clock
+    return pulses[1:]

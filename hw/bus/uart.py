@@ -36,8 +36,10 @@ class Receiver(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        level, running = Signal(init=1), Signal()
-        index, bits = Signal(range(10), reset_less=True), Signal(8, reset_less=True)
+        level = Signal(init=1)
+        running = Signal()
+        index = Signal(range(10), reset_less=True)
+        bits = Signal(8, reset_less=True)
         m.d.comb += self.bytes.payload.eq(bits)
         m.submodules.synchroniser = FFSynchronizer(self.line, level, init=1)
         middle = _bit_clock(m, running, first=self.divisor // 2, divisor=self.divisor)
@@ -66,7 +68,8 @@ class Transmitter(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         running = Signal()
-        index, bits = Signal(range(10), reset_less=True), Signal(8, reset_less=True)
+        index = Signal(range(10), reset_less=True)
+        bits = Signal(8, reset_less=True)
         bit_ends = _bit_clock(m, running, first=self.divisor, divisor=self.divisor)
         m.d.comb += self.bytes.ready.eq(~running)
         with m.If(~running):

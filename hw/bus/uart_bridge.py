@@ -10,7 +10,7 @@ from bitsde.compiler.interface.link_format import TAG_BITS, WRITE
 from bitsde.compiler.interface.registers import RegisterMap
 from bitsde.compiler.noise.bit_layout import WORD_BITS
 from bitsde.hw.core.register_file import READ_LATENCY, bus_signature
-from bitsde.hw.lib.delay import delayed
+from bitsde.hw.lib.delay import delayed, registered
 
 from .uart_frames import Piece
 
@@ -31,16 +31,21 @@ class Bridge(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         request, reply, bus = self.request, self.reply, self.bus
-        word, access = Signal(WORD_BITS, reset_less=True), Signal(16, reset_less=True)
-        last_tag, accepted, index = Signal(TAG_BITS), Signal(), Signal(2)
-        in_turn = delayed(m, word[:TAG_BITS] == last_tag)
+        word = Signal(WORD_BITS, reset_less=True)
+        access = Signal(16, reset_less=True)
+        last_tag = Signal(TAG_BITS)
+        accepted = Signal()
+        index = Signal(2)
+        in_turn = registered(m, "in_turn", word[:TAG_BITS] == last_tag)
         m.d.comb += [bus.address.eq(access), bus.write_data.eq(word), reply.payload.byte.eq(word)]
 
         # The state machine only sets these pulses, so that it never drives a wide register.
-        shift_word, shift_access, answer_header = Signal(), Signal(), Signal()
+        shift_word = Signal()
+        shift_access = Signal()
+        answer_header = Signal()
         pulses = (shift_word, shift_access, answer_header, request.ready, bus.write, bus.read)
         m.d.sync += [each.eq(0) for each in pulses]
-        read_done = delayed(m, bus.read, READ_LATENCY, control=True)
+        read_done = delayed(m, "read", bus.read, READ_LATENCY, control=True)
         with m.If(read_done):
             m.d.sync += word.eq(bus.read_data)
         with m.Elif(answer_header):

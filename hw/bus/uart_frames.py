@@ -16,7 +16,10 @@ from bitsde.compiler.interface.link_format import (
     FLAG,
     HEADER_BYTES,
 )
-from bitsde.hw.lib.delay import delayed
+from bitsde.hw.lib.delay import registered
+from bitsde.hw.lib.stages import Stages
+
+_FETCH = Stages(stored_byte=1, piece_byte=1)
 
 
 class Piece(data.Struct):
@@ -29,7 +32,7 @@ class Piece(data.Struct):
 def _crc(m: Module, *, clear: Any, byte: Any, valid: Any) -> Any:
     # A reset is cheaper than the processor's own `start`, which is a multiplexer on every bit.
     crc = CRC32_ISO_HDLC(data_width=8).create()
-    m.submodules.crc = ResetInserter(clear)(crc)
+    m.submodules.checksum = ResetInserter(clear)(crc)
     m.d.comb += [crc.data.eq(byte), crc.valid.eq(valid)]
     return crc
 
@@ -47,29 +50,34 @@ class Deframer(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.buffer = buffer = Memory(shape=8, depth=BUFFER_BYTES, init=[])
-        write, read = buffer.write_port(), buffer.read_port()
+        write = buffer.write_port()
+        read = buffer.read_port()
         length = Signal(range(BUFFER_BYTES + 1), reset_less=True)
         position = Signal(range(BUFFER_BYTES), reset_less=True)
-        escaped, holding, clear = Signal(), Signal(), Signal(init=1)
+        escaped = Signal()
+        holding = Signal()
+        clear = Signal(init=1)
         too_long = length[-1]
 
         arrived, raw = self.line.valid, self.line.payload
         with m.If(arrived):
             m.d.sync += escaped.eq(raw == ESCAPE)
-        byte = raw ^ Mux(delayed(m, escaped), ESCAPED_BIT, 0)
-        flag = delayed(m, arrived & (raw == FLAG), control=True)
-        plain = ~delayed(m, raw.matches(FLAG, ESCAPE))
-        store = delayed(m, arrived & plain & ~holding & ~too_long, control=True)
+        byte = raw ^ Mux(registered(m, "was_escaped", escaped), ESCAPED_BIT, 0)
+        flag = registered(m, "flag", arrived & (raw == FLAG), control=True)
+        plain = ~registered(m, "special", raw.matches(FLAG, ESCAPE))
+        store = registered(m, "store", arrived & plain & ~holding & ~too_long, control=True)
         m.d.comb += [write.addr.eq(length), write.data.eq(byte), write.en.eq(store)]
         crc = _crc(m, clear=clear, byte=byte, valid=store)
         long_enough = (length // (HEADER_BYTES + CHECK_BYTES)).any()
-        intact = delayed(m, crc.match_detected) & delayed(m, long_enough & ~too_long)
+        crc_matches = registered(m, "crc_matches", crc.match_detected)
+        intact = crc_matches & registered(m, "length_fits", long_enough & ~too_long)
 
         piece = self.frame.payload
         taken = self.frame.valid & self.frame.ready
-        m.d.comb += [read.addr.eq(position), piece.byte.eq(delayed(m, read.data))]
-        m.d.comb += piece.end.eq(delayed(m, position == delayed(m, length - CHECK_BYTES)))
-        fetching = Signal(2)  # a piece follows its position by two clocks
+        m.d.comb += [read.addr.eq(position), piece.byte.eq(registered(m, "piece_byte", read.data))]
+        content_length = registered(m, "content_length", length - CHECK_BYTES)
+        m.d.comb += piece.end.eq(registered(m, "piece_end", position == content_length))
+        fetching = Signal(_FETCH.latency)  # `valid` waits until the piece has followed `position`
         m.d.sync += Cat(fetching, self.frame.valid).eq(Mux(taken, 0, Cat(holding, fetching)))
 
         m.d.sync += clear.eq(0)
@@ -94,10 +102,14 @@ class Framer(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        byte, is_flag = Signal(8, reset_less=True), Signal()
-        loaded, sent = Signal(), Signal()
+        byte = Signal(8, reset_less=True)
+        is_flag = Signal()
+        loaded = Signal()
+        sent = Signal()
         self._escape(m, byte, is_flag, loaded, sent)
-        clear, counted, index = Signal(), Signal(), Signal(range(CHECK_BYTES))
+        clear = Signal()
+        counted = Signal()
+        index = Signal(range(CHECK_BYTES))
         crc = _crc(m, clear=clear, byte=byte, valid=counted)
 
         m.d.sync += [loaded.eq(0), counted.eq(0), clear.eq(0), self.frame.ready.eq(0)]
@@ -131,7 +143,8 @@ class Framer(wiring.Component):
 
     def _escape(self, m: Module, byte: Any, is_flag: Any, loaded: Any, sent: Any) -> None:
         """After a pulse of `loaded`, put a flag or `byte` on the line, then pulse `sent`."""
-        special, escape_first = Signal(), Signal()
+        special = Signal()
+        escape_first = Signal()
         data = Mux(escape_first, ESCAPE, byte ^ Mux(special, ESCAPED_BIT, 0))
         m.d.comb += self.line.payload.eq(Mux(is_flag, FLAG, data))
         m.d.sync += sent.eq(0)

@@ -43,7 +43,9 @@ class WishboneCore(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.access = access = RegisterAccess(self.design, histogram=self.histogram)
-        bus, working, wanted = self.bus, Signal(), Signal()
+        bus = self.bus
+        working = Signal()
+        wanted = Signal()
         asking = bus.cyc & bus.stb
         answer = access.done & wanted & asking
         m.d.sync += working.eq(access.start | working & ~access.done)

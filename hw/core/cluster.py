@@ -9,14 +9,15 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.design import Design
-from bitsde.compiler.integer.timing import latency_of
 from bitsde.compiler.interface.registers import COUNT_BITS
+from bitsde.hw.labels import datapath_labels
 from bitsde.hw.lane.lane_pair import LanePair
 from bitsde.hw.lane.sequencer import Sequencer, Token
 from bitsde.hw.lane.settings import settings_signature
-from bitsde.hw.lib.delay import delayed
+from bitsde.hw.lib.delay import delayed, registered
 from bitsde.hw.lib.pipeline import Pipeline, members, piped
 from bitsde.hw.lib.primitives import shape_of
+from bitsde.hw.lib.stages import Stages
 from bitsde.hw.noise.scheme2 import Scheme2Increments, share_wide_tables
 
 from .dispatcher import Order
@@ -34,12 +35,18 @@ class Cluster(wiring.Component):
     """Takes the `order`s addressed to `number`, and pulses `done` after its last `sample`."""
 
     def __init__(self, design: Design, stage_delay: int, *, number: int, lanes: int) -> None:
-        self.design, self.stage_delay, self.number = design, stage_delay, number
-        self.payoff_latency = latency_of(design.datapath.payoff, stage_delay)
+        self.design, self.number = design, number
+        self.payoffs = {
+            path: Pipeline(design.datapath.payoff, stage_delay, labels=datapath_labels(design))
+            for path in ("fine", "coarse")
+        }
         self.pairs = [
             LanePair(design, stage_delay, lanes=min(2, lanes - n), lone=lanes == 1)
             for n in range(0, lanes, 2)
         ]
+        self.at = Stages(
+            path_end=self.pairs[0].latency, merged=1, payoff=self.payoffs["fine"].latency, sample=1
+        )
         super().__init__(
             {
                 "settings": In(settings_signature(design)),
@@ -52,11 +59,12 @@ class Cluster(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         design, pairs, order = self.design, self.pairs, self.order
-        tail = pairs[0].latency + design.slots + self.payoff_latency + 2
-        drain = (len(pairs) + 1) * 2 * design.slots + tail
+        # The last token takes a beat to reach each pair, and the last pair spends a beat on it.
+        drain = (len(pairs) + 1) * 2 * design.slots + self.at.latency
         m.submodules.sequencer = sequencer = Sequencer(design, pairs=len(pairs), drain=drain)
         ours = order.cluster == self.number
-        word, block = delayed(m, order.word), delayed(m, order.block)
+        word = registered(m, "order_word", order.word)
+        block = registered(m, "order_block", order.block)
         m.d.comb += [sequencer.level.eq(self.settings.level), self.done.eq(sequencer.done)]
         m.d.sync += sequencer.go.eq(ours & order.go)
         with m.If(pairs[0].load_count[0]):  # no lane has more to do than the first
@@ -72,41 +80,43 @@ class Cluster(wiring.Component):
                 m.d.sync += pair.load_seed[lane].eq(addressed & order.seed)
                 m.d.sync += pair.load_count[lane].eq(addressed & order.count)
             m.d.comb += pair.draws_next.eq(token.node.valid)
-            token, upstream = Signal(Token), token
+            token, upstream = Signal(Token, name=f"token{index}"), token
             with m.If(sequencer.beat_ends):
                 m.d.sync += token.eq(upstream)
             m.d.comb += pair.token.eq(token)
 
-        for users in zip(*(pair.increments for pair in pairs), strict=True):
+        for noise, users in enumerate(zip(*(pair.increments for pair in pairs), strict=True)):
             if isinstance(users[0], Scheme2Increments):
-                share_wide_tables(m, users)
+                share_wide_tables(m, f"wide_table{noise}", users)
         self._finish_samples(m)
         return m
 
     def _finish_samples(self, m: Module) -> None:
-        payoff = self.design.datapath.payoff
+        at, pair_at = self.at, self.pairs[0].at
 
         def merged(name: str, *, control: bool = False) -> Any:
             views = [getattr(pair, name) for pair in self.pairs]
-            return views[0].shape()(
-                delayed(m, reduce(or_, map(Value.cast, views)), control=control)
-            )
+            either = reduce(or_, map(Value.cast, views))
+            return views[0].shape()(registered(m, f"merged_{name}", either, control=control))
 
         results = {}
-        for path in ("fine", "coarse"):
+        for path, payoff in self.payoffs.items():
             end = merged(path)
-            inputs = {name: end[name] for name in payoff.ports}
+            inputs = {name: end[name] for name in payoff.program.ports}
             inputs |= members(getattr(self.settings, path))
-            results[path] = piped(m, f"{path}_payoff", Pipeline(payoff, self.stage_delay), inputs)
+            results[path] = piped(m, f"{path}_payoff", payoff, inputs)
         fine = results["fine"]
-        coarse = {name: delayed(m, v, self.design.slots) for name, v in results["coarse"].items()}
+        coarse = {
+            name: delayed(m, f"coarse_{name}", value, pair_at.fine_end - pair_at.coarse_end)
+            for name, value in results["coarse"].items()
+        }
 
         finished = merged("finished", control=True)
-        valid = delayed(m, finished.valid, self.payoff_latency, control=True)
+        valid = delayed(m, "valid", finished.valid, at.payoff - at.merged, control=True)
         coupled = valid & self.settings.coupled
         m.d.sync += [
             self.sample.valid.eq(valid),
-            self.sample.block.eq(delayed(m, finished.block, self.payoff_latency)),
+            self.sample.block.eq(delayed(m, "block", finished.block, at.payoff - at.merged)),
             self.sample.fine.eq(Mux(valid, fine["value"], 0)),
             self.sample.coarse.eq(Mux(coupled, coarse["value"], 0)),
             self.sample.faults.eq(

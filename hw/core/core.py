@@ -21,14 +21,19 @@ from bitsde.compiler.interface.registers import ABORT, CYCLE_BITS, MAGIC, START,
 from bitsde.compiler.noise.bit_layout import words_per_draw
 from bitsde.hw.lane.settings import settings_signature
 from bitsde.hw.lib.accumulator import Accumulator
-from bitsde.hw.lib.delay import delayed
+from bitsde.hw.lib.delay import registered
 from bitsde.hw.lib.pipeline import drive, members
+from bitsde.hw.lib.stages import Stages
 from bitsde.hw.lib.target import target_of
 
 from .cluster import Cluster, sample_layout
 from .dispatcher import Dispatcher, cluster_sizes
 from .moments import MomentSums
-from .register_file import RegisterFile, bus_signature
+from .register_file import DECODE_LATENCY, READ_LATENCY, RegisterFile, bus_signature
+
+_CONTROL = Stages(decoded=DECODE_LATENCY, obeyed=1)
+CONTROL_LATENCY = _CONTROL.obeyed  # from a write to `control` until `busy` shows a start
+BUS_LATENCY = max(CONTROL_LATENCY, READ_LATENCY)  # by then, any access has had its effect
 
 
 class Core(wiring.Component):
@@ -56,7 +61,8 @@ class Core(wiring.Component):
         m.submodules.registers = registers = RegisterFile(self.registers)
         wiring.connect(m, wiring.flipped(self.bus), registers.bus)
         values = registers.values
-        start, abort = Signal(), Signal()
+        start = Signal()
+        abort = Signal()
 
         dispatcher = Dispatcher(design)
         m.submodules.dispatcher = ResetInserter(abort)(dispatcher)
@@ -67,11 +73,12 @@ class Core(wiring.Component):
 
         # Orders, settings and reset pass from cluster to cluster, so that no wire crosses the chip.
         order, settings, stop = dispatcher.order, self._settings(m, values), abort | ResetSignal()
-        stop |= delayed(m, stop)  # two clocks, to catch an order that was on its way
+        stop |= registered(m, "stop_held", stop)  # this catches an order that was on its way
         for number, lanes in enumerate(self._sizes):
             if len(self._sizes) > 1:
-                order, settings = delayed(m, order), self._copy(m, settings)
-            stop = delayed(m, stop)
+                order = registered(m, f"cluster{number}_order", order)
+                settings = self._copy(m, f"cluster{number}_settings", settings)
+            stop = registered(m, f"cluster{number}_stop", stop)
             domain = ClockDomain(f"cluster{number}", local=True)
             m.domains += domain
             m.d.comb += [domain.clk.eq(ClockSignal()), domain.rst.eq(stop)]
@@ -80,11 +87,16 @@ class Core(wiring.Component):
             wiring.connect(m, settings, cluster.settings)
             m.d.comb += [cluster.order.eq(order), self.samples[number].eq(cluster.sample)]
             m.d.comb += moments.inputs[number].eq(cluster.sample)
-            m.d.comb += dispatcher.done[number].eq(delayed(m, cluster.done, control=True))
+            done = registered(m, f"cluster{number}_done", cluster.done, control=True)
+            m.d.comb += dispatcher.done[number].eq(done)
 
-        # After a reset, the sums stay clear until the last cluster has stopped.
-        settle = moments.latency + len(self._sizes) + 3
-        flushing, clear = Signal(range(settle + 1), init=settle), Signal(init=1)
+        # The sums take longest to become final when a job is cut short. After a reset they are
+        # held clear for that long, so that no stray sample remains in them.
+        settle = Stages(
+            abort=1, stop_held=1, last_stop=len(self._sizes), last_sample=1, sums=moments.latency
+        ).latency
+        flushing = Signal(range(settle + 1), init=settle)
+        clear = Signal(init=1)
         m.d.sync += [flushing.eq(flushing - flushing.any()), clear.eq(start | flushing.any())]
 
         m.submodules.cycles = cycles = Accumulator(dispatcher.busy.shape(), CYCLE_BITS)
@@ -103,7 +115,8 @@ class Core(wiring.Component):
     ) -> None:
         """`busy` holds from the start until the sums have had `settle` clocks to become final."""
         values = registers.values
-        ignored, countdown = Signal(), Signal(range(settle + 1))
+        ignored = Signal()
+        countdown = Signal(range(settle + 1))
         asked = (values.control & START).any()
         m.d.sync += [start.eq(0), abort.eq((values.control & ABORT).any())]
         with m.If(start | running):
@@ -119,7 +132,7 @@ class Core(wiring.Component):
         m.d.comb += [registers.busy.eq(self.busy), values.status.eq(Cat(self.busy, ignored))]
 
     def _settings(self, m: Module, values: Any) -> Any:
-        design, settings = self.design, settings_signature(self.design).create()
+        design, settings = self.design, settings_signature(self.design).create(path=("job",))
         levels = range(design.options.max_level + 1)
         long_draws = Array(words_per_draw(design.scheme.draw_bits(each)) > 1 for each in levels)
         m.d.comb += settings.level.eq(values.level)
@@ -133,8 +146,10 @@ class Core(wiring.Component):
             drive(m, bank, {name: getattr(values, f"{path}_{name}") for name in members(bank)})
         return settings
 
-    def _copy(self, m: Module, settings: Any) -> Any:
-        copy = settings.signature.create()
+    def _copy(self, m: Module, name: str, settings: Any) -> Any:
+        """Return a copy of `settings` that follows it by one clock."""
+        copy = settings.signature.create(path=(name,))
         pairs = zip(copy.signature.flatten(copy), settings.signature.flatten(settings), strict=True)
-        m.d.comb += [target.eq(delayed(m, source)) for (*_, target), (*_, source) in pairs]
+        for (*_, target), (*_, source) in pairs:
+            m.d.comb += target.eq(registered(m, f"{target.name}_held", source))
         return copy

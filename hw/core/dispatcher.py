@@ -10,7 +10,7 @@ from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import LEVEL_BITS, STREAM_BITS, TERM_BITS
 from bitsde.compiler.interface.registers import COUNT_BITS
 from bitsde.compiler.noise.bit_layout import WORD_BITS, draws_per_path
-from bitsde.hw.lib.delay import delayed
+from bitsde.hw.lib.delay import registered
 from bitsde.hw.noise.seed_hash import SeedHash
 
 CLUSTER_LANES = 8
@@ -55,18 +55,22 @@ class Dispatcher(wiring.Component):
         m = Module()
         m.submodules.hash = seed_hash = SeedHash()
         levels = range(self.design.options.max_level + 1)
-        block_samples = delayed(m, Array(map(self.design.block_samples, levels))[self.level])
+        block_sizes = Array(map(self.design.block_samples, levels))
+        block_samples = registered(m, "block_samples", block_sizes[self.level])
         # A cluster sums one sample a clock, so short paths leave some of its lanes idle.
         usable = Array(min(CLUSTER_LANES, 2 * draws_per_path(level)) - 1 for level in levels)
-        last_usable = delayed(m, usable[self.level])
+        last_usable = registered(m, "last_usable", usable[self.level])
 
-        block, remaining = Signal(COUNT_BITS), Signal(COUNT_BITS)
-        cluster, lane = Signal(range(len(self.sizes))), Signal(range(CLUSTER_LANES))
-        generator, word = Signal(range(self.design.problem.noises)), Signal(2)
+        block = Signal(COUNT_BITS)
+        remaining = Signal(COUNT_BITS)
+        cluster = Signal(range(len(self.sizes)))
+        lane = Signal(range(CLUSTER_LANES))
+        generator = Signal(range(self.design.problem.noises))
+        word = Signal(2)
         working = Signal(len(self.sizes))
         last_present = Array(size - 1 for size in self.sizes)[cluster]
-        last_lane = delayed(m, (lane == last_usable) | (lane == last_present))
-        last_block = delayed(m, remaining <= block_samples)
+        last_lane = registered(m, "last_lane", (lane == last_usable) | (lane == last_present))
+        last_block = registered(m, "last_block", remaining <= block_samples)
         any_left = Signal()
         next_cluster = cluster.eq(Mux(cluster == len(self.sizes) - 1, 0, cluster + 1))
 

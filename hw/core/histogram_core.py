@@ -11,15 +11,17 @@ from bitsde.compiler.design import Design
 from bitsde.compiler.interface.histogram import BINS, FIRST_BIN, HistogramMap
 from bitsde.compiler.interface.registers import ABORT, START
 from bitsde.compiler.noise.bit_layout import WORD_BITS
-from bitsde.hw.lib.delay import delayed
+from bitsde.hw.lib.delay import delayed, registered
 from bitsde.hw.lib.ram import Ram
+from bitsde.hw.lib.stages import Stages
 
 from .bin_counters import BinCounters, Visit, find_bin
 from .core import Core
-from .register_file import bus_signature
+from .register_file import DECODE_LATENCY, READ_LATENCY, bus_signature
 
 _OWN = ("bin_shift", "bin_origin")
 _OVERHEARD = ("level", "coupled")  # they tell whether there is a coarse path
+_SWEEP = Stages(count=BinCounters.LATENCY, held=1, difference=1, total=1)
 
 
 class HistogramCore(wiring.Component):
@@ -40,7 +42,7 @@ class HistogramCore(wiring.Component):
         values = self._share_bus(m, core, totals)
 
         sweep = Signal(Visit, init={"valid": 1})
-        was_busy = delayed(m, core.busy, control=True)
+        was_busy = registered(m, "was_busy", core.busy, control=True)
         with m.If(sweep.valid):
             m.d.sync += [sweep.bin.eq(sweep.bin + 1), sweep.valid.eq(sweep.bin != BINS - 1)]
         with m.Else():
@@ -61,20 +63,22 @@ class HistogramCore(wiring.Component):
 
         Settings and sums pass from cluster to cluster, so that no wire crosses the chip.
         """
-        settings = [values["bin_origin"], values["bin_shift"]]
-        settings.append(values["coupled"] & values["level"].any())
-        total = Const(0)
+        origin, shift = values["bin_origin"], values["bin_shift"]
+        coupled, total = values["coupled"] & values["level"].any(), Const(0)
         for number, sample in enumerate(samples):
-            origin, shift, coupled = settings = [delayed(m, each) for each in settings]
-            sweep, counts = delayed(m, sweep.as_value(), control=True), []
+            origin = registered(m, f"origin{number}", origin)
+            shift = registered(m, f"shift{number}", shift)
+            coupled = registered(m, f"coupled{number}", coupled)
+            sweep, counts = registered(m, f"sweep{number}", sweep, control=True), []
             for path, valid in (("fine", sample.valid), ("coarse", sample.valid & coupled)):
-                m.submodules[f"{path}{number}"] = counters = BinCounters()
-                m.d.comb += counters.hit.eq(find_bin(m, valid, sample[path], origin, shift))
+                name = f"{path}{number}"
+                m.submodules[name] = counters = BinCounters()
+                m.d.comb += counters.hit.eq(find_bin(m, name, valid, sample[path], origin, shift))
                 m.d.comb += counters.take.eq(sweep)
-                counts.append(delayed(m, counters.count))
-            total = delayed(m, (total + delayed(m, counts[0] - counts[1]))[:WORD_BITS])
-            sweep = Visit(sweep)
-        return Visit(delayed(m, sweep.as_value(), BinCounters.LATENCY + 3, control=True)), total
+                counts.append(registered(m, f"{name}_held", counters.count))
+            difference = registered(m, f"difference{number}", counts[0] - counts[1])
+            total = registered(m, f"total{number}", (total + difference)[:WORD_BITS])
+        return delayed(m, "sweep", sweep, _SWEEP.total, control=True), total
 
     def _share_bus(self, m: Module, core: Core, totals: Ram) -> dict[str, Any]:
         """Adds the histogram's registers to the core's, and returns the values that it needs."""
@@ -87,8 +91,10 @@ class HistogramCore(wiring.Component):
         m.d.comb += core.bus.write.eq(bus.write & to_core & (to_control | ~self.busy))
         m.d.comb += core.bus.write_data.eq(Mux(self.busy, bus.write_data & ABORT, bus.write_data))
 
-        address, word = delayed(m, bus.address), delayed(m, bus.write_data)
-        write, ignored = delayed(m, bus.write & ~refused, control=True), Signal()
+        address = delayed(m, "address", bus.address, DECODE_LATENCY)
+        word = delayed(m, "write_data", bus.write_data, DECODE_LATENCY)
+        write = delayed(m, "write", bus.write & ~refused, DECODE_LATENCY, control=True)
+        ignored = Signal()
         values = {
             name: Signal(Shape(registers[name].width, registers[name].signed), name=name)
             for name in (*_OWN, *_OVERHEARD)
@@ -97,7 +103,7 @@ class HistogramCore(wiring.Component):
             for index, each in enumerate(registers[name].addresses):
                 with m.If(write & ~self.busy & (address == each)):
                     m.d.sync += value[index * WORD_BITS :][:WORD_BITS].eq(word)
-        started = core.busy & ~delayed(m, core.busy)
+        started = core.busy & ~registered(m, "core_was_busy", core.busy)
         with m.If(refused):
             m.d.sync += ignored.eq(1)
         with m.Elif(started):
@@ -106,13 +112,15 @@ class HistogramCore(wiring.Component):
         shown = {name: values[name] for name in _OWN}
         shown |= {"bins": Const(BINS), "status": Cat(self.busy, ignored)}
         ours = Signal(WORD_BITS)
+        assert Ram.LATENCY == DECODE_LATENCY, "a bin must arrive with its decoded address"
         m.d.comb += totals.read_address.eq(bus.address)
         m.d.sync += ours.eq(Mux((address >= FIRST_BIN) & ~self.busy, totals.read_data, 0))
         for name, value in shown.items():
             for index, each in enumerate(registers[name].addresses):
                 with m.If(address == each):
                     m.d.sync += ours.eq(value.shift_right(index * WORD_BITS))
-        m.d.comb += bus.read_data.eq(ours | Mux(delayed(m, to_core, 2), core.bus.read_data, 0))
+        from_core = delayed(m, "to_core", to_core, READ_LATENCY)
+        m.d.comb += bus.read_data.eq(ours | Mux(from_core, core.bus.read_data, 0))
         return values
 
 

@@ -13,13 +13,14 @@ from amaranth.utils import ceil_log2
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.registers import RegisterMap, difference_bits
 from bitsde.hw.lib.accumulator import Accumulator
-from bitsde.hw.lib.delay import delayed
+from bitsde.hw.lib.delay import registered
+from bitsde.hw.lib.stages import Stages
 
 from .cluster import sample_layout
 
 _SUMS = ("samples", "overflows", "sum", "sum_of_squares")
-_SQUARE_LATENCY = 4
-_CARRY_LATENCY = 4
+_SQUARE = Stages(operand=1, products=1, terms=1, square=1)
+_TREE_LEVEL = Stages(operands=1, result=1)
 _TABLED_BITS = 10
 
 
@@ -29,8 +30,14 @@ class MomentSums(wiring.Component):
 
     def __init__(self, design: Design, *, clusters: int) -> None:
         self.design = design
-        self.latency = 1 + _SQUARE_LATENCY + 2 * ceil_log2(clusters) + _CARRY_LATENCY + 1
         registers = RegisterMap(design)
+        self.latency = Stages(
+            difference=1,
+            square=_SQUARE.latency,
+            addend=ceil_log2(clusters) * _TREE_LEVEL.latency,
+            added=1,
+            carried=max(Accumulator.latency_for(registers[name].width) for name in _SUMS),
+        ).latency
         totals = {name: Out(registers[name].width) for name in (*_SUMS, "faults")}
         super().__init__(
             {"clear": In(1), "inputs": In(sample_layout(design)).array(clusters), **totals}
@@ -39,52 +46,66 @@ class MomentSums(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         addends: dict[str, list[Any]] = {name: [] for name in _SUMS}
-        for sample in self.inputs:
-            difference = Signal(signed(difference_bits(self.design)), reset_less=True)
+        for n, sample in enumerate(self.inputs):
+            shape = signed(difference_bits(self.design))
+            difference = Signal(shape, reset_less=True, name=f"difference{n}")
             m.d.sync += difference.eq(sample.fine - sample.coarse)
-            addends["samples"].append(delayed(m, sample.valid))
-            addends["overflows"].append(delayed(m, sample.faults.any()))
+            addends["samples"].append(registered(m, f"valid{n}", sample.valid))
+            addends["overflows"].append(registered(m, f"overflowed{n}", sample.faults.any()))
             addends["sum"].append(difference)
-            addends["sum_of_squares"].append(self._square(m, difference))
+            addends["sum_of_squares"].append(self._square(m, f"square{n}", difference))
 
         for name, values in addends.items():
-            addend, total = _tree(m, add, values), getattr(self, name)
-            m.submodules[name] = accumulator = Accumulator(addend.shape(), len(total))
+            addend, total = _tree(m, name, add, values), getattr(self, name)
+            accumulator = Accumulator(addend.shape(), len(total))
+            m.submodules[f"{name}_accumulator"] = accumulator
             m.d.comb += [accumulator.clear.eq(self.clear), accumulator.addend.eq(addend)]
             m.d.comb += total.eq(accumulator.total)
-        m.d.sync += self.faults.eq(self.faults | _tree(m, or_, [s.faults for s in self.inputs]))
+        faults = _tree(m, "faults", or_, [sample.faults for sample in self.inputs])
+        m.d.sync += self.faults.eq(self.faults | faults)
         with m.If(self.clear):
             m.d.sync += self.faults.eq(0)
         return m
 
-    def _square(self, m: Module, value: Any) -> Any:
-        """(high·2^n + low)² from three products, none wider than one multiplier."""
-        value = delayed(m, value)  # a register of its own, which can sit beside the multipliers
+    def _square(self, m: Module, name: str, value: Any) -> Any:
+        """Return `value`² within `_SQUARE.latency` clocks.
+
+        A wide value is split as high·2^n + low, so that each product fits one multiplier.
+        """
+        value = registered(m, f"{name}_operand", value)  # this can sit beside the multipliers
         split = len(value) - self.design.options.precision
         if split <= 0:
-            return delayed(m, (value * value).as_unsigned())
+            return registered(m, name, (value * value).as_unsigned())
         low, high = value[:split], value[split:].as_signed()
-        outer = Cat(_small_square(m, low), delayed(m, high * high))
-        cross = delayed(m, high * low).shift_left(split + 1)
-        return delayed(m, (delayed(m, outer) + delayed(m, cross))[: 2 * len(value) - 1])
+        low_square = _small_square(m, f"{name}_low_low", low)
+        high_square = registered(m, f"{name}_high_high", high * high)
+        product = registered(m, f"{name}_high_low", high * low)
+        outer = registered(m, f"{name}_outer_terms", Cat(low_square, high_square))
+        cross = registered(m, f"{name}_cross_term", product.shift_left(split + 1))
+        return registered(m, name, (outer + cross)[: 2 * len(value) - 1])
 
 
-def _small_square(m: Module, value: Any) -> Any:
-    """`value`², a clock later. Multipliers are scarcer than block RAMs."""
+def _small_square(m: Module, name: str, value: Any) -> Any:
+    """Return `value`² one clock later. A table serves where it can, as multipliers are scarce."""
     if len(value) > _TABLED_BITS:
-        return delayed(m, value * value)
+        return registered(m, name, value * value)
     squares = [n * n for n in range(2 ** len(value))]
-    table = Memory(shape=2 * len(value), depth=len(squares), init=squares)
-    m.submodules += table
+    m.submodules[name] = table = Memory(shape=2 * len(value), depth=len(squares), init=squares)
     read = table.read_port()
     m.d.comb += read.addr.eq(value)
     return read.data
 
 
-def _tree(m: Module, combine: Callable[[Any, Any], Any], values: list[Any]) -> Any:
-    """Pairwise, with a clock for the way and one to combine. Samples may arrive in any order."""
-    while len(values) > 1:
-        odd_one = values[len(values) // 2 * 2 :]
-        pairs = zip(values[::2], values[1::2], strict=False)
-        values = [delayed(m, combine(delayed(m, a), delayed(m, b))) for a, b in pairs] + odd_one
+def _tree(m: Module, name: str, combine: Callable[[Any, Any], Any], values: list[Any]) -> Any:
+    """Combine `values` pair by pair, in `_TREE_LEVEL.latency` clocks for each level of the tree.
+
+    A value without a partner skips a level and so arrives early, which does not change a total.
+    """
+    for level in range(ceil_log2(len(values))):
+        results = []
+        for index, (left, right) in enumerate(zip(values[::2], values[1::2], strict=False)):
+            node = f"{name}_level{level}_pair{index}"
+            operands = registered(m, f"{node}_left", left), registered(m, f"{node}_right", right)
+            results.append(registered(m, node, combine(*operands)))
+        values = results + values[2 * len(results) :]
     return values[0]

@@ -9,8 +9,11 @@ from amaranth.lib.wiring import In, Out
 from bitsde.compiler.interface.registers import RegisterMap
 from bitsde.compiler.noise.bit_layout import WORD_BITS
 from bitsde.hw.lib.delay import delayed
+from bitsde.hw.lib.stages import Stages
 
-READ_LATENCY = 2
+_BUS = Stages(decoded=1, read_data=1)
+DECODE_LATENCY = _BUS.decoded
+READ_LATENCY = _BUS.read_data
 
 
 def bus_signature(registers: RegisterMap) -> wiring.Signature:
@@ -51,13 +54,16 @@ class RegisterFile(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        write_data = delayed(m, self.bus.write_data)
-        write, read = delayed(m, Cat(self.bus.write, self.bus.read), control=True)
-        shown, words, refusals, upper_words = Signal(), [], [], []
+        write_data = delayed(m, "write_data", self.bus.write_data, DECODE_LATENCY)
+        write = delayed(m, "write", self.bus.write, DECODE_LATENCY, control=True)
+        read = delayed(m, "read", self.bus.read, DECODE_LATENCY, control=True)
+        shown = Signal()
+        words, refusals, upper_words = [], [], []
         for name, register in self.registers.items():
             value = getattr(self.values, name)
             for index, address in enumerate(register.addresses):
-                chosen = delayed(m, self.bus.address == address)
+                chosen = self.bus.address == address
+                chosen = delayed(m, f"chose_{name}_word{index}", chosen, DECODE_LATENCY)
                 if name == "control":
                     m.d.comb += value.eq(Mux(chosen & write, write_data, 0))
                     continue

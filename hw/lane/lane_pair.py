@@ -1,6 +1,7 @@
 """Two lanes. Each has its generators and its fine Euler pipeline. They share the increment
 generators and the coarse pipeline, which either would leave idle half the time."""
 
+from functools import partial
 from typing import Any
 
 from amaranth import Cat, Module, Mux, Signal
@@ -11,18 +12,18 @@ from bitsde.compiler.design import Design
 from bitsde.compiler.interface.registers import COUNT_BITS
 from bitsde.compiler.noise.bit_layout import WORD_BITS
 from bitsde.compiler.noise.scheme1 import Scheme1
-from bitsde.hw.lib.delay import delayed
+from bitsde.hw.labels import datapath_labels
+from bitsde.hw.lib.delay import delayed, registered
 from bitsde.hw.lib.pipeline import Pipeline, members, piped
 from bitsde.hw.lib.primitives import shape_of
-from bitsde.hw.noise.increments import draw_width
+from bitsde.hw.lib.stages import Stages
+from bitsde.hw.noise.increments import NODE_LEAD, draw_width
 from bitsde.hw.noise.lfsr import Lfsr113
 from bitsde.hw.noise.scheme1 import Scheme1Increments
 from bitsde.hw.noise.scheme2 import Scheme2Increments
 
 from .sequencer import Token
 from .settings import settings_signature
-
-_DRAW_LATENCY = 3
 
 
 def path_end(design: Design) -> data.StructLayout:
@@ -45,7 +46,7 @@ class LanePair(wiring.Component):
     """
 
     def __init__(self, design: Design, stage_delay: int, *, lanes: int, lone: bool) -> None:
-        self.design, self.stage_delay, self.lanes = design, stage_delay, lanes
+        self.design, self.lanes = design, lanes
         scheme = design.scheme
         self.increments = [
             Scheme1Increments(design, scheme, stage_delay)
@@ -53,10 +54,26 @@ class LanePair(wiring.Component):
             else Scheme2Increments(design, scheme, stage_delay, lone=lone)
             for _ in range(design.problem.noises)
         ]
-        self.steppers = [self._stepper(design.slots) for _ in range(lanes)]
-        self.coarse_stepper = self._stepper(2 * design.slots)
-        self.step_time = _DRAW_LATENCY + self.increments[0].latency + 1
-        self.latency = self.step_time + self.steppers[0].latency + 1
+        stepper = partial(
+            Pipeline,
+            design.datapath.step,
+            stage_delay,
+            shown=design.datapath.payoff.ports,
+            labels=datapath_labels(design),
+        )
+        self.steppers = [stepper(loop=design.slots) for _ in range(lanes)]
+        self.coarse_stepper = stepper(loop=2 * design.slots)
+        self.at = Stages(
+            advance=1,
+            word=Lfsr113.LATENCY,
+            draw=1,
+            increments=self.increments[0].latency,
+            noise=1,
+            step=self.steppers[0].latency,
+            coarse_end=1,
+            fine_end=design.slots,
+        )
+        self.latency = self.at.latency
         super().__init__(
             {
                 "settings": In(settings_signature(design)),
@@ -73,48 +90,18 @@ class LanePair(wiring.Component):
             }
         )
 
-    def _stepper(self, paths: int) -> Pipeline:
-        datapath = self.design.datapath
-        return Pipeline(datapath.step, self.stage_delay, loop=paths, shown=datapath.payoff.ports)
-
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        slots, settings = self.design.slots, self.settings
-        node = delayed(m, self.token.node, _DRAW_LATENCY - 1)
+        node = delayed(m, "node", self.token.node, self.at.draw - NODE_LEAD)
+        side = delayed(m, "node_side", self.side, self.at.draw - NODE_LEAD)
         for index, (increments, draw) in enumerate(
             zip(self.increments, self._draws(m), strict=True)
         ):
             m.submodules[f"increments{index}"] = increments
             m.d.comb += [increments.draw.eq(draw), increments.node.eq(node)]
-            m.d.comb += increments.side.eq(delayed(m, self.side, _DRAW_LATENCY - 1))
-            m.d.comb += increments.single_step.eq(settings.single_step)
-
-        side, first = delayed(m, Cat(self.side, self.token.first), self.step_time - 1)
-        seconds = [delayed(m, each.second, slots) for each in self.increments]
-        fine = []
-        for lane, stepper in enumerate(self.steppers):
-            drew = side == lane
-            inputs = {
-                f"noise{index}": delayed(m, Mux(drew, each.first, seconds[index]))
-                for index, each in enumerate(self.increments)
-            }
-            inputs["first"] = delayed(m, Mux(drew, first, settings.single_step))
-            fine.append(piped(m, f"fine{lane}", stepper, inputs | members(settings.fine)))
-        inputs = {f"noise{i}": delayed(m, each.coarse) for i, each in enumerate(self.increments)}
-        inputs["first"] = delayed(m, first)
-        coarse = piped(m, "coarse", self.coarse_stepper, inputs | members(settings.coarse))
-        lead = self.steppers[0].latency - self.coarse_stepper.latency
-        coarse = {name: delayed(m, value, lead) for name, value in coarse.items()}
-
-        wanted, blocks = self._count_samples(m)
-        coarse_ends = delayed(m, wanted, self.latency - 1, control=True)
-        fine_ends = delayed(m, coarse_ends, slots, control=True)
-        for name in self.design.datapath.payoff.ports:
-            m.d.comb += self.coarse[name].eq(delayed(m, Mux(coarse_ends.any(), coarse[name], 0)))
-            m.d.comb += self.fine[name].eq(
-                delayed(m, _pick(fine_ends, [each[name] for each in fine]))
-            )
-        m.d.sync += self.finished.eq(Cat(fine_ends.any(), _pick(fine_ends, blocks)))
+            m.d.comb += increments.side.eq(side)
+            m.d.comb += increments.single_step.eq(self.settings.single_step)
+        self._finish_paths(m, *self._step(m))
         return m
 
     def _draws(self, m: Module) -> list[Any]:
@@ -129,7 +116,8 @@ class LanePair(wiring.Component):
         ]
         words: list[list[Any]] = [[] for _ in self.increments]
         for lane in range(self.lanes):
-            advance, seed = delayed(m, advances[lane], control=True), self.word
+            advance = registered(m, f"advance{lane}", advances[lane], control=True)
+            seed = self.word
             for index in reversed(range(len(self.increments))):
                 m.submodules[f"lfsr{lane}_{index}"] = lfsr = Lfsr113()
                 m.d.comb += [lfsr.advance.eq(advance), lfsr.load.eq(self.load_seed[lane])]
@@ -137,23 +125,67 @@ class LanePair(wiring.Component):
                 words[index].append(lfsr.word)
                 seed = lfsr.spill
 
-        side, width, draws = delayed(m, self.side, 2), draw_width(self.design), []
-        for each in words:
-            draw = delayed(m, Mux(side, each[-1], each[0]))
+        at, width, draws = self.at, draw_width(self.design), []
+        side = delayed(m, "word_side", self.side, at.word)
+        for index, each in enumerate(words):
+            draw = registered(m, f"draw{index}", Mux(side, each[-1], each[0]))
             if width > WORD_BITS:
                 low = Mux(side, each[0], each[-1])[WORD_BITS - width :]
-                draw = Cat(delayed(m, low, 1 + self.design.slots), draw)
+                wait = self.design.slots + at.draw - at.word
+                draw = Cat(delayed(m, f"draw{index}_low", low, wait), draw)
             draws.append(draw[-width:])
         return draws
+
+    def _step(self, m: Module) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+        """Feed the step pipelines. Return each lane's fine outputs, and the coarse outputs."""
+        at, settings = self.at, self.settings
+        side, first = delayed(m, "side_and_first", Cat(self.side, self.token.first), at.increments)
+        seconds = [
+            delayed(m, f"second_increment{index}", each.second, self.design.slots)
+            for index, each in enumerate(self.increments)
+        ]
+
+        def step(path: str, stepper: Pipeline, inputs: dict[str, Any], bank: Any) -> dict[str, Any]:
+            held = {port: registered(m, f"{path}_{port}", value) for port, value in inputs.items()}
+            return piped(m, f"{path}_step", stepper, held | members(bank))
+
+        fine = []
+        for lane, stepper in enumerate(self.steppers):
+            drew = side == lane
+            inputs = {
+                f"noise{index}": Mux(drew, each.first, seconds[index])
+                for index, each in enumerate(self.increments)
+            }
+            inputs["first"] = Mux(drew, first, settings.single_step)
+            fine.append(step(f"fine{lane}", stepper, inputs, settings.fine))
+        inputs = {f"noise{index}": each.coarse for index, each in enumerate(self.increments)}
+        return fine, step("coarse", self.coarse_stepper, inputs | {"first": first}, settings.coarse)
+
+    def _finish_paths(self, m: Module, fine: list[dict[str, Any]], coarse: dict[str, Any]) -> None:
+        """Show the step pipelines' outputs on the clocks on which they end a wanted path."""
+        at = self.at
+        wanted, blocks = self._count_samples(m)
+        coarse_ends = delayed(m, "coarse_ends", wanted, at.step, control=True)
+        fine_ends = delayed(m, "fine_ends", coarse_ends, at.fine_end - at.coarse_end, control=True)
+        # The coarse pipeline's loop is twice as long, which can let it finish a step sooner.
+        lead = self.steppers[0].latency - self.coarse_stepper.latency
+        labels = datapath_labels(self.design)
+        for port, value in self.design.datapath.payoff.ports.items():
+            name = f"{port}_{labels[value]}" if value in labels else port
+            coarse_end = Mux(coarse_ends.any(), delayed(m, f"coarse_{name}", coarse[port], lead), 0)
+            fine_end = _pick(fine_ends, [each[port] for each in fine])
+            m.d.comb += self.coarse[port].eq(registered(m, f"coarse_end_{name}", coarse_end))
+            m.d.comb += self.fine[port].eq(registered(m, f"fine_end_{name}", fine_end))
+        m.d.sync += self.finished.eq(Cat(fine_ends.any(), _pick(fine_ends, blocks)))
 
     def _count_samples(self, m: Module) -> tuple[Any, list[Any]]:
         """A bit for each lane, set while it takes the last draw of a sample that the job wants."""
         wanted, blocks = [], []
         for lane in range(self.lanes):
-            remaining = Signal(range(self.design.block_samples(0) + 1))
-            blocks.append(Signal(COUNT_BITS, reset_less=True, name="block"))
+            remaining = Signal(range(self.design.block_samples(0) + 1), name=f"remaining{lane}")
+            blocks.append(Signal(COUNT_BITS, reset_less=True, name=f"block{lane}"))
             # The count falls by one at a time, so the test of its upper bits may be a clock old.
-            any_left = remaining[0] | delayed(m, remaining[1:].any())
+            any_left = remaining[0] | registered(m, f"several_left{lane}", remaining[1:].any())
             wanted.append(self.token.last & (self.side == lane) & any_left)
             with m.If(self.load_count[lane]):
                 m.d.sync += [remaining.eq(self.word), blocks[-1].eq(self.block)]

@@ -16,7 +16,7 @@ from amaranth.lib.wiring import In, Out
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import LEVEL_BITS
 from bitsde.compiler.noise.bit_layout import draws_per_path
-from bitsde.hw.lib.delay import delayed
+from bitsde.hw.lib.delay import registered
 from bitsde.hw.noise.increments import Node
 
 
@@ -53,24 +53,30 @@ class Sequencer(wiring.Component):
         with m.If(slot == slots - 1):
             m.d.sync += [slot.eq(0), self.side.eq(~self.side)]
 
-        # All of this has a beat to settle. The heights follow the ruler sequence: a node is drawn
-        # half its span early, which keeps the table busy with exactly one node a draw.
-        mask = delayed(m, Array(draws_per_path(level) - 1 for level in levels)[self.level])
-        draw, previous = Signal(max(1, len(mask))), Signal(max(1, len(mask)))
-        ruler = delayed(m, Cat(previous, 0) & mask | (mask + 1))
-        lowest = delayed(m, (ruler & -ruler)[: len(ruler)])
+        # These registers work out the next token from the draw's number, and have a whole beat to
+        # settle. The heights follow the ruler sequence 1, 2, 1, 3, …: each node is drawn half its
+        # span before its first step, which takes exactly one node in each draw.
+        masks = Array(draws_per_path(level) - 1 for level in levels)
+        mask = registered(m, "mask", masks[self.level])
+        draw = Signal(max(1, len(mask)))
+        previous = Signal(max(1, len(mask)))
+        ruler = registered(m, "ruler", Cat(previous, 0) & mask | (mask + 1))
+        lowest = registered(m, "lowest_one", (ruler & -ruler)[: len(ruler)])
         heights = (Mux(bit, index + 1, 0) for index, bit in enumerate(lowest))
-        height = delayed(m, Mux(self.level == 0, 0, reduce(or_, heights)))
-        root = delayed(m, ~(previous & mask).any())
-        right_child = delayed(m, (lowest.shift_left(1) & mask & ~previous).any())
-        first, last = delayed(m, ~(draw & mask).any()), delayed(m, ~(~draw & mask).any())
+        height = registered(m, "height", Mux(self.level == 0, 0, reduce(or_, heights)))
+        root = registered(m, "root", ~(previous & mask).any())
+        right_child = registered(m, "right_child", (lowest.shift_left(1) & mask & ~previous).any())
+        first = registered(m, "first", ~(draw & mask).any())
+        last = registered(m, "last", ~(~draw & mask).any())
 
-        remaining, warm_height = Signal.like(self.count), Signal(LEVEL_BITS)
+        remaining = Signal.like(self.count)
+        warm_height = Signal(LEVEL_BITS)
         wait = Signal(range(max(self.pairs, self.drain) + 1))
-        last_batch = delayed(m, remaining <= slots)
+        last_batch = registered(m, "last_batch", remaining <= slots)
         top_heights = Array(self.design.scheme.warm_up_draws(level) + 1 for level in levels)
-        top_height = delayed(m, top_heights[self.level])
-        warm, warm_root = delayed(m, warm_height == 1), delayed(m, warm_height == self.level)
+        top_height = registered(m, "top_height", top_heights[self.level])
+        warm = registered(m, "warm", warm_height == 1)
+        warm_root = registered(m, "warm_root", warm_height == self.level)
         token, node = self.token, self.token.node
         m.d.sync += self.done.eq(0)
         with m.If(self.beat_ends):
@@ -81,7 +87,7 @@ class Sequencer(wiring.Component):
                 m.d.sync += [draw.eq(0), previous.eq(-1)]
                 with m.If(self.go):
                     m.next = "warm up"
-            # The nodes on the way down to the first step, spaced so that the pairs take turns.
+            # Draw the nodes above the first step, spaced out so that the pairs can take turns.
             with m.State("warm up"), m.If(self.beat_ends):
                 with m.If(warm):
                     m.next = "run"

@@ -1,4 +1,4 @@
-"""Delay lines."""
+"""Pipeline registers and delay lines, each named after what it carries."""
 
 from typing import Any
 
@@ -13,11 +13,20 @@ _MEMORY_CLOCKS = 5  # a shorter line is cheaper in flip-flops, whatever its widt
 
 
 class Delay(wiring.Component):
-    """`output` is `input` as it was `clocks` clocks ago. A `control` line is cleared by reset."""
+    """A delay line: `output` is `input` as it was `clocks` clocks ago.
 
-    def __init__(self, shape: Any, clocks: int, *, control: bool = False) -> None:
+    A large line goes into RAM, unless it is a `control` line, which reset must clear. The signals
+    are named as `delayed` describes.
+    """
+
+    def __init__(
+        self, name: str, shape: Any, clocks: int, *, control: bool = False, age: int = 0
+    ) -> None:
         self.clocks, self.control = clocks, control
+        self.names = _tap_names(name, age, clocks)
         super().__init__({"input": In(shape), "output": Out(shape)})
+        Value.cast(self.input).name = f"{self.names[-1]}_in"
+        Value.cast(self.output).name = f"{self.names[-1]}_out"
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -35,24 +44,40 @@ class Delay(wiring.Component):
             m.d.comb += [ring.write.eq(1), ring.read_address.eq(oldest)]
             value = ring.read_data
         else:
-            for _ in range(self.clocks):
-                stage = Signal(len(value), reset_less=not self.control)
-                m.d.sync += stage.eq(value)
-                value = stage
+            for name in self.names:
+                value = registered(m, name, value, control=self.control)
         m.d.comb += Value.cast(self.output).eq(value)
         return m
 
 
-def delayed(m: Module, value: Any, clocks: int = 1, *, control: bool = False) -> Any:
-    """`value`, `clocks` clocks later."""
-    assert clocks >= 0
-    if clocks == 0:
-        return value
+def registered(m: Module, name: str, value: Any, *, control: bool = False) -> Any:
+    """Return a register called `name` that shows `value` one clock later.
+
+    Reset clears it only if it is marked as `control`. Data needs no reset, which saves wiring.
+    """
+    register = Signal(value.shape(), reset_less=not control, name=name)
+    m.d.sync += register.eq(value)
+    return register
+
+
+def delayed(
+    m: Module, name: str, value: Any, clocks: int, *, control: bool = False, age: int = 0
+) -> Any:
+    """Return `value` as it was `clocks` clocks ago. Reset clears only a `control` line.
+
+    The registers are called `name_d1`, `name_d2` and so on. A line that continues another one
+    gives that one's length as `age`, and counts on from there.
+    """
+    assert clocks >= 0, f"{name} is needed before it is ready"
     if clocks < _MEMORY_CLOCKS:
-        stage = Signal(value.shape(), reset_less=not control, name="stage")
-        m.d.sync += stage.eq(value)
-        return delayed(m, stage, clocks - 1, control=control)
-    line = Delay(value.shape(), clocks, control=control)
-    m.submodules += line
+        for tap in _tap_names(name, age, clocks):
+            value = registered(m, tap, value, control=control)
+        return value
+    line = Delay(name, value.shape(), clocks, control=control, age=age)
+    m.submodules[f"{line.names[-1]}_line"] = line
     m.d.comb += line.input.eq(value)
     return line.output
+
+
+def _tap_names(name: str, age: int, clocks: int) -> list[str]:
+    return [f"{name}_d{age + clock}" for clock in range(1, clocks + 1)]

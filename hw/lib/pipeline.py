@@ -13,6 +13,7 @@ from bitsde.compiler.integer.timing import STAGE_DELAY, memory_clocks, schedule,
 
 from .delay import delayed
 from .primitives import gates, shape_of
+from .stages import Stages
 from .target import target_of
 
 
@@ -43,15 +44,17 @@ class Pipeline(wiring.Component):
         *,
         loop: int = 0,
         shown: Iterable[str] | None = None,
+        labels: Mapping[Int, str] | None = None,
     ) -> None:
         self.program, self.loop = program, loop
+        self.names = _signal_names(program, labels or {})
         self.timing = (
             schedule_loop(program, loop, stage_delay)[0] if loop else schedule(program, stage_delay)
         )
         self.fed_back = [name for name in program.ports if loop and name in program.outputs]
         inputs = {name: port for name, port in program.ports.items() if name not in self.fed_back}
         self.shown = {name: program.outputs[name] for name in shown or program.outputs}
-        self.latency = self.timing.latest(Program(self.shown)) + 1
+        self.latency = Stages(results=self.timing.latest(Program(self.shown)), outputs=1).latency
         super().__init__(
             {
                 "inputs": In(signature_of(inputs | program.registers)),
@@ -84,14 +87,15 @@ class Pipeline(wiring.Component):
         def at(value: Int, stage: int) -> Value:
             return taps[value][stage if value in stages else 0]
 
-        for index, value in enumerate(self.program.values):
-            stage = stages.get(value, 0)
+        for value, name in self.names.items():
+            stage = ready = stages.get(value, 0)
             if value.op == "literal":
                 taps[value] = {0: gates(m, value, [])}
                 continue
-            signal = Signal(shape_of(value), name=f"{value.op}{index}", reset_less=True)
+            signal = Signal(shape_of(value), name=name, reset_less=True)
             if value.args:
-                logic = gates(m, value, [at(a, stage - memory_clocks(value)) for a in value.args])
+                args = [at(arg, stage - memory_clocks(value)) for arg in value.args]
+                logic = gates(m, value, args, name)
                 # What depends on registers alone has time to settle before the job starts.
                 m.d["comb" if value in stages else "sync"] += signal.eq(logic)
             elif value.op == "register" and value in urgent:
@@ -101,12 +105,36 @@ class Pipeline(wiring.Component):
                 m.d.comb += signal.eq(inputs[value.data[0]])
             taps[value] = {stage: signal}
             for later in sorted(wanted[value]) if value in stages else ():
-                taps[value][later] = delayed(m, taps[value][stage], later - stage)
+                tap = taps[value][stage]
+                taps[value][later] = delayed(m, name, tap, later - stage, age=stage - ready)
                 stage = later
 
         m.d.comb += [at(port, stages[port]).eq(at(*source)) for port, source in returns.items()]
         drive(m, self.outputs, {name: at(v, self.latency) for name, v in self.shown.items()})
         return m
+
+
+def _signal_names(program: Program, labels: Mapping[Int, str]) -> dict[Int, str]:
+    """Return a distinct name for each of the program's values, in the program's order.
+
+    An input is named after its port or register, and any other value after its primitive and its
+    position. The label follows. A value without one takes the label of the first that uses it.
+    """
+    labels = dict(labels)
+    for output, value in program.outputs.items():
+        if value.args:
+            port = program.ports.get(output)
+            labels.setdefault(value, f"next_{labels.get(port, output)}" if port else output)
+    own = set(labels)
+    for value in reversed(program.values):
+        labels |= {arg: labels[value] for arg in value.args if arg.args and arg not in own}
+
+    def name(index: int, value: Int) -> str:
+        head = value.data[0] if value.op in ("port", "register") else f"{value.op}{index}"
+        label = labels.get(value, "").removeprefix(f"{value.op}_" if value.args else "")
+        return f"{head}_{label}" if label else head
+
+    return {value: name(index, value) for index, value in enumerate(program.values)}
 
 
 def piped(m: Module, name: str, pipeline: Pipeline, inputs: Mapping[str, Any]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from amaranth.utils import exact_log2
 from bitsde.compiler.integer.program import Int
 from bitsde.compiler.integer.timing import BANK_ENTRIES, is_power_of_two, memory_clocks
 
-from .delay import delayed
+from .delay import delayed, registered
 
 _PLAIN: dict[str, Callable[..., Value]] = {
     "add": operator.add,
@@ -34,7 +34,7 @@ def shape_of(value: Int) -> Shape:
     return Shape(value.width, value.signed)
 
 
-def gates(m: Module, value: Int, args: list[Value]) -> Value:
+def gates(m: Module, value: Int, args: list[Value], name: str = "table") -> Value:
     """The logic for `value`, given its arguments. Only a large table takes clocks."""
     match value.op:
         case "literal":
@@ -60,7 +60,7 @@ def gates(m: Module, value: Int, args: list[Value]) -> Value:
                 return below | above
             return Mux(below, low, Mux(above, high, args[0]))
         case "lookup":
-            return _table(m, value, args[0])
+            return _table(m, name, value, args[0])
     return _PLAIN[value.op](*args)
 
 
@@ -78,21 +78,21 @@ def _above(value: Value, limit: int) -> Value:
     return value[limit.bit_length() :].any()
 
 
-def _table(m: Module, value: Int, index: Value) -> Any:
+def _table(m: Module, name: str, value: Int, index: Value) -> Any:
     first, last = value.args[0].low, value.args[0].high
     entries = [0] * first + list(value.data[first : last + 1])
     clocks = memory_clocks(value)
     within = index[: exact_log2(BANK_ENTRIES)]
     attrs = {"rom_style": "block"} if clocks else {}  # or synthesis may spend logic on it
     answers = []
-    for start in range(0, len(entries), BANK_ENTRIES):
+    for number, start in enumerate(range(0, len(entries), BANK_ENTRIES)):
         bank = entries[start : start + BANK_ENTRIES]
-        m.submodules += (
-            rom := Memory(shape=shape_of(value), depth=len(bank), init=bank, attrs=attrs)
-        )
+        rom = Memory(shape=shape_of(value), depth=len(bank), init=bank, attrs=attrs)
+        m.submodules[f"{name}_rom{number}"] = rom
         read = rom.read_port(domain="sync" if clocks else "comb")
         m.d.comb += read.addr.eq(within)
         answers.append(read.data)
     if len(answers) == 1:
         return answers[0]
-    return Array(delayed(m, each) for each in answers)[delayed(m, index[len(within) :], clocks)]
+    held = Array(registered(m, f"{name}_answer{n}", each) for n, each in enumerate(answers))
+    return held[delayed(m, f"{name}_bank", index[len(within) :], clocks)]

@@ -14,6 +14,8 @@ class Ram(wiring.Component):
     """`read_data` follows `read_address` by a clock. A word must not be read while it is written,
     which spares synthesis the logic that would define the outcome."""
 
+    LATENCY = 1
+
     def __init__(self, shape: Any, depth: int) -> None:
         self.depth = depth
         super().__init__(
@@ -32,7 +34,8 @@ class Ram(wiring.Component):
         attrs = {"no_rw_check": 1, "ram_style": target_of(platform).ram_style}
         m.submodules.words = words = Memory(shape=width, depth=self.depth, init=[], attrs=attrs)
         # Yosys heeds the attribute only for a register that it merges into the port itself.
-        write, read = words.write_port(), words.read_port(domain="comb")
+        write = words.write_port()
+        read = words.read_port(domain="comb")
         held = Signal(width, reset_less=True)
         m.d.sync += held.eq(read.data)
         m.d.comb += [write.en.eq(self.write), write.addr.eq(self.write_address)]

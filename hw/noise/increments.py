@@ -7,6 +7,8 @@ from amaranth.lib.wiring import In, Member, Out
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import LEVEL_BITS
 
+NODE_LEAD = 1  # the clocks by which a node comes before its draw, so that it can be decoded
+
 
 class Node(data.Struct):
     """The node of Scheme 2's tree that a draw is for, besides one of height 0."""

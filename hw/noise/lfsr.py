@@ -18,6 +18,8 @@ class Lfsr113(wiring.Component):
     fall out at `spill` can load another generator. No seed gives a stuck state.
     """
 
+    LATENCY = 1
+
     advance: In(1)
     load: In(1)
     seed: In(WORD_BITS)

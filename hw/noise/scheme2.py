@@ -13,9 +13,10 @@ from bitsde.compiler.integer.timing import STAGE_DELAY
 from bitsde.compiler.noise.scheme2 import Scheme2
 from bitsde.hw.lib.delay import delayed
 from bitsde.hw.lib.pipeline import Pipeline, piped
+from bitsde.hw.lib.stages import Stages
 
-from .increments import increment_members
-from .tree_walk import TreeWalk, WideTable, children, needs_wide_table, wide_signature
+from .increments import NODE_LEAD, increment_members
+from .tree_walk import SPLIT, TreeWalk, WideTable, children, needs_wide_table, wide_signature
 
 
 class Scheme2Increments(wiring.Component):
@@ -32,14 +33,18 @@ class Scheme2Increments(wiring.Component):
         self.walks = [
             TreeWalk(scheme, stage_delay, paths=2 * design.slots) for _ in range(1 if lone else 2)
         ]
-        self.leaf_latency = self.walks[0].latency + (design.slots if lone else 0)
-        self.latency = self.leaf_latency + 2
+        self.at = Stages(
+            fine_leaf=self.walks[0].latency,
+            coarse_leaf=design.slots if lone else 0,
+            increments=SPLIT.latency,
+        )
+        self.latency = self.at.latency
         wide = Out(wide_signature(scheme)).array(len(self.walks))
         super().__init__(increment_members(design) | {"wide": wide})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        bits = self.scheme.wide_bits
+        at, bits = self.at, self.scheme.wide_bits
         word = Cat(Const(0, bits), self.draw[:-2])[-bits:]
         for index, (walk, wide) in enumerate(zip(self.walks, self.wide, strict=True)):
             m.submodules[f"walk{index}"] = walk
@@ -48,26 +53,31 @@ class Scheme2Increments(wiring.Component):
         fine, coarse = self.walks[0].leaf, self.walks[-1].leaf
         if len(self.walks) == 1:
             (walk,) = self.walks
-            m.d.comb += walk.word.eq(Mux(delayed(m, self.side), delayed(m, word, self.slots), word))
+            half_beat = at.coarse_leaf - at.fine_leaf
+            coarse_turn = delayed(m, "side", self.side, NODE_LEAD)
+            m.d.comb += walk.word.eq(Mux(coarse_turn, delayed(m, "word", word, half_beat), word))
             m.d.comb += walk.coarse.eq(self.side)
-            fine = delayed(m, fine, self.slots)
+            fine = delayed(m, "fine_leaf", fine, half_beat)
 
         lowest = Pipeline(Program({"value": self.scheme.lowest_node(port("word", 0, 3))}))
-        lowest_word = delayed(m, self.draw[-2:], self.leaf_latency - lowest.latency)
+        lowest_word = delayed(m, "lowest_word", self.draw[-2:], at.coarse_leaf - lowest.latency)
         swing = piped(m, "lowest_table", lowest, {"word": lowest_word})["value"]
         first, second = children(m, fine, swing, self.first.shape(), whole=self.single_step)
         m.d.comb += [self.first.eq(first), self.second.eq(second)]
-        m.d.comb += self.coarse.eq(delayed(m, coarse[: len(self.coarse)], 2))
+        coarse = coarse[: len(self.coarse)]
+        m.d.comb += self.coarse.eq(
+            delayed(m, "coarse_leaf", coarse, at.increments - at.coarse_leaf)
+        )
         return m
 
 
-def share_wide_tables(m: Module, users: Sequence[Scheme2Increments]) -> None:
+def share_wide_tables(m: Module, name: str, users: Sequence[Scheme2Increments]) -> None:
     """One table for the fine walks of `users`, and one for the coarse ones."""
     scheme, stage_delay = users[0].scheme, users[0].stage_delay
     if not needs_wide_table(scheme):
         return
-    for walks in zip(*(user.wide for user in users), strict=True):
+    for index, walks in enumerate(zip(*(user.wide for user in users), strict=True)):
         table = WideTable(scheme, stage_delay, users=len(users))
-        m.submodules += table
+        m.submodules[f"{name}_walk{index}"] = table
         for walk, user in zip(walks, table.users, strict=True):
             wiring.connect(m, walk, user)

@@ -7,12 +7,15 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.noise.bit_layout import HASH_HALF_ROUNDS, HASH_ROTATIONS, WORD_BITS
+from bitsde.hw.lib.stages import Stages
 
 _WORDS = data.ArrayLayout(WORD_BITS, 4)
 
 
 class SeedHash(wiring.Component):
     """`state` is the hash of `key` once `busy`, which rises after `start`, has fallen."""
+
+    LATENCY = Stages(loaded=1, hashed=HASH_HALF_ROUNDS).latency
 
     start: In(1)
     key: In(_WORDS)
@@ -21,20 +24,21 @@ class SeedHash(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        state, half_round = Signal(_WORDS, reset_less=True), Signal(range(HASH_HALF_ROUNDS))
-        a, b, c, d = state
+        words = Signal(_WORDS, reset_less=True)
+        half_round = Signal(range(HASH_HALF_ROUNDS))
+        a, b, c, d = words
         left, right = (a + b)[:WORD_BITS], (c + d)[:WORD_BITS]
         b_turned, d_turned = (
             Mux(half_round[0], word.rotate_left(odd), word.rotate_left(even))
             for word, even, odd in zip((b, d), *HASH_ROTATIONS, strict=True)
         )
         with m.If(self.start):
-            m.d.sync += [state.eq(self.key), half_round.eq(0), self.busy.eq(1)]
+            m.d.sync += [words.eq(self.key), half_round.eq(0), self.busy.eq(1)]
         with m.Elif(self.busy):
             m.d.sync += [
-                state.eq(Cat(right, b_turned ^ left, left.rotate_left(16), d_turned ^ right)),
+                words.eq(Cat(right, b_turned ^ left, left.rotate_left(16), d_turned ^ right)),
                 half_round.eq(half_round + 1),
                 self.busy.eq(half_round != HASH_HALF_ROUNDS - 1),
             ]
-        m.d.comb += self.state.eq(state)
+        m.d.comb += self.state.eq(words)
         return m

@@ -12,14 +12,16 @@ from amaranth.utils import ceil_log2
 from bitsde.compiler.integer.timing import latency_of
 from bitsde.compiler.interface.jobs import LEVEL_BITS
 from bitsde.compiler.noise.scheme2 import DIRECT_BITS, DIRECT_HEIGHTS, Scheme2
-from bitsde.hw.lib.delay import delayed
+from bitsde.hw.lib.delay import delayed, registered
 from bitsde.hw.lib.pipeline import Pipeline, piped
 from bitsde.hw.lib.primitives import shape_of
 from bitsde.hw.lib.ram import Ram
+from bitsde.hw.lib.stages import Stages
 
-from .increments import Node
+from .increments import NODE_LEAD, Node
 
-_READ_CLOCKS = 2
+SPLIT = Stages(left=1, right=1)  # the timing of `children`
+_STACK_READ = Stages(word=Ram.LATENCY, siblings=1)
 
 
 def sum_shape(scheme: Scheme2, leaves: int) -> Shape:
@@ -50,12 +52,12 @@ class WideTable(wiring.Component):
 
     @staticmethod
     def latency_for(scheme: Scheme2, stage_delay: int) -> int:
-        return 1 + latency_of(scheme.wide_table, stage_delay)
+        return Stages(request=1, answer=latency_of(scheme.wide_table, stage_delay)).latency
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        merged = delayed(m, reduce(or_, (user.request.as_value() for user in self.users)))
-        request = _request(self.scheme)(merged)
+        merged = reduce(or_, (user.request.as_value() for user in self.users))
+        request = _request(self.scheme)(registered(m, "request", merged))
         inputs = {"word": request.word, "height": request.height, "root": request.root}
         table = Pipeline(self.scheme.wide_table, self.stage_delay)
         value = piped(m, "table", table, inputs)["value"]
@@ -73,11 +75,13 @@ class TreeWalk(wiring.Component):
     """
 
     def __init__(self, scheme: Scheme2, stage_delay: int, *, paths: int) -> None:
-        self.scheme, self.stage_delay, self.paths = scheme, stage_delay, paths
-        self.table_latency = latency_of(scheme.direct_table, stage_delay)
+        self.scheme, self.paths = scheme, paths
+        self.direct = Pipeline(scheme.direct_table, stage_delay)
+        lookup = self.direct.latency
         if needs_wide_table(scheme):
-            self.table_latency = WideTable.latency_for(scheme, stage_delay)
-        self.latency = self.table_latency + 4
+            lookup = WideTable.latency_for(scheme, stage_delay)
+        self.at = Stages(value=lookup, parent=1, children=SPLIT.latency, leaf=1)
+        self.latency = self.at.latency
         super().__init__(
             {
                 "word": In(scheme.wide_bits),
@@ -90,50 +94,56 @@ class TreeWalk(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        scheme = self.scheme
-        node = delayed(m, self.node)
-        height = delayed(m, (self.node.height - self.coarse)[:LEVEL_BITS])
-        high = delayed(m, self.node.valid & (self.node.height >= DIRECT_HEIGHTS + self.coarse))
+        scheme, direct, at = self.scheme, self.direct, self.at
+        node = delayed(m, "node", self.node, NODE_LEAD)
+        height = delayed(m, "height", (self.node.height - self.coarse)[:LEVEL_BITS], NODE_LEAD)
+        high = self.node.valid & (self.node.height >= DIRECT_HEIGHTS + self.coarse)
+        high = delayed(m, "high", high, NODE_LEAD)
         m.d.comb += self.wide.request.eq(Mux(high, Cat(self.word, height, node.root), 0))
 
-        # The direct table waits for the wide one.
-        direct = Pipeline(scheme.direct_table, self.stage_delay)
+        # The direct table is the faster one, so its inputs wait until both answer together.
         fields = {"node": Node, "high": 1, "word": DIRECT_BITS, "height": ceil_log2(DIRECT_HEIGHTS)}
         waiting = Signal(data.StructLayout(fields))
         m.d.comb += waiting.eq(Cat(node, high, self.word[-DIRECT_BITS:], height))
-        waited = delayed(m, waiting, self.table_latency - direct.latency)
+        waited = delayed(m, "waiting", waiting, at.value - direct.latency)
         inputs = {"word": waited.word, "height": waited.height, "root": waited.node.root}
         value = piped(m, "table", direct, inputs)["value"]
         if needs_wide_table(scheme):
-            value = Mux(delayed(m, waited.high, direct.latency), self.wide.answer, value)
+            use_wide = delayed(m, "use_wide", waited.high, direct.latency)
+            value = Mux(use_wide, self.wide.answer, value)
 
-        reading = delayed(m, waited.node, direct.latency - _READ_CLOCKS)
-        current = delayed(m, reading, _READ_CLOCKS)
-        writing = delayed(m, current, 3)
+        # The stack is read early, so that the parent's sum arrives with the table's value.
+        read_to_write = _STACK_READ.latency + at.children - at.value
+        assert read_to_write < self.paths, "a path's next node would read the stack too early"
+        reading = delayed(m, "node_to_read", waited.node, direct.latency - _STACK_READ.latency)
+        current = delayed(m, "node_to_split", reading, _STACK_READ.latency)
+        writing = delayed(m, "node_to_write", current, at.children - at.value)
         slot = Signal(range(self.paths), reset_less=True)
         m.d.sync += slot.eq(Mux(slot >= self.paths - 1, 0, slot + 1))
         shape, row_bits = sum_shape(scheme, 2**scheme.max_level), ceil_log2(scheme.max_level)
         m.submodules.stack = stack = Ram(data.ArrayLayout(shape, 2), self.paths << row_bits)
-        siblings = delayed(m, stack.read_data)  # the block RAM's own output register
+        siblings = registered(m, "siblings", stack.read_data)  # the block RAM's own output register
         parent = Mux(current.right_child, siblings[1], siblings[0])
-        parent = delayed(m, Mux(current.root, 0, parent))
-        left, right = children(m, parent, delayed(m, value), shape)
+        parent = registered(m, "parent", Mux(current.root, 0, parent))
+        swing = delayed(m, "swing", value, at.parent - at.value)
+        left, right = children(m, parent, swing, shape)
+        written_slot = delayed(m, "slot", slot, read_to_write)
         m.d.comb += [
             stack.read_address.eq(Cat((reading.height + 1)[:row_bits], slot)),
-            stack.write_address.eq(
-                Cat(writing.height[:row_bits], delayed(m, slot, _READ_CLOCKS + 3))
-            ),
+            stack.write_address.eq(Cat(writing.height[:row_bits], written_slot)),
             stack.write_data.eq(Cat(left, right)),
             stack.write.eq(writing.valid),
         ]
-        kept = delayed(m, right[: len(self.leaf)], self.paths)
-        m.d.comb += self.leaf.eq(delayed(m, Mux(writing.second_pair, kept, left[: len(self.leaf)])))
+        kept = delayed(m, "right_leaf", right[: len(self.leaf)], self.paths)
+        leaf = Mux(writing.second_pair, kept, left[: len(self.leaf)])
+        m.d.comb += self.leaf.eq(registered(m, "chosen_leaf", leaf))
         return m
 
 
 def children(m: Module, total: Any, swing: Any, shape: Shape, whole: Any = 0) -> tuple[Any, Any]:
     """The two halves of `total`, two clocks later. With `whole`, the right one gets it all."""
-    left, right = Signal(shape, reset_less=True), Signal(shape, reset_less=True)
+    left = Signal(shape, reset_less=True)
+    right = Signal(shape, reset_less=True)
     m.d.sync += left.eq(Mux(whole, 0, total.shift_right(1) + swing))
-    m.d.sync += right.eq(delayed(m, total) - left)
-    return delayed(m, left), right
+    m.d.sync += right.eq(delayed(m, "total", total, SPLIT.left) - left)
+    return delayed(m, "left", left, SPLIT.right - SPLIT.left), right

@@ -7,7 +7,7 @@ from bitsde.hw.lib.delay import Delay
 @pytest.mark.parametrize("clocks", [1, 4, 5, 8, 19])
 @pytest.mark.parametrize("width", [6, 30], ids=["narrow", "wide"])
 def test_the_output_is_the_input_of_long_ago(width, clocks):
-    line, seen = Delay(width, clocks), []
+    line, seen = Delay("count", width, clocks), []
 
     async def bench(context):
         for value in range(1, 60):

@@ -1,1 +1,17 @@
-"""The gateware, in Amaranth."""
+"""The gateware, in Amaranth.
+
+A job asks for a number of samples of one level. A sample is the functional of a fine path and of a
+coarse path, which takes half as many steps with the same noise. These terms are used throughout:
+
+- A **lane** is a pipeline that finishes one fine step on every clock.
+- A step takes several clocks, so a lane interleaves that many paths. Each has a **slot**.
+- A **draw** is the random bits for two fine steps and one coarse step of one path.
+- A **beat** is 2·slots clocks. In a beat, every slot of a lane takes one draw.
+- A **block** is a run of samples that one lane works through with one seed of its generators.
+- A **pair** is two lanes that share what each needs only half the time. Each draws in one half of
+  a beat, and **side** tells which half it is.
+- A **cluster** is up to four pairs that share one sequencer and the functional.
+
+A component's docstring states its timing. Its `latency` is the number of clocks from an input to
+the output that belongs to it, and is derived from the component's `Stages`.
+"""

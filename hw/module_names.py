@@ -1,4 +1,4 @@
-"""Which names a Verilog module may have."""
+"""The rules for the name of an exported Verilog module."""
 
 import re
 
@@ -33,7 +33,10 @@ _RESERVED = """
 
 
 def check_module_name(name: object) -> None:
-    """The name also starts C identifiers, where a leading underscore is reserved."""
+    """Raise `InputError` unless `name` can name a Verilog module.
+
+    The name also starts C identifiers, so it must not begin with an underscore.
+    """
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,63}", name):
         raise InputError(
             f"{name!r} is no module name: use a letter, then up to 63 letters, digits and "

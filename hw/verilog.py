@@ -1,4 +1,4 @@
-"""Amaranth to Verilog-2005."""
+"""Converts Amaranth components to Verilog-2005, and caches the result."""
 
 from collections.abc import Callable
 from functools import cache
@@ -23,6 +23,7 @@ _WAIVERS = "".join(
 
 
 def to_verilog(component: wiring.Component, name: str) -> str:
+    """Return the text of the module `name`, with all its submodules."""
     check_module_name(name)
     text = verilog.convert(component, name=name, emit_src=False)
     # Yosys would take a module with this mark for the top of whichever design it is put in.
@@ -52,6 +53,7 @@ def core_verilog(design: Design, name: str = "bitsde_core") -> Path:
 
 @cache
 def _gateware_version() -> tuple[str, ...]:
+    """Return everything besides the design that can change the Verilog."""
     folders = [Path(__file__).parent.parent / name for name in ("base", "compiler", "hw")]
     sources = sorted(path for folder in folders for path in folder.rglob("*.py"))
     return version("amaranth"), *(path.read_text(encoding="utf-8") for path in sources)

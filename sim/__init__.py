@@ -1,1 +1,1 @@
-"""Runs the gateware under Icarus and Verilator."""
+"""Runs the gateware under Icarus and Verilator. `bitsde.hw` defines the terms used here."""

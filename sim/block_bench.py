@@ -1,4 +1,7 @@
-"""The cocotb bench of a single block: applies a row of inputs a clock, and records the outputs."""
+"""The cocotb bench for one component.
+
+It applies one row of inputs on each clock, and records the outputs.
+"""
 
 from typing import Any
 

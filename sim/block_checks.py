@@ -1,4 +1,4 @@
-"""Holds each block of the core, under cocotb, against its model."""
+"""Compares each building block of the core with its model, under cocotb."""
 
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
@@ -37,7 +37,9 @@ _Columns = Mapping[str, Sequence[int] | np.ndarray]
 
 @dataclass(frozen=True)
 class Bench:
-    """`expected` holds the output columns from `latency` clocks after the first row of `inputs`."""
+    """A component with its inputs and expected outputs, as a column for each port and a row for
+    each clock. The first row of `expected` is due `latency` clocks after that of `inputs`.
+    """
 
     block: wiring.Component
     inputs: _Columns
@@ -45,6 +47,7 @@ class Bench:
     latency: int
 
     def mismatches(self, simulator: str) -> list[str]:
+        """Simulate the component, and describe every output that differs from the model's."""
         rows = len(next(iter(self.expected.values())))
         plan = {
             "inputs": {name: [int(x) for x in column] for name, column in self.inputs.items()},
@@ -68,6 +71,7 @@ class Bench:
 
 
 def block_benches(design: Design, seed: int) -> dict[str, Callable[[], Bench]]:
+    """Return, by name, a function that makes the bench for each component of `design`."""
     random, scheme = np.random.default_rng(seed), design.scheme
     programs = {f"normal table {n}": table for n, table in enumerate(scheme.tables, start=1)}
     programs |= {"Euler step": design.datapath.step, "functional": design.datapath.payoff}
@@ -81,7 +85,10 @@ def block_benches(design: Design, seed: int) -> dict[str, Callable[[], Bench]]:
 
 
 def program_bench(program: Program, random: np.random.Generator) -> Bench:
-    """Inputs of every magnitude, and each one's two ends, so that every saturation is reached."""
+    """Return a bench for the pipeline of `program`.
+
+    The inputs have every magnitude and include the ends of their ranges, to reach every saturation.
+    """
     inputs = {}
     for name, port in program.ports.items():
         values = random.integers(port.low, port.high, _ROWS, endpoint=True)
@@ -145,7 +152,7 @@ def _increments(design: Design, random: np.random.Generator) -> Bench:
 
 
 def _tree(design: Design, scheme: Scheme2, random: np.random.Generator) -> Bench:
-    """One tree for each slot, its nodes in the sequencer's order."""
+    """Return a bench that walks one tree for each path, with the nodes in the sequencer's order."""
     level, paths = min(6, scheme.max_level), 2 * design.slots
     tree = [
         random.integers(0, 2 ** word_bits(height), (paths, 2 ** max(level - height - 1, 0)))

@@ -1,4 +1,4 @@
-"""A simulated board: a design with a UART, under Verilator, behind a pseudo-terminal."""
+"""A simulated board, which runs a design under Verilator with its UART on a pseudo-terminal."""
 
 import os
 import signal

@@ -1,4 +1,8 @@
-"""Runs a cocotb bench under either simulator, and carries its plan and its findings as JSON."""
+"""Runs a cocotb bench under either simulator.
+
+The bench runs in the simulator's process. It gets its instructions, the plan, from a JSON file, and
+hands back its findings in another.
+"""
 
 import json
 import os
@@ -21,12 +25,12 @@ _PLAN, _FINDINGS, _LOG, _RESULTS = "plan.json", "findings.json", "bench.log", "r
 
 
 def read_plan() -> Any:
-    """For benches: what the caller of `run_bench` sent."""
+    """Return, inside a bench, the plan that was given to `run_bench`."""
     return json.loads(Path(_PLAN).read_text())
 
 
 def write_findings(findings: Any) -> None:
-    """For benches: what `run_bench` returns."""
+    """Store, inside a bench, what `run_bench` is to return."""
     Path(_FINDINGS).write_text(json.dumps(findings))
 
 
@@ -39,7 +43,7 @@ def run_bench(
     *,
     waves: Path | None = None,
 ) -> Any:
-    """Run the cocotb module named `bench` on the Verilog module `top`."""
+    """Run the cocotb module named `bench` on the Verilog module `top`, and return its findings."""
     library = find_libpython()
     if not library:
         raise ToolError("cocotb needs Python as a shared library; install libpython3")

@@ -1,4 +1,4 @@
-"""The cocotb bench of the whole core: runs jobs through the registers, and records each sample."""
+"""The cocotb bench for the whole core. It runs jobs, and records each sample and the sums."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Holds the core, under cocotb, against the integer model: every sample, and then the sums."""
+"""Compares the core with the integer model under cocotb, sample by sample and then in its sums."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -22,7 +22,10 @@ _FIELDS = ("fine", "coarse", "faults")
 
 @dataclass(frozen=True)
 class Mismatch:
-    """`sample` is None for a sum. A value is None if that side has no such sample."""
+    """A value on which the core and the model differ.
+
+    `sample` is None for a sum. `rtl` or `model` is None if that side has no such sample.
+    """
 
     level: int
     sample: int | None
@@ -46,6 +49,7 @@ class JobCheck:
 def check_core(
     design: Design, jobs: Sequence[Job], simulator: str, *, waves: Path | None = None
 ) -> list[JobCheck]:
+    """Run `jobs` one after another on one simulated core, and compare each with the model."""
     registers = RegisterMap(design)
     plan = {
         "clusters": len(cluster_sizes(design.options.lanes)),

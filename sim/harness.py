@@ -1,8 +1,11 @@
-"""The core in a simulator process, behind its register bus. No cocotb, so it runs at full speed.
+"""Runs the core in a simulator process and serves its register bus, at full speed without cocotb.
 
-Each command is a line of a letter and two hexadecimal numbers, and gets one number back:
-`w address data` writes, `r address 0` reads, `x 0 0` resets, and `c limit 0` runs up to `limit`
-clocks while the core is busy and tells whether it still is.
+Each command to the process is a line with a letter and two hexadecimal numbers, and gets one number
+back:
+
+- `w address data` writes a word, and `r address 0` reads one.
+- `x 0 0` resets the core.
+- `c limit 0` runs up to `limit` clocks while the core is busy, and tells whether it still is.
 """
 
 import subprocess

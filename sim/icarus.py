@@ -1,4 +1,4 @@
-"""Icarus Verilog."""
+"""Builds simulation models with Icarus Verilog."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,7 +12,7 @@ def runner() -> str:
 
 
 def model(tops: Sequence[str], sources: Sequence[Path], *, options: Sequence[str] = ()) -> Path:
-    """The file for `runner`, built from Verilog `sources`. Builds are cached."""
+    """Compile the Verilog `sources`, and return the file for `runner`. Builds are cached."""
     # In any later dialect, combinational outputs stay X until an input first changes.
     options = ["-g2005", *(f"-s{top}" for top in tops), *options]
 

@@ -1,1 +1,1 @@
-"""What a bitstream needs around the core: pins, clock and reset."""
+"""The pins, clock and reset that a bitstream needs around the core."""

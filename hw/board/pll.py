@@ -15,6 +15,8 @@ _TOLERANCE = 0.005
 
 @dataclass(frozen=True)
 class Dividers:
+    """One setting of a PLL, with the frequencies of its output and its oscillator."""
+
     input: int
     feedback: int
     output: int
@@ -23,8 +25,11 @@ class Dividers:
 
 
 class Pll:
-    """The setting nearest to `wanted_mhz`. Of equal ones, the highest comparison frequency has
-    the least jitter, and the oscillator is safest in the middle of its range."""
+    """Chooses the setting whose output is nearest to `wanted_mhz`.
+
+    Among equally near ones it takes the highest comparison frequency, which has the least jitter,
+    and then the oscillator frequency closest to the middle of its range.
+    """
 
     oscillator_range: tuple[float, float]
 
@@ -53,7 +58,7 @@ class Pll:
         raise NotImplementedError
 
     def _inputs(self, most: int, low: float, high: float) -> Iterator[tuple[int, float]]:
-        """Input dividers, with the comparison frequencies that they give."""
+        """Yield the input dividers whose comparison frequency is in range, with that frequency."""
         compared = ((n, self.reference_mhz / n) for n in range(1, most + 1))
         return ((n, mhz) for n, mhz in compared if low <= mhz <= high)
 

@@ -26,6 +26,10 @@ class Pins:
 
 
 class BoardTop(Elaboratable):
+    """Runs the core on the PLL's clock. Reset lasts until `_RESET_CLOCKS` clocks after the PLL has
+    locked and the button is released.
+    """
+
     def __init__(
         self, design: Design, pins: Pins, pll: Pll, *, divisor: int, histogram: bool = False
     ) -> None:

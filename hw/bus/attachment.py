@@ -1,4 +1,4 @@
-"""The core on each bus: as an Amaranth component, and as standalone Verilog."""
+"""Attaches the core to a bus, as an Amaranth component or as standalone Verilog."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -28,6 +28,8 @@ _WISHBONE_NAMES = {"dat_w": "datwr", "dat_r": "datrd"}
 
 @dataclass(frozen=True)
 class Attachment:
+    """Says which bus a core has, and whether it has a histogram."""
+
     bus: str
     divisor: int = 0  # the clocks in a bit, for a UART
     histogram: bool = False
@@ -54,7 +56,11 @@ class Attachment:
 
 
 class Standalone(wiring.Component):
-    """`core` with the members of its `bus` named `prefix`_member, and its own clock and reset."""
+    """Gives `core` the flat port names by which other tools recognise its bus.
+
+    The members of its `bus` become `prefix`_member, and it gets a clock and a reset of the given
+    names. This adds no latency.
+    """
 
     def __init__(
         self, core: wiring.Component, prefix: str, clock: str, reset: str, *, active_low: bool

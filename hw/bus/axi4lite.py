@@ -17,7 +17,7 @@ _OFFSET_BITS = 2  # of a byte within its word
 
 
 def axi4lite_signature(address_bits: int) -> wiring.Signature:
-    """As the manager sees it."""
+    """Return the AXI4-Lite bus as the manager sees it."""
     requests = {
         "aw": {"addr": address_bits, "prot": 3},
         "w": {"data": WORD_BITS, "strb": WORD_BYTES},
@@ -33,9 +33,10 @@ def axi4lite_signature(address_bits: int) -> wiring.Signature:
 
 
 class Axi4LiteCore(wiring.Component):
-    """One transfer at a time; waiting reads and writes take turns. Addresses count bytes.
+    """Serves one transfer at a time. Waiting reads and writes take turns. Addresses count bytes.
 
-    No output depends on an input of the same clock.
+    A response is valid on the clock after the access is done, which is `RegisterAccess.LATENCY`
+    clocks after the request is accepted. No output depends on an input of the same clock.
     """
 
     def __init__(self, design: Design, *, histogram: bool = False) -> None:

@@ -10,6 +10,7 @@ _TOLERANCE = 0.02  # the two ends of a line may differ by about twice this
 
 
 def uart_divisor(clock_mhz: float, baud: int) -> int:
+    """Return the clocks that a bit lasts, or raise `InputError` if no whole number is close."""
     require_integer(named("baud"), baud, 1, 10**9)
     clocks = clock_mhz * 1e6 / baud
     divisor = round(min(max(clocks, LEAST_DIVISOR), MAX_DIVISOR))

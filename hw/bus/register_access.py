@@ -1,4 +1,4 @@
-"""What the system buses share: one access at a time, with byte strobes and errors."""
+"""The part that AXI4-Lite and Wishbone share: one access at a time, with strobes and errors."""
 
 from typing import Any
 
@@ -20,10 +20,11 @@ _ACCESS = Stages(asked=1, answered=READ_LATENCY, merged=1, done=CONTROL_LATENCY)
 
 
 class RegisterAccess(wiring.Component):
-    """A core that takes a request on `start` and pulses `done` six clocks later.
+    """A core that takes a request on `start`, and pulses `done` `LATENCY` clocks later.
 
-    `read_data` and `error` then hold until the next `start`. It is an error, and changes nothing,
-    to use an address without a register or to write to a register that is read-only.
+    `read_data` and `error` then hold until the next `start`, and `busy` already shows a job that
+    the request started. It is an error, and changes nothing, to use an address without a register
+    or to write to a register that is read-only.
     """
 
     LATENCY = _ACCESS.latency

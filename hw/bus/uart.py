@@ -1,4 +1,4 @@
-"""A UART: eight data bits, no parity, one stop bit. `divisor` is the clocks that a bit lasts."""
+"""A UART with eight data bits, no parity and one stop bit. A bit lasts `divisor` clocks."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ LEAST_DIVISOR = 4
 
 
 def _bit_clock(m: Module, running: Any, *, first: int, divisor: int) -> Signal:
-    """Pulses in the `first` clock of `running`, and every `divisor` clocks from then on."""
+    """Return a pulse that comes on clock `first` of `running`, and then every `divisor` clocks."""
     # The sign bit is the pulse, which saves a comparison.
     timer = Signal(range(-1, divisor - 1), reset_less=True)
     with m.If(~running):
@@ -24,8 +24,11 @@ def _bit_clock(m: Module, running: Any, *, first: int, divisor: int) -> Signal:
 
 
 class Receiver(wiring.Component):
-    """`line` is asynchronous. A byte stands from its last data bit until the next byte's first,
-    and is `valid` for one clock if its stop bit is there."""
+    """Receives bytes from `line`, which may be asynchronous.
+
+    A byte is shown from its last data bit until the next byte's start bit. It is `valid` for one
+    clock, in the middle of its stop bit, if that bit is there.
+    """
 
     line: In(1, init=1)
     bytes: Out(stream.Signature(8, always_ready=True))
@@ -58,6 +61,8 @@ class Receiver(wiring.Component):
 
 
 class Transmitter(wiring.Component):
+    """Sends bytes on `line`. A start bit begins on the clock after its byte is taken."""
+
     bytes: In(stream.Signature(8))
     line: Out(1, init=1)
 

@@ -16,8 +16,13 @@ from .uart_frames import Piece
 
 
 class Bridge(wiring.Component):
-    """A request names the one before it. It may write only if that was the last one accepted, so
-    a repeated or late request changes nothing, and the reply shows a reset."""
+    """Turns each `request` frame into accesses on `bus`, and answers with a `reply` frame.
+
+    A request carries its own tag and that of the request before it. It may write only if that
+    earlier request was the last one accepted, so a repeated or late request changes nothing. The
+    reply starts with the last accepted tag, from which the host can tell that the board was reset.
+    Either stream may stall for any time.
+    """
 
     def __init__(self, registers: RegisterMap) -> None:
         super().__init__(

@@ -1,4 +1,4 @@
-"""The core behind its UART link: what goes on a board."""
+"""The core behind its UART link. This is what goes on a board."""
 
 from typing import Any
 
@@ -20,7 +20,7 @@ MAX_DIVISOR = 2**20
 
 
 class UartLink(wiring.Component):
-    """A register bus, driven from a serial line."""
+    """Drives a register bus from the requests on `rx`, and sends the replies on `tx`."""
 
     def __init__(self, registers: RegisterMap, *, divisor: int) -> None:
         self.registers, self.divisor = registers, divisor

@@ -1,4 +1,8 @@
-"""Frames on a stream of bytes: flags, escapes and the CRC."""
+"""Frames on a stream of bytes.
+
+A flag byte stands at each end of a frame, and a CRC follows its content. A byte of the content that
+looks like a flag or an escape is sent as an escape and the byte with one bit flipped.
+"""
 
 from typing import Any
 
@@ -23,7 +27,7 @@ _FETCH = Stages(stored_byte=1, piece_byte=1)
 
 
 class Piece(data.Struct):
-    """A frame's next byte, or its `end`."""
+    """Holds a frame's next byte, or marks its `end`."""
 
     byte: 8
     end: 1
@@ -38,10 +42,10 @@ def _crc(m: Module, *, clear: Any, byte: Any, valid: Any) -> Any:
 
 
 class Deframer(wiring.Component):
-    """Stores a frame and, if it is intact, hands it out. Until its end is taken, `line` is ignored.
+    """Stores a frame from `line` and, if it is intact, hands it out piece by piece.
 
-    A byte must stand on `line` from a clock before its `valid` until a clock after it, and bytes
-    must be at least four clocks apart.
+    `line` is ignored until the frame's end is taken. A byte must stay on `line` from a clock before
+    its `valid` until a clock after it, and bytes must be at least four clocks apart.
     """
 
     line: In(stream.Signature(8, always_ready=True))
@@ -95,7 +99,7 @@ class Deframer(wiring.Component):
 
 
 class Framer(wiring.Component):
-    """Sends a frame as its pieces come, with its CRC at the end."""
+    """Sends a frame as its pieces come, with its CRC at the end. Either stream may stall."""
 
     frame: In(stream.Signature(Piece))
     line: Out(stream.Signature(8))

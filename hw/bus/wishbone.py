@@ -14,7 +14,7 @@ from .register_access import WORD_BYTES, RegisterAccess
 
 
 def wishbone_signature(address_bits: int) -> wiring.Signature:
-    """As the master sees it, with the member names that are usual in Amaranth."""
+    """Return the bus as the master sees it, with the member names that are usual in Amaranth."""
     return wiring.Signature(
         {
             "cyc": Out(1),
@@ -31,7 +31,10 @@ def wishbone_signature(address_bits: int) -> wiring.Signature:
 
 
 class WishboneCore(wiring.Component):
-    """Classic cycles. Addresses count words. A cycle that the master gives up gets no answer."""
+    """Serves classic cycles, and answers `RegisterAccess.LATENCY` clocks after it takes one up.
+
+    Addresses count words. A cycle that the master gives up gets no answer.
+    """
 
     def __init__(self, design: Design, *, histogram: bool = False) -> None:
         self.design, self.histogram = design, histogram

@@ -21,8 +21,10 @@ _COUNT = Stages(read=1, fetched=Ram.LATENCY, counted=1, written=1)
 
 
 def find_bin(m: Module, name: str, valid: Any, value: Any, origin: Any, shift: Any) -> Any:
-    """The `Visit` to bin (value − origin) >> shift, four clocks later. Values below the origin go
-    to bin 0, and those beyond the last bin nowhere."""
+    """Return the `Visit` to bin (value − origin) >> shift, `_FIND.latency` clocks later.
+
+    Values below the origin go to bin 0, and those beyond the last bin are not counted.
+    """
     offset = registered(m, f"{name}_offset", value - origin)
     large_shift = shift[_FINE_SHIFT_BITS:] << _FINE_SHIFT_BITS
     shifted = registered(m, f"{name}_shifted", offset >> large_shift)
@@ -35,8 +37,10 @@ def find_bin(m: Module, name: str, valid: Any, value: Any, origin: Any, shift: A
 
 
 class BinCounters(wiring.Component):
-    """`hit` adds one to a bin. `take` empties one, and shows its `count` `LATENCY` clocks later;
-    a hit on the same clock is lost."""
+    """`hit` adds one to a bin. `take` empties a bin, and shows its `count` `LATENCY` clocks later.
+
+    Either may come on every clock, but a hit on the same clock as a take is lost.
+    """
 
     LATENCY = _COUNT.counted
 

@@ -1,4 +1,4 @@
-"""Up to eight lanes with what they share: the sequencer, the wide tables and the functional."""
+"""A cluster: up to eight lanes that share a sequencer, the wide tables and the functional."""
 
 from functools import reduce
 from operator import or_
@@ -24,7 +24,7 @@ from .dispatcher import Order
 
 
 def sample_layout(design: Design) -> data.StructLayout:
-    """One sample. Those of a block come in order. All but `block` are zero unless `valid`."""
+    """Return the layout of one sample. All fields but `block` are zero unless it is `valid`."""
     outputs = design.datapath.payoff.outputs
     value, faults = shape_of(outputs["value"]), shape_of(outputs["faults"])
     fields = {"valid": 1, "block": COUNT_BITS, "fine": value, "coarse": value, "faults": faults}
@@ -32,7 +32,11 @@ def sample_layout(design: Design) -> data.StructLayout:
 
 
 class Cluster(wiring.Component):
-    """Takes the `order`s addressed to `number`, and pulses `done` after its last `sample`."""
+    """Obeys the `order`s that are addressed to `number`, and shows each finished `sample`.
+
+    A sample appears `at.sample` clocks after its pair saw its last draw's token, and the samples of
+    one block come in order. `done` pulses after the last sample.
+    """
 
     def __init__(self, design: Design, stage_delay: int, *, number: int, lanes: int) -> None:
         self.design, self.number = design, number
@@ -67,7 +71,7 @@ class Cluster(wiring.Component):
         block = registered(m, "order_block", order.block)
         m.d.comb += [sequencer.level.eq(self.settings.level), self.done.eq(sequencer.done)]
         m.d.sync += sequencer.go.eq(ours & order.go)
-        with m.If(pairs[0].load_count[0]):  # no lane has more to do than the first
+        with m.If(pairs[0].load_count[0]):  # no lane has more samples than the first
             m.d.sync += sequencer.count.eq(word)
 
         token = sequencer.token
@@ -92,6 +96,7 @@ class Cluster(wiring.Component):
         return m
 
     def _finish_samples(self, m: Module) -> None:
+        """Apply the functional to the paths' ends. At most one pair shows an end on any clock."""
         at, pair_at = self.at, self.pairs[0].at
 
         def merged(name: str, *, control: bool = False) -> Any:

@@ -1,4 +1,4 @@
-"""The whole core: lanes, sums and registers."""
+"""The whole core, which joins the registers, the dispatcher, the clusters and the sums."""
 
 from typing import Any
 
@@ -39,9 +39,9 @@ BUS_LATENCY = max(CONTROL_LATENCY, READ_LATENCY)  # by then, any access has had 
 class Core(wiring.Component):
     """A multilevel Monte Carlo core, in the `sync` domain.
 
-    Write a job to the registers through `bus`, start it, and read the sums once `busy` has fallen.
-    `samples` shows each sample as it is summed, one port for each cluster of lanes; left
-    unconnected, it costs nothing.
+    Write a job to the registers through `bus`, and start it. `busy` rises `CONTROL_LATENCY` clocks
+    after that write, and falls once the sums are final. `samples` shows each sample as it is
+    summed, with one port for each cluster of lanes. It costs nothing if it is left unconnected.
     """
 
     def __init__(self, design: Design) -> None:
@@ -113,7 +113,7 @@ class Core(wiring.Component):
     def _control(
         self, m: Module, registers: RegisterFile, start: Any, abort: Any, running: Any, settle: int
     ) -> None:
-        """`busy` holds from the start until the sums have had `settle` clocks to become final."""
+        """Decode `control`, and hold `busy` from a start until `settle` clocks after `running`."""
         values = registers.values
         ignored = Signal()
         countdown = Signal(range(settle + 1))

@@ -1,4 +1,4 @@
-"""Cuts a job into blocks and hands them, freshly seeded, to the clusters that are idle."""
+"""Cuts a job into blocks, seeds each one, and hands it to a lane of an idle cluster."""
 
 from typing import Any
 
@@ -21,7 +21,7 @@ def cluster_sizes(lanes: int) -> list[int]:
 
 
 class Order(data.Struct):
-    """What the dispatcher tells one lane, or with `go` its whole cluster."""
+    """A message from the dispatcher to one lane. With `go`, it starts the lane's whole cluster."""
 
     word: WORD_BITS
     block: COUNT_BITS
@@ -33,7 +33,11 @@ class Order(data.Struct):
 
 
 class Dispatcher(wiring.Component):
-    """`busy` rises after `start`, and falls when every cluster has pulsed its bit of `done`."""
+    """Sends at most one `order` on each clock. The job's inputs must hold still while it runs.
+
+    `busy` rises on the clock after `start`. It falls when no block is left and every cluster that
+    was started has pulsed its bit of `done`.
+    """
 
     def __init__(self, design: Design) -> None:
         self.design = design

@@ -20,15 +20,17 @@ from .core import Core
 from .register_file import DECODE_LATENCY, READ_LATENCY, bus_signature
 
 _OWN = ("bin_shift", "bin_origin")
-_OVERHEARD = ("level", "coupled")  # they tell whether there is a coarse path
+# Copies of these registers of the core tell whether there is a coarse path.
+_OVERHEARD = ("level", "coupled")
 _SWEEP = Stages(count=BinCounters.LATENCY, held=1, difference=1, total=1)
 
 
 class HistogramCore(wiring.Component):
     """A `Core` that also counts +1 in each fine value's bin, and −1 in each coarse value's.
 
-    Each cluster has counters of its own. After a job, and after a reset, a sweep of one clock a bin
-    moves their sum to the RAM that the bus reads and leaves them empty. `busy` includes it.
+    Each cluster has counters of its own. After a job, and after a reset, a sweep visits one bin on
+    each clock. It moves the sum of the bin's counters to the RAM that the bus reads, and empties
+    them. `busy` stays high until the sweep ends. The bus has the timing of a `Core`'s.
     """
 
     def __init__(self, design: Design) -> None:
@@ -59,9 +61,9 @@ class HistogramCore(wiring.Component):
     def _count(
         self, m: Module, samples: Sequence[Any], values: dict[str, Any], sweep: Any
     ) -> tuple[Any, Any]:
-        """The sweep as it leaves the last cluster, and the total of the bin that it visits.
+        """Count the samples. Return the delayed sweep, and the total of the bin that it visits.
 
-        Settings and sums pass from cluster to cluster, so that no wire crosses the chip.
+        Settings and totals pass from cluster to cluster, so that no wire crosses the chip.
         """
         origin, shift = values["bin_origin"], values["bin_shift"]
         coupled, total = values["coupled"] & values["level"].any(), Const(0)
@@ -81,11 +83,11 @@ class HistogramCore(wiring.Component):
         return delayed(m, "sweep", sweep, _SWEEP.total, control=True), total
 
     def _share_bus(self, m: Module, core: Core, totals: Ram) -> dict[str, Any]:
-        """Adds the histogram's registers to the core's, and returns the values that it needs."""
+        """Add the histogram's registers to the core's. Return the values that the counters need."""
         bus, registers = self.bus, self.registers
         to_core = bus.address[core.registers.address_bits :] == 0
         to_control = bus.address == registers["control"].address
-        # The core may be idle while the sweep runs, so it must not see what it ought to refuse.
+        # The core may be idle while the sweep runs, so writes must be refused before it.
         refused = bus.write & self.busy & (~to_control | (bus.write_data & START).any())
         m.d.comb += [core.bus.address.eq(bus.address), core.bus.read.eq(bus.read)]
         m.d.comb += core.bus.write.eq(bus.write & to_core & (to_control | ~self.busy))

@@ -25,19 +25,23 @@ _TABLED_BITS = 10
 
 
 class MomentSums(wiring.Component):
-    """Takes a sample from each cluster on every clock. The outputs are named after their
-    registers, and are final `latency` clocks after the last sample."""
+    """Takes a sample from each cluster on every clock, and sums fine − coarse and its square.
+
+    The outputs are named after their registers, and are final `latency` clocks after the last
+    sample.
+    """
 
     def __init__(self, design: Design, *, clusters: int) -> None:
         self.design = design
         registers = RegisterMap(design)
-        self.latency = Stages(
+        self.at = Stages(
             difference=1,
             square=_SQUARE.latency,
             addend=ceil_log2(clusters) * _TREE_LEVEL.latency,
             added=1,
             carried=max(Accumulator.latency_for(registers[name].width) for name in _SUMS),
-        ).latency
+        )
+        self.latency = self.at.latency
         totals = {name: Out(registers[name].width) for name in (*_SUMS, "faults")}
         super().__init__(
             {"clear": In(1), "inputs": In(sample_layout(design)).array(clusters), **totals}

@@ -1,4 +1,4 @@
-"""The register map in gates."""
+"""The registers through which the host sets up a job and reads its results."""
 
 from typing import Any
 
@@ -17,7 +17,10 @@ READ_LATENCY = _BUS.read_data
 
 
 def bus_signature(registers: RegisterMap) -> wiring.Signature:
-    """As the host sees it. It never stalls: `read_data` follows `read` by `READ_LATENCY` clocks."""
+    """Return the register bus as the host sees it.
+
+    It never stalls: `read_data` follows `read` by `READ_LATENCY` clocks.
+    """
     return wiring.Signature(
         {
             "address": Out(registers.address_bits),
@@ -30,8 +33,11 @@ def bus_signature(registers: RegisterMap) -> wiring.Signature:
 
 
 class RegisterFile(wiring.Component):
-    """`values` has a member for each register. `control` is not stored: it shows each write for
-    one clock. While `busy`, other writes pulse `refused` and change nothing.
+    """Serves `bus`, and has a member of `values` for each register.
+
+    `control` is not stored: it shows each write for one clock, `DECODE_LATENCY` clocks after it.
+    Other registers change one clock after that. While `busy`, a write to them pulses `refused`
+    instead.
 
     Results read as zero during a job. They appear only between the reads of two registers, so the
     words of one register, read from the lowest up, always belong together.
@@ -86,6 +92,6 @@ class RegisterFile(wiring.Component):
 
 
 def _any(words: list[Any]) -> Any:
-    """Their OR, as a balanced tree."""
+    """Return the OR of `words`, built as a balanced tree."""
     half = len(words) // 2
     return _any(words[:half]) | _any(words[half:]) if half else words[0]

@@ -1,5 +1,8 @@
-"""Two lanes. Each has its generators and its fine Euler pipeline. They share the increment
-generators and the coarse pipeline, which either would leave idle half the time."""
+"""A pair of lanes.
+
+Each lane has its own LFSRs and its own pipeline for fine steps. The two share the increment
+generators and the pipeline for coarse steps, which one lane would leave idle half the time.
+"""
 
 from functools import partial
 from typing import Any
@@ -27,22 +30,28 @@ from .settings import settings_signature
 
 
 def path_end(design: Design) -> data.StructLayout:
-    """What the payoff needs from a finished path."""
+    """Return the layout of what the functional needs from a finished path."""
     ports = design.datapath.payoff.ports
     return data.StructLayout({name: shape_of(port) for name, port in ports.items()})
 
 
 class Finished(data.Struct):
+    """Says that a sample's paths have ended, and which block the sample belongs to."""
+
     valid: 1
     block: COUNT_BITS
 
 
 class LanePair(wiring.Component):
-    """`lanes` is 2, or 1 for the odd one out, which is `lone` if it has its cluster to itself.
-    Lane 0 draws in the first half of a beat.
+    """Steps the paths of two lanes as `token` directs. Lane 0 draws in the first half of a beat.
 
-    `coarse` is a finished path `latency` clocks after its last draw, and zero at other times.
-    `fine` and `finished` are the same for its fine path, `slots` clocks later.
+    `lanes` is 1 for the last pair of an odd number of lanes, which is `lone` if it has its cluster
+    to itself. A lane takes `word` as part of its seed on `load_seed`, and as the number of samples
+    in `block` on `load_count`. `draws_next` says that the next beat's token has a draw.
+
+    `fine` and `finished` show the end of a path `latency` clocks after its last draw's token.
+    `coarse` shows the end of its coarse path earlier, at `at.coarse_end`. All three are zero at
+    other times.
     """
 
     def __init__(self, design: Design, stage_delay: int, *, lanes: int, lone: bool) -> None:
@@ -105,9 +114,10 @@ class LanePair(wiring.Component):
         return m
 
     def _draws(self, m: Module) -> list[Any]:
-        """For each Brownian motion, the draw of the lane whose turn it is.
+        """Return the draw of the lane whose turn it is, for each Brownian motion.
 
-        The low half of a long draw is made in the half beat before, and waits.
+        A long draw takes two words. Its low word is made half a beat early, and waits for the
+        other.
         """
         valid, long_draws = self.token.node.valid, self.settings.long_draws
         advances = [
@@ -179,7 +189,9 @@ class LanePair(wiring.Component):
         m.d.sync += self.finished.eq(Cat(fine_ends.any(), _pick(fine_ends, blocks)))
 
     def _count_samples(self, m: Module) -> tuple[Any, list[Any]]:
-        """A bit for each lane, set while it takes the last draw of a sample that the job wants."""
+        """Return a bit for each lane, set on the last draw of a sample that the job wants, and each
+        lane's block number.
+        """
         wanted, blocks = [], []
         for lane in range(self.lanes):
             remaining = Signal(range(self.design.block_samples(0) + 1), name=f"remaining{lane}")
@@ -195,7 +207,7 @@ class LanePair(wiring.Component):
 
 
 def _pick(one_hot: Any, values: list[Any]) -> Any:
-    """The value whose bit is set, or zero."""
+    """Return the value whose bit is set, or zero if none is."""
     picked = 0
     for bit, value in zip(one_hot, values, strict=True):
         picked |= Mux(bit, value, 0)

@@ -1,8 +1,9 @@
-"""Steps a cluster through its blocks.
+"""Steps the lanes of a cluster through their blocks.
 
-Time passes in beats of 2·slots clocks. In a beat, each path of a pair of lanes takes one draw and
-two steps. A token says what the beat is for, and moves on to the next pair a beat later. So no two
-pairs want the wide table or the sums at once, and the cluster needs just one of each.
+Time passes in beats of 2·slots clocks, in which each path of a pair of lanes takes one draw and two
+steps. The sequencer makes one token for each beat, and the token moves on to the next pair a beat
+later. So no two pairs want the wide table or the functional at once, and the cluster needs only one
+of each.
 """
 
 from functools import reduce
@@ -21,15 +22,20 @@ from bitsde.hw.noise.increments import Node
 
 
 class Token(data.Struct):
+    """Tells a pair of lanes what to do in one beat."""
+
     node: Node
-    first: 1  # the paths start
-    last: 1  # the paths end
+    first: 1  # this is the paths' first draw
+    last: 1  # this is their last draw
 
 
 class Sequencer(wiring.Component):
-    """After `go`, emits tokens until `count` samples are done, waits `drain` clocks, and pulses
-    `done`. `token` changes after `beat_ends`. `side` is 0 in a beat's first half. `level` must
-    be set three clocks before `go`."""
+    """After `go`, this emits tokens until a lane has done `count` samples. It then waits `drain`
+    clocks for the pipelines to empty, and pulses `done`.
+
+    `token` changes on the clock after `beat_ends`, and `side` is 0 in the first half of a beat.
+    `level` must be set three clocks before `go`.
+    """
 
     def __init__(self, design: Design, *, pairs: int, drain: int) -> None:
         self.design, self.pairs, self.drain = design, pairs, drain

@@ -1,4 +1,4 @@
-"""What the lanes need to know about a job. It holds still while the job runs."""
+"""The settings that the lanes need for a job. They hold still while the job runs."""
 
 from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
@@ -9,6 +9,11 @@ from bitsde.hw.lib.pipeline import signature_of
 
 
 def settings_signature(design: Design) -> wiring.Signature:
+    """Return the settings' ports.
+
+    `coupled` says that there is a coarse path, `single_step` that the level is 0, and `long_draws`
+    that a draw takes two words. `fine` and `coarse` hold each path's coefficients.
+    """
     registers = {each.name: each.value.raw for each in design.datapath.coefficients}
     return wiring.Signature(
         {

@@ -1,4 +1,4 @@
-"""An integer program as a pipeline that takes new inputs on every clock."""
+"""Builds a pipeline from an integer program."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -18,6 +18,7 @@ from .target import target_of
 
 
 def signature_of(values: Mapping[str, Int]) -> wiring.Signature:
+    """Return a signature with one output for each of `values`."""
     return wiring.Signature({name: Out(shape_of(value)) for name, value in values.items()})
 
 
@@ -31,10 +32,13 @@ def drive(m: Module, interface: Any, values: Mapping[str, Any]) -> None:
 
 
 class Pipeline(wiring.Component):
-    """`outputs` follow `inputs` by `latency` clocks. The program's registers are inputs too.
+    """Takes new `inputs` on every clock, and shows the `outputs` for them `latency` clocks later.
+
+    The program's registers are among the inputs. They must hold still while the pipeline is in use.
 
     With a `loop`, each output returns to the port of its name that many clocks after the port was
-    read, and such ports are not among the inputs. `shown` picks the outputs to bring out.
+    read, and such ports are not among the inputs. `shown` picks the outputs to bring out. `labels`
+    say what values stand for, and become part of their signals' names.
     """
 
     def __init__(
@@ -72,6 +76,7 @@ class Pipeline(wiring.Component):
             )
             for name in self.fed_back
         }
+        # Each value is delayed to every stage that wants it, along one line with several taps.
         wanted: dict[Int, set[int]] = defaultdict(set)
         for value in stages:
             for arg in value.args:

@@ -1,4 +1,4 @@
-"""What each primitive of the integer graph means in gates."""
+"""The logic for each primitive of the integer programs."""
 
 import operator
 from collections.abc import Callable
@@ -35,7 +35,11 @@ def shape_of(value: Int) -> Shape:
 
 
 def gates(m: Module, value: Int, args: list[Value], name: str = "table") -> Value:
-    """The logic for `value`, given its arguments. Only a large table takes clocks."""
+    """Return the logic that computes `value` from `args`.
+
+    It is combinational, except that a large table takes `memory_clocks(value)` clocks. A table's
+    memories are named after `name`.
+    """
     match value.op:
         case "literal":
             return Const(value.data, shape_of(value))
@@ -65,12 +69,14 @@ def gates(m: Module, value: Int, args: list[Value], name: str = "table") -> Valu
 
 
 def _below(value: Value, limit: int) -> Value:
+    """Return `value < limit`. A limit of 0 or −2^n needs only the top bits, and no carry chain."""
     if not is_power_of_two(-limit):
         return value < limit
     return value[-1] & ~value[(-limit).bit_length() - 1 : -1].all() if limit else value[-1]
 
 
 def _above(value: Value, limit: int) -> Value:
+    """Return `value > limit`. A limit of 2^n − 1 needs only the top bits, and no carry chain."""
     if limit < 0 or not is_power_of_two(limit + 1):
         return value > limit
     if value.shape().signed:

@@ -11,8 +11,11 @@ from .target import target_of
 
 
 class Ram(wiring.Component):
-    """`read_data` follows `read_address` by a clock. A word must not be read while it is written,
-    which spares synthesis the logic that would define the outcome."""
+    """`read_data` follows `read_address` by `LATENCY` clocks, and a write takes one clock.
+
+    A word must not be read while it is written. That spares synthesis the logic that would define
+    the outcome.
+    """
 
     LATENCY = 1
 

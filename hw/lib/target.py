@@ -1,4 +1,4 @@
-"""How the gateware is tuned to a device. No result depends on it."""
+"""Settings that tune the gateware to a device. No result depends on them."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +10,7 @@ from bitsde.compiler.integer.timing import STAGE_DELAY
 class Target:
     stage_delay: int = STAGE_DELAY  # a slow clock has time for more logic between registers
     delay_memory_bits: int = 48  # a delay line with this many bits goes into RAM
-    local_copies: bool = True  # of the registers that many lanes read
+    local_copies: bool = True  # each multiplier gets its own copy of a coefficient
     ram_style: str = "auto"  # "block" where a small RAM would otherwise become flip-flops
 
 

@@ -1,4 +1,4 @@
-"""What the increment generators of both schemes have in common."""
+"""The ports that the increment generators of both schemes have in common."""
 
 from amaranth import Shape
 from amaranth.lib import data
@@ -11,12 +11,12 @@ NODE_LEAD = 1  # the clocks by which a node comes before its draw, so that it ca
 
 
 class Node(data.Struct):
-    """The node of Scheme 2's tree that a draw is for, besides one of height 0."""
+    """Says which node of Scheme 2's tree a draw is for, besides its node of height 0."""
 
     valid: 1
     height: LEVEL_BITS
     root: 1
-    right_child: 1  # of its parent
+    right_child: 1  # the node is the right child of its parent
     second_pair: 1  # the two steps are the later ones under their node of height 1
 
 
@@ -30,9 +30,13 @@ def increment_shape(design: Design) -> Shape:
 
 
 def increment_members(design: Design) -> dict[str, Member]:
-    """A draw comes in on every clock, each for the next of 2·slots paths. Out come the increments
-    of two fine steps and one coarse step. Level 0 has `single_step`, and uses `second` alone.
-    `node` and `side` come a clock before their draw."""
+    """Return the ports of an increment generator.
+
+    A `draw` comes in on every clock, each for the next of a pair's 2·slots paths. Its `node` and
+    `side` come `NODE_LEAD` clocks before it. The outputs are the Brownian increments of the `first`
+    and the `second` fine step, and of the `coarse` step. Level 0 has only one step, so it sets
+    `single_step` and uses `second` alone.
+    """
     shape = increment_shape(design)
     return {
         "draw": In(draw_width(design)),

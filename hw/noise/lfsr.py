@@ -1,4 +1,4 @@
-"""L'Ecuyer's combined generator LFSR113: 32 fresh bits a clock."""
+"""L'Ecuyer's combined generator LFSR113, which gives 32 fresh bits on every clock."""
 
 from functools import reduce
 from operator import xor
@@ -12,7 +12,7 @@ from bitsde.compiler.noise.bit_layout import LFSR113, NONZERO_BIT, WORD_BITS
 
 
 class Lfsr113(wiring.Component):
-    """`word` is new on the clock after `advance`.
+    """`word` is new `LATENCY` clocks after `advance`.
 
     Four clocks of `load` shift in a state through `seed`, first component first. The words that
     fall out at `spill` can load another generator. No seed gives a stuck state.

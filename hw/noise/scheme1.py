@@ -1,4 +1,4 @@
-"""Scheme 1 in gates: two tables and their sum."""
+"""Scheme 1 in gates. Each fine increment comes from a table, and the coarse one is their sum."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ from .increments import increment_members
 
 
 class Scheme1Increments(wiring.Component):
-    """See `increment_members`. The outputs follow the draw by `latency` clocks."""
+    """The increments follow their draw by `latency` clocks. `increment_members` has the ports."""
 
     def __init__(self, design: Design, scheme: Scheme1, stage_delay: int = STAGE_DELAY) -> None:
         self.scheme = scheme

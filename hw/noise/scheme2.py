@@ -1,4 +1,4 @@
-"""Scheme 2 in gates: the fine and the coarse tree from the same draws."""
+"""Scheme 2 in gates. The same draws feed the tree of the fine path and that of the coarse path."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -20,10 +20,11 @@ from .tree_walk import SPLIT, TreeWalk, WideTable, children, needs_wide_table, w
 
 
 class Scheme2Increments(wiring.Component):
-    """See `increment_members`. The outputs follow the draw by `latency` clocks.
+    """The increments follow their draw by `latency` clocks. `increment_members` has the ports.
 
-    `share_wide_tables` must connect `wide`. A `lone` lane draws only while `side` is 0, so one
-    walk does both trees: the coarse one in the half beat that is free.
+    `share_wide_tables` must connect `wide`. A `lone` lane has no partner and draws only while
+    `side` is 0. One walk then serves both trees, and does the coarse one in the free half of the
+    beat.
     """
 
     def __init__(
@@ -72,7 +73,7 @@ class Scheme2Increments(wiring.Component):
 
 
 def share_wide_tables(m: Module, name: str, users: Sequence[Scheme2Increments]) -> None:
-    """One table for the fine walks of `users`, and one for the coarse ones."""
+    """Give all of `users` one wide table for each of their walks, the fine and the coarse one."""
     scheme, stage_delay = users[0].scheme, users[0].stage_delay
     if not needs_wide_table(scheme):
         return

@@ -1,4 +1,4 @@
-"""The Chaskey permutation, half a round a clock: it turns a block's key into an LFSR state."""
+"""The Chaskey permutation, which turns a block's key into the state of an LFSR."""
 
 from typing import Any
 
@@ -13,7 +13,9 @@ _WORDS = data.ArrayLayout(WORD_BITS, 4)
 
 
 class SeedHash(wiring.Component):
-    """`state` is the hash of `key` once `busy`, which rises after `start`, has fallen."""
+    """`state` is the hash of `key` from `LATENCY` clocks after `start`, and `busy` is high between
+    the two. Each clock does half a round.
+    """
 
     LATENCY = Stages(loaded=1, hashed=HASH_HALF_ROUNDS).latency
 

@@ -1,4 +1,10 @@
-"""A depth-first walk of Scheme 2's tree, and the wide table that several walks share."""
+"""A depth-first walk of Scheme 2's tree, and the wide table that several walks share.
+
+Each node of the tree splits the sum of a run of increments between its two halves. The swing, by
+which the halves differ from an even split, is a normal value made from the node's random word. Low
+nodes have short words and look it up in a direct table. High nodes are rare and have long words, so
+they share a wide table that interpolates.
+"""
 
 from functools import reduce
 from operator import or_
@@ -38,13 +44,16 @@ def _request(scheme: Scheme2) -> data.StructLayout:
 
 
 def wide_signature(scheme: Scheme2) -> wiring.Signature:
-    """As a walk sees it. `request` is zero unless the walk needs an answer."""
+    """Return a walk's ports to the wide table. `request` is zero unless it needs an answer."""
     answer = shape_of(scheme.wide_table.outputs["value"])
     return wiring.Signature({"request": Out(_request(scheme)), "answer": In(answer)})
 
 
 class WideTable(wiring.Component):
-    """The segmented Φ⁻¹ for high nodes. At most one of its `users` may ask on any clock."""
+    """Φ⁻¹ for high nodes. An answer follows its request by `latency_for(...)` clocks.
+
+    At most one of the `users` may ask on any clock.
+    """
 
     def __init__(self, scheme: Scheme2, stage_delay: int, *, users: int) -> None:
         self.scheme, self.stage_delay = scheme, stage_delay
@@ -66,12 +75,13 @@ class WideTable(wiring.Component):
 
 
 class TreeWalk(wiring.Component):
-    """Takes a node on every clock, each for the next of `paths` paths, and `latency` clocks later
-    gives the sum of the next two fine steps. With `coarse`, the node counts as one lower and its
-    word as two bits shorter, which gives the next coarse step. `node` and `coarse` come a
-    clock before their `word`.
+    """Takes a node on every clock, each for the next of `paths` paths. `leaf` is the sum of that
+    path's next two fine increments, and follows `word` by `latency` clocks.
 
-    For each path and height, the stack keeps the sums of the two children of the latest node.
+    `node` and `coarse` come `NODE_LEAD` clocks before their `word`. With `coarse`, the node counts
+    as one lower and its word as two bits shorter, so that `leaf` is the next coarse increment.
+
+    For each path and height, a stack keeps the sums of the two children of the latest node.
     """
 
     def __init__(self, scheme: Scheme2, stage_delay: int, *, paths: int) -> None:
@@ -141,7 +151,10 @@ class TreeWalk(wiring.Component):
 
 
 def children(m: Module, total: Any, swing: Any, shape: Shape, whole: Any = 0) -> tuple[Any, Any]:
-    """The two halves of `total`, two clocks later. With `whole`, the right one gets it all."""
+    """Return total/2 + swing and the rest of `total`, both `SPLIT.latency` clocks later.
+
+    With `whole`, the left child is zero and the right one gets all of `total`.
+    """
     left = Signal(shape, reset_less=True)
     right = Signal(shape, reset_less=True)
     m.d.sync += left.eq(Mux(whole, 0, total.shift_right(1) + swing))

@@ -1,4 +1,4 @@
-"""Holds each block of the core, under cocotb, against its model."""
+"""Compares each building block of the core with its model, under cocotb."""
 
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
@@ -14,12 +14,12 @@ from amaranth.lib import wiring
 from bitsde.compiler.design import Design
 from bitsde.compiler.integer.program import Program
 from bitsde.compiler.interface.jobs import Job
-from bitsde.compiler.noise.bit_layout import HASH_HALF_ROUNDS, NONZERO_BIT, WORD_BITS
+from bitsde.compiler.noise.bit_layout import LFSR113, NONZERO_BIT, WORD_BITS
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import Scheme2, word_bits
 from bitsde.hw.lib.accumulator import Accumulator
 from bitsde.hw.lib.pipeline import Pipeline
-from bitsde.hw.noise.increments import Node, draw_width, increment_members
+from bitsde.hw.noise.increments import NODE_LEAD, Node, draw_width, increment_members
 from bitsde.hw.noise.lfsr import Lfsr113
 from bitsde.hw.noise.scheme1 import Scheme1Increments
 from bitsde.hw.noise.scheme2 import Scheme2Increments, share_wide_tables
@@ -37,7 +37,9 @@ _Columns = Mapping[str, Sequence[int] | np.ndarray]
 
 @dataclass(frozen=True)
 class Bench:
-    """`expected` holds the output columns from `latency` clocks after the first row of `inputs`."""
+    """A component with its inputs and expected outputs, as a column for each port and a row for
+    each clock. The first row of `expected` is due `latency` clocks after that of `inputs`.
+    """
 
     block: wiring.Component
     inputs: _Columns
@@ -45,6 +47,7 @@ class Bench:
     latency: int
 
     def mismatches(self, simulator: str) -> list[str]:
+        """Simulate the component, and describe every output that differs from the model's."""
         rows = len(next(iter(self.expected.values())))
         plan = {
             "inputs": {name: [int(x) for x in column] for name, column in self.inputs.items()},
@@ -68,6 +71,7 @@ class Bench:
 
 
 def block_benches(design: Design, seed: int) -> dict[str, Callable[[], Bench]]:
+    """Return, by name, a function that makes the bench for each component of `design`."""
     random, scheme = np.random.default_rng(seed), design.scheme
     programs = {f"normal table {n}": table for n, table in enumerate(scheme.tables, start=1)}
     programs |= {"Euler step": design.datapath.step, "functional": design.datapath.payoff}
@@ -81,7 +85,10 @@ def block_benches(design: Design, seed: int) -> dict[str, Callable[[], Bench]]:
 
 
 def program_bench(program: Program, random: np.random.Generator) -> Bench:
-    """Inputs of every magnitude, and each one's two ends, so that every saturation is reached."""
+    """Return a bench for the pipeline of `program`.
+
+    The inputs have every magnitude and include the ends of their ranges, to reach every saturation.
+    """
     inputs = {}
     for name, port in program.ports.items():
         values = random.integers(port.low, port.high, _ROWS, endpoint=True)
@@ -102,11 +109,14 @@ def program_bench(program: Program, random: np.random.Generator) -> Bench:
 
 
 def _lfsr(random: np.random.Generator) -> Bench:
-    seeds = random.integers(0, 2**WORD_BITS, 4, dtype=np.uint32)
+    seeds = random.integers(0, 2**WORD_BITS, len(LFSR113), dtype=np.uint32)
     advance = [1, *random.integers(0, 2, _ROWS)]
     words = generator.words(seeds[:, None] | np.uint32(NONZERO_BIT), len(advance))[0]
-    inputs: _Columns = {"seed": seeds, "load": [1] * 4, "advance": [0] * 4 + advance}
-    return Bench(Lfsr113(), inputs, {"word": words[np.cumsum(advance) - 1]}, 5)
+    loading = len(seeds)
+    inputs: _Columns = {"seed": seeds, "load": [1] * loading, "advance": [0] * loading + advance}
+    return Bench(
+        Lfsr113(), inputs, {"word": words[np.cumsum(advance) - 1]}, loading + Lfsr113.LATENCY
+    )
 
 
 def _seed_hash(seed: int) -> Bench:
@@ -118,14 +128,14 @@ def _seed_hash(seed: int) -> Bench:
     state = packed(generator.permute(np.array([*job.key(), block], dtype=np.uint32)[:, None])[:, 0])
     inputs = {"start": [1], "key": [packed([*job.key(), block])]}
     expected = {"state": [state] * 2, "busy": [0] * 2}
-    return Bench(SeedHash(), inputs, expected, HASH_HALF_ROUNDS + 1)
+    return Bench(SeedHash(), inputs, expected, SeedHash.LATENCY)
 
 
 def _accumulator(random: np.random.Generator) -> Bench:
     addends = random.integers(-(2**61), 2**62, _ROWS).tolist()
     block = Accumulator(signed(63), 100)
     inputs = {"clear": [0, 1], "addend": [-1, -1, *addends]}
-    return Bench(block, inputs, {"total": [sum(addends)]}, _ROWS + 2 + block.latency)
+    return Bench(block, inputs, {"total": [sum(addends)]}, len(inputs["addend"]) + block.latency)
 
 
 def _increments(design: Design, random: np.random.Generator) -> Bench:
@@ -142,7 +152,7 @@ def _increments(design: Design, random: np.random.Generator) -> Bench:
 
 
 def _tree(design: Design, scheme: Scheme2, random: np.random.Generator) -> Bench:
-    """One tree for each slot, its nodes in the sequencer's order."""
+    """Return a bench that walks one tree for each path, with the nodes in the sequencer's order."""
     level, paths = min(6, scheme.max_level), 2 * design.slots
     tree = [
         random.integers(0, 2 ** word_bits(height), (paths, 2 ** max(level - height - 1, 0)))
@@ -154,7 +164,8 @@ def _tree(design: Design, scheme: Scheme2, random: np.random.Generator) -> Bench
         for height in range(1, level + 1)
         for index in range(tree[height].shape[1])
     }
-    inputs: dict[str, list[int]] = {"draw": [0], "node": [], "single_step": [], "side": []}
+    inputs: dict[str, list[int]] = {"node": [], "single_step": [], "side": []}
+    inputs["draw"] = [0] * NODE_LEAD
     for draw in sorted({*due, *range(2 ** (level - 1))}):
         height, index = due.get(draw, (level, 0))
         node = {"valid": draw in due, "height": height, "root": height == level}
@@ -165,7 +176,7 @@ def _tree(design: Design, scheme: Scheme2, random: np.random.Generator) -> Bench
     fine, coarse = fixed_increments(scheme, tree)
     expected = {"first": fine[:, ::2], "second": fine[:, 1::2], "coarse": coarse}
     block = _TreeWithTable(design, scheme)
-    latency = 1 + block.tree.latency + paths * scheme.warm_up_draws(level)
+    latency = NODE_LEAD + block.tree.latency + paths * scheme.warm_up_draws(level)
     columns = {name: values.T.ravel() for name, values in expected.items()}
     return Bench(block, inputs, columns, latency)
 
@@ -181,5 +192,5 @@ class _TreeWithTable(wiring.Component):
         for name, member in self.signature.members.items():
             outer, inner = getattr(self, name), getattr(tree, name)
             m.d.comb += inner.eq(outer) if member.flow == wiring.In else outer.eq(inner)
-        share_wide_tables(m, [tree])
+        share_wide_tables(m, "wide_table", [tree])
         return m

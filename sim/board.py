@@ -1,4 +1,4 @@
-"""A simulated board: a design with a UART, under Verilator, behind a pseudo-terminal."""
+"""A simulated board, which runs a design under Verilator with its UART on a pseudo-terminal."""
 
 import os
 import signal
@@ -59,7 +59,8 @@ def simulated_core(design: Design, *, histogram: bool = False) -> SimulatedBoard
     name, divisor = "bitsde_uart", LEAST_DIVISOR
     source = cached_verilog(
         name,
-        (design.digest, divisor, histogram),
+        design,
+        (divisor, histogram),
         lambda: UartCore(design, divisor=divisor, histogram=histogram),
     )
     return SimulatedBoard(name, [source], divisor=divisor)

@@ -1,4 +1,4 @@
-"""Holds the core, under cocotb, against the integer model: every sample, and then the sums."""
+"""Compares the core with the integer model under cocotb, sample by sample and then in its sums."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.registers import RegisterMap
 from bitsde.compiler.interface.sums import Sums
 from bitsde.hw.core.cluster import sample_layout
+from bitsde.hw.core.core import BUS_LATENCY
 from bitsde.hw.core.dispatcher import cluster_sizes
 from bitsde.hw.verilog import core_verilog
 from bitsde.reference.models.integer_model import Samples, job_samples
@@ -21,7 +22,10 @@ _FIELDS = ("fine", "coarse", "faults")
 
 @dataclass(frozen=True)
 class Mismatch:
-    """`sample` is None for a sum. A value is None if that side has no such sample."""
+    """A value on which the core and the model differ.
+
+    `sample` is None for a sum. `rtl` or `model` is None if that side has no such sample.
+    """
 
     level: int
     sample: int | None
@@ -45,9 +49,11 @@ class JobCheck:
 def check_core(
     design: Design, jobs: Sequence[Job], simulator: str, *, waves: Path | None = None
 ) -> list[JobCheck]:
+    """Run `jobs` one after another on one simulated core, and compare each with the model."""
     registers = RegisterMap(design)
     plan = {
         "clusters": len(cluster_sizes(design.options.lanes)),
+        "bus_latency": BUS_LATENCY,
         "results": list(registers.result_addresses),
         "jobs": [
             {"writes": registers.job_writes(job), "clock_limit": _clock_limit(design, job)}

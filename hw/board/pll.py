@@ -8,12 +8,15 @@ from amaranth import Instance, Module, Signal
 from amaranth.lib import io
 
 from bitsde.base.exceptions import InputError
+from bitsde.base.option_names import named
 
 _TOLERANCE = 0.005
 
 
 @dataclass(frozen=True)
 class Dividers:
+    """One setting of a PLL, with the frequencies of its output and its oscillator."""
+
     input: int
     feedback: int
     output: int
@@ -22,8 +25,11 @@ class Dividers:
 
 
 class Pll:
-    """The setting nearest to `wanted_mhz`. Of equal ones, the highest comparison frequency has
-    the least jitter, and the oscillator is safest in the middle of its range."""
+    """Chooses the setting whose output is nearest to `wanted_mhz`.
+
+    Among equally near ones it takes the highest comparison frequency, which has the least jitter,
+    and then the oscillator frequency closest to the middle of its range.
+    """
 
     oscillator_range: tuple[float, float]
 
@@ -44,14 +50,15 @@ class Pll:
         self.mhz = self.dividers.mhz
         if abs(self.mhz - wanted_mhz) > _TOLERANCE * wanted_mhz:
             raise InputError(
-                f"--clock-mhz: the PLL cannot make {wanted_mhz:g} MHz; the nearest is {self.mhz:g}"
+                f"{named('clock_mhz')}: the PLL cannot make {wanted_mhz:g} MHz; "
+                f"the nearest is {self.mhz:g}"
             )
 
     def _settings(self) -> Iterator[Dividers]:
         raise NotImplementedError
 
     def _inputs(self, most: int, low: float, high: float) -> Iterator[tuple[int, float]]:
-        """Input dividers, with the comparison frequencies that they give."""
+        """Yield the input dividers whose comparison frequency is in range, with that frequency."""
         compared = ((n, self.reference_mhz / n) for n in range(1, most + 1))
         return ((n, mhz) for n, mhz in compared if low <= mhz <= high)
 
@@ -142,7 +149,8 @@ class Series7Pll(Pll):
                 )
 
     def add_to(self, m: Module, pin: Any, clock: Signal, locked: Signal) -> None:
-        feedback, unbuffered = Signal(), Signal()
+        feedback = Signal()
+        unbuffered = Signal()
         m.submodules.pll = Instance(
             "PLLE2_BASE",
             p_CLKIN1_PERIOD=1000 / self.reference_mhz,

@@ -1,4 +1,8 @@
-"""Frames on a stream of bytes: flags, escapes and the CRC."""
+"""Frames on a stream of bytes.
+
+A flag byte stands at each end of a frame, and a CRC follows its content. A byte of the content that
+looks like a flag or an escape is sent as an escape and the byte with one bit flipped.
+"""
 
 from typing import Any
 
@@ -16,11 +20,14 @@ from bitsde.compiler.interface.link_format import (
     FLAG,
     HEADER_BYTES,
 )
-from bitsde.hw.lib.delay import delayed
+from bitsde.hw.lib.delay import registered
+from bitsde.hw.lib.stages import Stages
+
+_FETCH = Stages(stored_byte=1, piece_byte=1)
 
 
 class Piece(data.Struct):
-    """A frame's next byte, or its `end`."""
+    """Holds a frame's next byte, or marks its `end`."""
 
     byte: 8
     end: 1
@@ -29,16 +36,16 @@ class Piece(data.Struct):
 def _crc(m: Module, *, clear: Any, byte: Any, valid: Any) -> Any:
     # A reset is cheaper than the processor's own `start`, which is a multiplexer on every bit.
     crc = CRC32_ISO_HDLC(data_width=8).create()
-    m.submodules.crc = ResetInserter(clear)(crc)
+    m.submodules.checksum = ResetInserter(clear)(crc)
     m.d.comb += [crc.data.eq(byte), crc.valid.eq(valid)]
     return crc
 
 
 class Deframer(wiring.Component):
-    """Stores a frame and, if it is intact, hands it out. Until its end is taken, `line` is ignored.
+    """Stores a frame from `line` and, if it is intact, hands it out piece by piece.
 
-    A byte must stand on `line` from a clock before its `valid` until a clock after it, and bytes
-    must be at least four clocks apart.
+    `line` is ignored until the frame's end is taken. A byte must stay on `line` from a clock before
+    its `valid` until a clock after it, and bytes must be at least four clocks apart.
     """
 
     line: In(stream.Signature(8, always_ready=True))
@@ -47,29 +54,34 @@ class Deframer(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.buffer = buffer = Memory(shape=8, depth=BUFFER_BYTES, init=[])
-        write, read = buffer.write_port(), buffer.read_port()
+        write = buffer.write_port()
+        read = buffer.read_port()
         length = Signal(range(BUFFER_BYTES + 1), reset_less=True)
         position = Signal(range(BUFFER_BYTES), reset_less=True)
-        escaped, holding, clear = Signal(), Signal(), Signal(init=1)
+        escaped = Signal()
+        holding = Signal()
+        clear = Signal(init=1)
         too_long = length[-1]
 
         arrived, raw = self.line.valid, self.line.payload
         with m.If(arrived):
             m.d.sync += escaped.eq(raw == ESCAPE)
-        byte = raw ^ Mux(delayed(m, escaped), ESCAPED_BIT, 0)
-        flag = delayed(m, arrived & (raw == FLAG), control=True)
-        plain = ~delayed(m, raw.matches(FLAG, ESCAPE))
-        store = delayed(m, arrived & plain & ~holding & ~too_long, control=True)
+        byte = raw ^ Mux(registered(m, "was_escaped", escaped), ESCAPED_BIT, 0)
+        flag = registered(m, "flag", arrived & (raw == FLAG), control=True)
+        plain = ~registered(m, "special", raw.matches(FLAG, ESCAPE))
+        store = registered(m, "store", arrived & plain & ~holding & ~too_long, control=True)
         m.d.comb += [write.addr.eq(length), write.data.eq(byte), write.en.eq(store)]
         crc = _crc(m, clear=clear, byte=byte, valid=store)
         long_enough = (length // (HEADER_BYTES + CHECK_BYTES)).any()
-        intact = delayed(m, crc.match_detected) & delayed(m, long_enough & ~too_long)
+        crc_matches = registered(m, "crc_matches", crc.match_detected)
+        intact = crc_matches & registered(m, "length_fits", long_enough & ~too_long)
 
         piece = self.frame.payload
         taken = self.frame.valid & self.frame.ready
-        m.d.comb += [read.addr.eq(position), piece.byte.eq(delayed(m, read.data))]
-        m.d.comb += piece.end.eq(delayed(m, position == delayed(m, length - CHECK_BYTES)))
-        fetching = Signal(2)  # a piece follows its position by two clocks
+        m.d.comb += [read.addr.eq(position), piece.byte.eq(registered(m, "piece_byte", read.data))]
+        content_length = registered(m, "content_length", length - CHECK_BYTES)
+        m.d.comb += piece.end.eq(registered(m, "piece_end", position == content_length))
+        fetching = Signal(_FETCH.latency)  # `valid` waits until the piece has followed `position`
         m.d.sync += Cat(fetching, self.frame.valid).eq(Mux(taken, 0, Cat(holding, fetching)))
 
         m.d.sync += clear.eq(0)
@@ -87,17 +99,21 @@ class Deframer(wiring.Component):
 
 
 class Framer(wiring.Component):
-    """Sends a frame as its pieces come, with its CRC at the end."""
+    """Sends a frame as its pieces come, with its CRC at the end. Either stream may stall."""
 
     frame: In(stream.Signature(Piece))
     line: Out(stream.Signature(8))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        byte, is_flag = Signal(8, reset_less=True), Signal()
-        loaded, sent = Signal(), Signal()
+        byte = Signal(8, reset_less=True)
+        is_flag = Signal()
+        loaded = Signal()
+        sent = Signal()
         self._escape(m, byte, is_flag, loaded, sent)
-        clear, counted, index = Signal(), Signal(), Signal(range(CHECK_BYTES))
+        clear = Signal()
+        counted = Signal()
+        index = Signal(range(CHECK_BYTES))
         crc = _crc(m, clear=clear, byte=byte, valid=counted)
 
         m.d.sync += [loaded.eq(0), counted.eq(0), clear.eq(0), self.frame.ready.eq(0)]
@@ -131,7 +147,8 @@ class Framer(wiring.Component):
 
     def _escape(self, m: Module, byte: Any, is_flag: Any, loaded: Any, sent: Any) -> None:
         """After a pulse of `loaded`, put a flag or `byte` on the line, then pulse `sent`."""
-        special, escape_first = Signal(), Signal()
+        special = Signal()
+        escape_first = Signal()
         data = Mux(escape_first, ESCAPE, byte ^ Mux(special, ESCAPED_BIT, 0))
         m.d.comb += self.line.payload.eq(Mux(is_flag, FLAG, data))
         m.d.sync += sent.eq(0)

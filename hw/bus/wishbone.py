@@ -14,7 +14,7 @@ from .register_access import WORD_BYTES, RegisterAccess
 
 
 def wishbone_signature(address_bits: int) -> wiring.Signature:
-    """As the master sees it, with the member names that are usual in Amaranth."""
+    """Return the bus as the master sees it, with the member names that are usual in Amaranth."""
     return wiring.Signature(
         {
             "cyc": Out(1),
@@ -31,7 +31,10 @@ def wishbone_signature(address_bits: int) -> wiring.Signature:
 
 
 class WishboneCore(wiring.Component):
-    """Classic cycles. Addresses count words. A cycle that the master gives up gets no answer."""
+    """Serves classic cycles, and answers `RegisterAccess.LATENCY` clocks after it takes one up.
+
+    Addresses count words. A cycle that the master gives up gets no answer.
+    """
 
     def __init__(self, design: Design, *, histogram: bool = False) -> None:
         self.design, self.histogram = design, histogram
@@ -43,7 +46,9 @@ class WishboneCore(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.access = access = RegisterAccess(self.design, histogram=self.histogram)
-        bus, working, wanted = self.bus, Signal(), Signal()
+        bus = self.bus
+        working = Signal()
+        wanted = Signal()
         asking = bus.cyc & bus.stb
         answer = access.done & wanted & asking
         m.d.sync += working.eq(access.start | working & ~access.done)

@@ -1,4 +1,4 @@
-"""The register map in gates."""
+"""The registers through which the host sets up a job and reads its results."""
 
 from typing import Any
 
@@ -9,12 +9,18 @@ from amaranth.lib.wiring import In, Out
 from bitsde.compiler.interface.registers import RegisterMap
 from bitsde.compiler.noise.bit_layout import WORD_BITS
 from bitsde.hw.lib.delay import delayed
+from bitsde.hw.lib.stages import Stages
 
-READ_LATENCY = 2
+_BUS = Stages(decoded=1, read_data=1)
+DECODE_LATENCY = _BUS.decoded
+READ_LATENCY = _BUS.read_data
 
 
 def bus_signature(registers: RegisterMap) -> wiring.Signature:
-    """As the host sees it. It never stalls: `read_data` follows `read` by `READ_LATENCY` clocks."""
+    """Return the register bus as the host sees it.
+
+    It never stalls: `read_data` follows `read` by `READ_LATENCY` clocks.
+    """
     return wiring.Signature(
         {
             "address": Out(registers.address_bits),
@@ -27,8 +33,11 @@ def bus_signature(registers: RegisterMap) -> wiring.Signature:
 
 
 class RegisterFile(wiring.Component):
-    """`values` has a member for each register. `control` is not stored: it shows each write for
-    one clock. While `busy`, other writes pulse `refused` and change nothing.
+    """Serves `bus`, and has a member of `values` for each register.
+
+    `control` is not stored: it shows each write for one clock, `DECODE_LATENCY` clocks after it.
+    Other registers change one clock after that. While `busy`, a write to them pulses `refused`
+    instead.
 
     Results read as zero during a job. They appear only between the reads of two registers, so the
     words of one register, read from the lowest up, always belong together.
@@ -51,13 +60,16 @@ class RegisterFile(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        write_data = delayed(m, self.bus.write_data)
-        write, read = delayed(m, Cat(self.bus.write, self.bus.read), control=True)
-        shown, words, refusals, upper_words = Signal(), [], [], []
+        write_data = delayed(m, "write_data", self.bus.write_data, DECODE_LATENCY)
+        write = delayed(m, "write", self.bus.write, DECODE_LATENCY, control=True)
+        read = delayed(m, "read", self.bus.read, DECODE_LATENCY, control=True)
+        shown = Signal()
+        words, refusals, upper_words = [], [], []
         for name, register in self.registers.items():
             value = getattr(self.values, name)
             for index, address in enumerate(register.addresses):
-                chosen = delayed(m, self.bus.address == address)
+                chosen = self.bus.address == address
+                chosen = delayed(m, f"chose_{name}_word{index}", chosen, DECODE_LATENCY)
                 if name == "control":
                     m.d.comb += value.eq(Mux(chosen & write, write_data, 0))
                     continue
@@ -80,6 +92,6 @@ class RegisterFile(wiring.Component):
 
 
 def _any(words: list[Any]) -> Any:
-    """Their OR, as a balanced tree."""
+    """Return the OR of `words`, built as a balanced tree."""
     half = len(words) // 2
     return _any(words[:half]) | _any(words[half:]) if half else words[0]

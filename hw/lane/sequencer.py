@@ -1,8 +1,9 @@
-"""Steps a cluster through its blocks.
+"""Steps the lanes of a cluster through their blocks.
 
-Time passes in beats of 2·slots clocks. In a beat, each path of a pair of lanes takes one draw and
-two steps. A token says what the beat is for, and moves on to the next pair a beat later. So no two
-pairs want the wide table or the sums at once, and the cluster needs just one of each.
+Time passes in beats of 2·slots clocks, in which each path of a pair of lanes takes one draw and two
+steps. The sequencer makes one token for each beat, and the token moves on to the next pair a beat
+later. So no two pairs want the wide table or the functional at once, and the cluster needs only one
+of each.
 """
 
 from functools import reduce
@@ -16,20 +17,25 @@ from amaranth.lib.wiring import In, Out
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import LEVEL_BITS
 from bitsde.compiler.noise.bit_layout import draws_per_path
-from bitsde.hw.lib.delay import delayed
+from bitsde.hw.lib.delay import registered
 from bitsde.hw.noise.increments import Node
 
 
 class Token(data.Struct):
+    """Tells a pair of lanes what to do in one beat."""
+
     node: Node
-    first: 1  # the paths start
-    last: 1  # the paths end
+    first: 1  # this is the paths' first draw
+    last: 1  # this is their last draw
 
 
 class Sequencer(wiring.Component):
-    """After `go`, emits tokens until `count` samples are done, waits `drain` clocks, and pulses
-    `done`. `token` changes after `beat_ends`. `side` is 0 in a beat's first half. `level` must
-    be set three clocks before `go`."""
+    """After `go`, this emits tokens until a lane has done `count` samples. It then waits `drain`
+    clocks for the pipelines to empty, and pulses `done`.
+
+    `token` changes on the clock after `beat_ends`, and `side` is 0 in the first half of a beat.
+    `level` must be set three clocks before `go`.
+    """
 
     def __init__(self, design: Design, *, pairs: int, drain: int) -> None:
         self.design, self.pairs, self.drain = design, pairs, drain
@@ -53,24 +59,30 @@ class Sequencer(wiring.Component):
         with m.If(slot == slots - 1):
             m.d.sync += [slot.eq(0), self.side.eq(~self.side)]
 
-        # All of this has a beat to settle. The heights follow the ruler sequence: a node is drawn
-        # half its span early, which keeps the table busy with exactly one node a draw.
-        mask = delayed(m, Array(draws_per_path(level) - 1 for level in levels)[self.level])
-        draw, previous = Signal(max(1, len(mask))), Signal(max(1, len(mask)))
-        ruler = delayed(m, Cat(previous, 0) & mask | (mask + 1))
-        lowest = delayed(m, (ruler & -ruler)[: len(ruler)])
+        # These registers work out the next token from the draw's number, and have a whole beat to
+        # settle. The heights follow the ruler sequence 1, 2, 1, 3, …: each node is drawn half its
+        # span before its first step, which takes exactly one node in each draw.
+        masks = Array(draws_per_path(level) - 1 for level in levels)
+        mask = registered(m, "mask", masks[self.level])
+        draw = Signal(max(1, len(mask)))
+        previous = Signal(max(1, len(mask)))
+        ruler = registered(m, "ruler", Cat(previous, 0) & mask | (mask + 1))
+        lowest = registered(m, "lowest_one", (ruler & -ruler)[: len(ruler)])
         heights = (Mux(bit, index + 1, 0) for index, bit in enumerate(lowest))
-        height = delayed(m, Mux(self.level == 0, 0, reduce(or_, heights)))
-        root = delayed(m, ~(previous & mask).any())
-        right_child = delayed(m, (lowest.shift_left(1) & mask & ~previous).any())
-        first, last = delayed(m, ~(draw & mask).any()), delayed(m, ~(~draw & mask).any())
+        height = registered(m, "height", Mux(self.level == 0, 0, reduce(or_, heights)))
+        root = registered(m, "root", ~(previous & mask).any())
+        right_child = registered(m, "right_child", (lowest.shift_left(1) & mask & ~previous).any())
+        first = registered(m, "first", ~(draw & mask).any())
+        last = registered(m, "last", ~(~draw & mask).any())
 
-        remaining, warm_height = Signal.like(self.count), Signal(LEVEL_BITS)
+        remaining = Signal.like(self.count)
+        warm_height = Signal(LEVEL_BITS)
         wait = Signal(range(max(self.pairs, self.drain) + 1))
-        last_batch = delayed(m, remaining <= slots)
+        last_batch = registered(m, "last_batch", remaining <= slots)
         top_heights = Array(self.design.scheme.warm_up_draws(level) + 1 for level in levels)
-        top_height = delayed(m, top_heights[self.level])
-        warm, warm_root = delayed(m, warm_height == 1), delayed(m, warm_height == self.level)
+        top_height = registered(m, "top_height", top_heights[self.level])
+        warm = registered(m, "warm", warm_height == 1)
+        warm_root = registered(m, "warm_root", warm_height == self.level)
         token, node = self.token, self.token.node
         m.d.sync += self.done.eq(0)
         with m.If(self.beat_ends):
@@ -81,7 +93,7 @@ class Sequencer(wiring.Component):
                 m.d.sync += [draw.eq(0), previous.eq(-1)]
                 with m.If(self.go):
                     m.next = "warm up"
-            # The nodes on the way down to the first step, spaced so that the pairs take turns.
+            # Draw the nodes above the first step, spaced out so that the pairs can take turns.
             with m.State("warm up"), m.If(self.beat_ends):
                 with m.If(warm):
                     m.next = "run"

@@ -18,12 +18,8 @@ from bitsde.compiler.integer.timing import Timing, schedule_loop
 from bitsde.compiler.noise.bit_layout import batches_per_block
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import Scheme2
-from bitsde.compiler.stepping.euler import (
-    LEVEL,
-    NOISE_WEIGHT,
-    Recurrence,
-    euler_recurrence,
-)
+from bitsde.compiler.stepping.euler import euler_recurrence
+from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence
 from bitsde.compiler.symbolic.graph import describe, evaluate
 
 from .dag import ordered

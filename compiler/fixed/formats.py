@@ -8,7 +8,7 @@ from functools import cached_property
 
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.integer.fixed_point import integer_bits_for, quantise
-from bitsde.compiler.stepping.euler import Recurrence, Variable
+from bitsde.compiler.stepping.recurrence import Recurrence, Variable
 from bitsde.compiler.symbolic.graph import Node, variable
 from bitsde.compiler.symbolic.operations import OPERATIONS
 

@@ -21,7 +21,7 @@ from bitsde.compiler.integer.program import (
     register,
     select,
 )
-from bitsde.compiler.stepping.euler import Variable, noise_name
+from bitsde.compiler.stepping.recurrence import Variable, noise_name
 from bitsde.compiler.symbolic.graph import Node, constant, describe, variable
 from bitsde.compiler.symbolic.operations import OPERATIONS
 

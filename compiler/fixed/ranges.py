@@ -14,7 +14,7 @@ import numpy as np
 from bitsde.base.exceptions import InputError
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.problem import Parameter
-from bitsde.compiler.stepping.euler import LEVEL, NOISE_WEIGHT, Recurrence, noise_name
+from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence, noise_name
 from bitsde.compiler.symbolic.graph import Node, describe, evaluate, value_of
 from bitsde.compiler.symbolic.operations import OPERATIONS
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from bitsde.compiler.integer.fixed_point import Fixed
 from bitsde.compiler.integer.program import Int, Program, port, register, select
-from bitsde.compiler.stepping.euler import NOISE_WEIGHT
+from bitsde.compiler.stepping.recurrence import NOISE_WEIGHT
 from bitsde.compiler.symbolic.graph import apply
 
 from .datapath import Coefficient, Datapath

@@ -4,12 +4,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
 
-from bitsde.options import (
-    DesignOption,
-    GatewareOptions,
-    ProblemOption,
-    core_design,
-)
+from bitsde.options import DesignOption, GatewareOptions, ProblemOption, core_design
 from bitsde.public_calls import public_call
 
 if TYPE_CHECKING:

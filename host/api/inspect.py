@@ -10,11 +10,7 @@ from bitsde.compiler.integer.program import Program
 from bitsde.compiler.integer.timing import STAGE_DELAY, latency_of
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.symbolic.graph import describe
-from bitsde.options import (
-    DesignOption,
-    ProblemOption,
-    core_design,
-)
+from bitsde.options import DesignOption, ProblemOption, core_design
 from bitsde.provenance import version
 from bitsde.public_calls import public_call
 

@@ -18,12 +18,7 @@ from bitsde.experiments import (
     thesis,
 )
 from bitsde.experiments.findings import Experiment, Finding, Setting
-from bitsde.options import (
-    ProgressOption,
-    SeedOption,
-    seed_or_fresh,
-    silent,
-)
+from bitsde.options import ProgressOption, SeedOption, seed_or_fresh, silent
 from bitsde.public_calls import public_call
 from bitsde.reporting.curves import Panel
 from bitsde.sampling.workers import WorkerOptions, WorkersOption, open_runner

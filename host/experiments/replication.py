@@ -12,7 +12,7 @@ from bitsde.compiler.interface.jobs import MAX_SEED, Job
 from bitsde.compiler.interface.sums import Sampler, Sums
 from bitsde.options import design_for
 from bitsde.problems.loading import ProblemLike
-from bitsde.reference.kernels.float_source import BLOCKS_AT_ONCE
+from bitsde.reference.kernels.assembly import BLOCKS_AT_ONCE
 from bitsde.reference.kernels.samplers import Float
 from bitsde.reference.mlmc.hierarchy import Tally, take_samples
 from bitsde.reporting.curves import Measured

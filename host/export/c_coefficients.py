@@ -4,7 +4,7 @@ from bitsde.base.spelling import ascii_name
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.design import Design
 from bitsde.compiler.problem import Problem
-from bitsde.compiler.stepping.euler import LEVEL, NOISE_WEIGHT
+from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT
 from bitsde.compiler.symbolic.graph import ZERO, Node, constant
 from bitsde.compiler.symbolic.operations import OPERATIONS
 

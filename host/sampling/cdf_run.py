@@ -20,15 +20,10 @@ from bitsde.reference.cdf import error_estimates
 from bitsde.reference.cdf.estimator import DistributionEstimator
 from bitsde.reference.cdf.levels import DistributionLevel, counts_of
 from bitsde.reference.cdf.smoothing import monotone, smoothers
-from bitsde.sampling.backends import (
-    STEP_LIMITS,
-    TRIAL_SHARE,
-    Backend,
-    BackendOptions,
-    open_backend,
-)
-from bitsde.sampling.record import Run
-from bitsde.sampling.restarts import RetryPolicy, distrust
+
+from .backends import STEP_LIMITS, TRIAL_SHARE, Backend, BackendOptions, open_backend
+from .record import Run
+from .restarts import RetryPolicy, distrust
 
 _ATOM_SAMPLES, _ATOM_LEVEL = 1024, 8
 

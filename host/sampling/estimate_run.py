@@ -20,17 +20,12 @@ from bitsde.reference.mlmc.bakhvalov import CHEBYSHEV_95
 from bitsde.reference.mlmc.estimator import Estimator
 from bitsde.reference.mlmc.hierarchy import Level, Tally
 from bitsde.reference.mlmc.safeguards import Caution, jumps
-from bitsde.sampling.algorithms import Algorithm
-from bitsde.sampling.backends import (
-    STEP_LIMITS,
-    TRIAL_SHARE,
-    Backend,
-    BackendOptions,
-    open_backend,
-)
-from bitsde.sampling.checkpoint import Checkpoint
-from bitsde.sampling.record import Run
-from bitsde.sampling.restarts import RetryPolicy, distrust, faults
+
+from .algorithms import Algorithm
+from .backends import STEP_LIMITS, TRIAL_SHARE, Backend, BackendOptions, open_backend
+from .checkpoint import Checkpoint
+from .record import Run
+from .restarts import RetryPolicy, distrust, faults
 
 HIGH_KURTOSIS = 100
 _KURTOSIS_SAMPLES = 2**13

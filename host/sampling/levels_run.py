@@ -13,8 +13,9 @@ from bitsde.problems.loading import ProblemLike
 from bitsde.provenance import provenance
 from bitsde.reference.kernels.samplers import summed
 from bitsde.reference.mlmc.hierarchy import STEPS_PER_JOB, Tally, take_samples
-from bitsde.sampling.backends import CLOCKED, Backend, BackendOptions, open_backend
-from bitsde.sampling.record import Run
+
+from .backends import CLOCKED, Backend, BackendOptions, open_backend
+from .record import Run
 
 _KURTOSIS_SAMPLES = 2**21
 

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from bitsde.compiler.stepping.euler import Recurrence
+from bitsde.compiler.stepping.recurrence import Recurrence
 from bitsde.reference.mlmc import decay
 
 from .noisy_function import NoisyFunction

@@ -16,7 +16,7 @@ from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import GENERATOR_BITS, Job
 from bitsde.compiler.noise.bit_layout import batches_per_block, words_per_draw
 
-from .float_source import BLOCKS_AT_ONCE
+from .assembly import BLOCKS_AT_ONCE
 
 # Products and sums are not fused, so that float64 results are the same on every processor.
 _FLAGS = "-O3 -shared -fPIC -fwrapv -fno-math-errno -fno-trapping-math -ffp-contract=off"

@@ -14,8 +14,9 @@ from bitsde.compiler.fixed.datapath import fault_names
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.sums import Moments, Sums
 
-from .float_source import FloatSource, twin_source
+from .float_source import FloatSource
 from .runtime import Part, run_kernel
+from .twin_source import twin_source
 
 
 class _OnCpu(ABC):

@@ -19,7 +19,8 @@ from bitsde.compiler.design import Design
 from bitsde.compiler.fixed.datapath import fault_names
 from bitsde.compiler.interface.jobs import GENERATOR_BITS, Job
 from bitsde.compiler.interface.sums import Sums
-from bitsde.reference.kernels.float_source import BLOCKS_AT_ONCE, FloatSource, c_file
+from bitsde.reference.kernels.assembly import BLOCKS_AT_ONCE, c_file
+from bitsde.reference.kernels.float_source import FloatSource
 from bitsde.reference.kernels.runtime import library
 from bitsde.reference.kernels.samplers import summed
 

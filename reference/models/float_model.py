@@ -10,7 +10,7 @@ from bitsde.compiler.design import Design
 from bitsde.compiler.fixed.refinement import PAIRED
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.noise.scheme1 import Scheme1
-from bitsde.compiler.stepping.euler import noise_name
+from bitsde.compiler.stepping.recurrence import noise_name
 from bitsde.compiler.symbolic.graph import evaluate, value_of
 
 from .increments import Increments, float_increments, pair_sums, true_increments

@@ -4,7 +4,8 @@ from dataclasses import replace
 import pytest
 
 import bitsde
-from bitsde.reference.kernels.float_source import FloatSource, twin_source
+from bitsde.reference.kernels.float_source import FloatSource
+from bitsde.reference.kernels.twin_source import twin_source
 from support import design, parsed, problem_text, scalar_problem
 
 CLEAN = problem_text(drift="mu * x", top="[parameters]\nmu = 0.5")

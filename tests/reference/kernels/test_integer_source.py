@@ -6,7 +6,7 @@ import pytest
 
 from bitsde.compiler.integer.program import Program, port, round_to_even, round_to_odd
 from bitsde.reference.kernels import runtime
-from bitsde.reference.kernels.float_source import c_file
+from bitsde.reference.kernels.assembly import c_file
 from bitsde.reference.kernels.integer_source import statements
 
 # The operands' bits without the sign, and the bits rounded off: on both sides of each shortcut.

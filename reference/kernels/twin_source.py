@@ -1,0 +1,50 @@
+"""The C of the twin: a design's integer programs, inside the kernel."""
+
+from bitsde.compiler.design import Design
+from bitsde.compiler.integer.program import Program
+from bitsde.compiler.noise.scheme1 import Scheme1
+from bitsde.compiler.noise.scheme2 import DIRECT_BITS, DIRECT_HEIGHTS
+
+from .assembly import NODE, NORMAL, PAYOFF, STEP, assemble, c_function, c_structure
+from .integer_source import c_type, statements, table_definitions
+
+
+def twin_source(design: Design) -> str:
+    """The coefficients are the core's registers, in the datapath's order."""
+    datapath, scheme = design.datapath, design.scheme
+    inputs = {name: f"path.{name}" for name in datapath.step.outputs} | {"first": "first"}
+    inputs |= {f"noise{j}": f"noise[{j}]" for j in range(design.problem.noises)}
+    inputs |= {each.name: f"c->at[{i}]" for i, each in enumerate(datapath.coefficients)}
+    parts = [table_definitions([datapath.step, datapath.payoff, *scheme.tables])]
+    for signature, kind, program in (
+        (STEP, "Path", datapath.step),
+        (PAYOFF, "Outcome", datapath.payoff),
+    ):
+        body, outputs = statements(program, inputs)
+        parts.append(c_function(signature, body, c_structure(kind, outputs)))
+
+    def table(signature: str, program: Program, word: str) -> str:
+        body, outputs = statements(program, {"word": word, "height": "height", "root": "root"})
+        return c_function(signature, body, outputs["value"])
+
+    if isinstance(scheme, Scheme1):
+        parts.append(table(NORMAL, scheme.table, "word"))
+    else:
+        for name, program, bits in (
+            ("direct", scheme.direct_table, DIRECT_BITS),
+            ("wide", scheme.wide_table, scheme.wide_bits),
+        ):
+            word = f"word << ({bits} - WORD_BITS_AT(height))"
+            parts.append(table(NODE.replace("node", name), program, word))
+        choice = f"height < {DIRECT_HEIGHTS} ? direct_value(%s) : wide_value(%s)"
+        parts.append(c_function(NODE, "", choice % (("word, height, root",) * 2)))
+    ports = datapath.step.ports | datapath.payoff.ports
+    states = {name: c_type(ports.get(name, out)) for name, out in datapath.step.outputs.items()}
+    defines = {
+        "FIXED": 1,
+        "TRUE_NORMALS": 0,
+        "SHORT_NORMALS": int(scheme.tables[0].outputs["value"].width <= 16),
+        "COEFFICIENTS": len(datapath.coefficients),
+        "TOP_HEIGHT": design.options.max_level,
+    }
+    return assemble(design, defines, states, "\n".join(parts))

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -19,6 +20,7 @@ from bitsde.compiler.noise.bit_layout import batches_per_block
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import Scheme2
 from bitsde.compiler.stepping.euler import euler_recurrence
+from bitsde.compiler.stepping.grid import time_grid
 from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence
 from bitsde.compiler.symbolic.graph import describe, evaluate
 
@@ -59,6 +61,11 @@ class Design:
         """How many levels the coarse path lies below the fine one."""
         return self.options.refine // 2
 
+    @property
+    def coarsest_level(self) -> int:
+        """The level with the fewest steps that still hold every date. It has no coarse path."""
+        return self.recurrence.grid.level
+
     def block_samples(self, level: int) -> int:
         return self.slots * batches_per_block(level)
 
@@ -67,7 +74,7 @@ class Design:
 
     def uniform_inputs(self, level: int, *, coarse: bool = False) -> dict[str, float]:
         """What uniform nodes depend on, for the fine or the coarse path of `level`."""
-        gap = min(level, self.stride) if coarse else 0
+        gap = min(level - self.coarsest_level, self.stride) if coarse else 0
         weight = self.scheme.coarse_weight if coarse else 1.0
         return self.problem.values | {
             LEVEL.data: float(level - gap),
@@ -89,7 +96,20 @@ class Design:
             registers[each.name] = raw
         return registers
 
-    def check_level(self, level: int) -> None:
+    def on_grid(self, levels: range) -> range:
+        """`levels`, where all up to the coarsest count as that one."""
+        first, last = (max(end, self.coarsest_level) for end in (levels[0], levels[-1]))
+        return range(first, last + 1)
+
+    def check_grid(self, level: int, coupled: bool) -> None:
+        if level - coupled < self.coarsest_level:
+            steps = 2**self.coarsest_level
+            raise InputError(
+                f"the dates of {self.problem.name} need paths of at least {steps} steps"
+            )
+
+    def check_core(self, level: int, coupled: bool) -> None:
+        self.check_grid(level, coupled)
         if level > self.options.max_level:
             limit = named("max_level", self.options.max_level)
             raise InputError(f"level {level} is above {limit}")
@@ -98,9 +118,20 @@ class Design:
 def compile_design(problem: Problem, options: Options) -> Design:
     """Formats follow the parameters' ranges, so all values within those share one compilation."""
     check_values(problem)
-    nominal = tuple(replace(each, value=each.nominal) for each in problem.parameters)
-    design = _compile(replace(problem, parameters=nominal, exact=None), replace(options, lanes=1))
+    design = _compile(_nominal(problem), replace(options, lanes=1))
     return replace(design, problem=problem, options=options)
+
+
+def _nominal(problem: Problem) -> Problem:
+    """The problem with its nominal values, unless the present ones call for another time grid."""
+    problem = replace(problem, exact=None)
+    time_grid(problem)
+    parameters = problem.parameters
+    nominal = replace(problem, parameters=tuple(replace(p, value=p.nominal) for p in parameters))
+    with suppress(InputError):  # one value may have moved its range, and the others not
+        if time_grid(nominal).serves(problem.values):
+            return nominal
+    return replace(problem, parameters=tuple(replace(p, nominal=p.value) for p in parameters))
 
 
 @lru_cache(maxsize=64)

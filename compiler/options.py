@@ -13,7 +13,7 @@ from bitsde.base.option_kinds import Choice, Switch, Whole
 from bitsde.base.option_names import named
 from bitsde.compiler.noise.normal import APPROXIMATIONS, MAX_DIRECT_BITS
 from bitsde.compiler.noise.scheme1 import MAX_BITS
-from bitsde.compiler.stepping.euler import METHODS
+from bitsde.compiler.stepping.methods import METHODS
 
 MAX_CORE_LEVEL = 20
 MAX_LANES = 256

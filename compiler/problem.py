@@ -12,7 +12,6 @@ from bitsde.compiler.symbolic.graph import Node, describe, evaluate, value_of, v
 from .dag import ordered
 
 MAX_NOISES = 8
-MAX_NODES = 600
 TIME = variable("t")
 DEFAULT_RANGE = 0.5  # a parameter with no stated range may move by this share of its value
 
@@ -44,9 +43,26 @@ class State:
     initial: Node
     drift: Node
     diffusion: tuple[Node, ...]
-    boundary: str  # none, positive, absolute or reflect
-    walls: tuple[Node, ...]  # where a reflected state turns round
+    boundary: str  # none, positive, absolute, reflect, truncate or absorb
+    walls: tuple[Node, ...]  # the lower and the upper one, for the last three boundaries
     range: tuple[float, float] | None
+
+
+@dataclass(frozen=True)
+class Event:
+    """Gives states new values, all worked out from the old ones. It acts on its `dates`, or at each
+    multiple of its `period`, or at each grid point where its `condition` is not zero."""
+
+    name: str  # for messages
+    assignments: tuple[tuple[str, Node], ...]
+    dates: tuple[Node, ...] = ()
+    period: Node | None = None
+    condition: Node | None = None
+
+    @property
+    def expressions(self) -> list[Node]:
+        """Those that are evaluated along the path."""
+        return [*(value for _, value in self.assignments), *filter(None, [self.condition])]
 
 
 @dataclass(frozen=True)
@@ -60,6 +76,17 @@ class Problem:
     value: Node
     exact: float | None = None
     title: str = ""
+    events: tuple[Event, ...] = ()
+
+    @property
+    def expressions(self) -> list[Node]:
+        """The functional, and all that is evaluated along the path."""
+        coefficients = (node for each in self.states for node in (each.drift, *each.diffusion))
+        return [self.value, *coefficients, *(n for each in self.events for n in each.expressions)]
+
+    @property
+    def set_by_events(self) -> set[str]:
+        return {name for event in self.events for name, _ in event.assignments}
 
     @property
     def horizon(self) -> float:
@@ -95,13 +122,13 @@ class Problem:
 
 
 def check_values(problem: Problem) -> None:
-    """Refuse a problem that is too large, or whose parameter values make it undefined."""
+    """Refuse a problem whose parameter values make it undefined."""
     places = {"horizon": [problem.duration], "functional.value": [problem.value]}
     for state in problem.states:
         roots = [state.initial, state.drift, *state.diffusion, *state.walls]
         places[f"state.{state.name}"] = roots
-    if (count := len(ordered(root for roots in places.values() for root in roots))) > MAX_NODES:
-        raise InputError(f"a problem may have {MAX_NODES} operations, this has {count}")
+    for event in problem.events:
+        places[event.name] = [*event.expressions, *event.dates, *filter(None, [event.period])]
     for place, roots in places.items():
         uniform = (node for node in ordered(roots) if node.uniform)
         for node, value in evaluate(uniform, problem.values).items():

@@ -87,9 +87,17 @@ class Formats:
     def state(self, integral: Variable) -> StateFormat:
         """The format of a variable that sums increments. It is fine enough to resolve an increment
         on every level, so it gains a fraction bit for each bit by which those are shifted."""
+        if integral.exact:
+            most, fraction_bits = integral.exact
+            return StateFormat(0, most << fraction_bits, fraction_bits, None)
         user_range = integral.state.range if integral.state and not self.headroom else None
-        extents = self.ranges.extents
-        largest = max(extents[integral.update].largest, *map(abs, self._initial(integral)))
+        nodes = self.recurrence.step_nodes
+        holds = (node for node in nodes if node.op == "hold" and node.data == integral.name)
+        advance = next(
+            (n for n in nodes if n.op == "advance" and n.args[0].data == integral.name), None
+        )
+        sizes = (self.ranges.extents[node].largest for node in holds)
+        largest = max(*sizes, *map(abs, self._initial(integral)))
         integer_bits = integer_bits_for(STATE_MARGIN * largest) + self.headroom
         if user_range:
             integer_bits = integer_bits_for(max(map(abs, user_range)))
@@ -97,8 +105,11 @@ class Formats:
         if integral.state and self.fraction_bits is not None:
             fraction_bits, increment_bits = self.fraction_bits, None
             integer_bits = max(integer_bits, 1 - fraction_bits)
+        elif advance is None:  # only events move it
+            fraction_bits = self.resolution(integral.update, integer_bits, WORD_BITS, MAX_SUM_BITS)
+            increment_bits = None
         else:
-            _, increment, shift = _advance(integral).args
+            _, increment, shift = advance.args
             most_shift = int(self.ranges.bounds(shift)[1])
             bits = integer_bits + most_shift + self._increment_bits(increment, integer_bits)
             bits = WORD_BITS if WORD_BITS < bits <= WORD_BITS + 3 else bits
@@ -130,11 +141,6 @@ def _is_phase_part(node: Node, updates: Mapping[Node, Node]) -> bool:
     if node.op == "mul":
         return all(_is_phase_part(arg, updates) for arg in node.args)
     return node.uniform or node in updates or node.op in ("add", "sub", "advance", "hold")
-
-
-def _advance(integral: Variable) -> Node:
-    own = (node for node in ordered([integral.update]) if node.op == "advance")
-    return next(node for node in own if node.args[0].data == integral.name)
 
 
 def shortest(value: float, bits: int) -> tuple[int, int]:

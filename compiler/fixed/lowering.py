@@ -23,6 +23,7 @@ from bitsde.compiler.integer.program import (
 )
 from bitsde.compiler.stepping.recurrence import Variable, noise_name
 from bitsde.compiler.symbolic.graph import Node, constant, describe, variable
+from bitsde.compiler.symbolic.guards import guards_of
 from bitsde.compiler.symbolic.operations import OPERATIONS
 
 from .datapath import FAULT_BITS, Coefficient, Datapath
@@ -45,6 +46,7 @@ class _Lowering:
         self.states = {
             each.name: formats.state(each) for each in recurrence.variables if not each.follows
         }
+        self.guards = guards_of(recurrence.step_nodes)
         self.ports: dict[Node, Fixed] = {}
         self.values = {
             variable(noise_name(index)): Fixed(
@@ -104,16 +106,20 @@ class _Lowering:
 
     # Faults
 
-    def watch(self, text: str, flag: Int) -> None:
+    def watch(self, node: Node, complaint: str, flag: Int) -> None:
+        if node in self.guards:
+            flag &= self.truth(self.guards[node])
         if flag != literal(0):
-            self.faults.append((text, flag))
+            self.faults.append((f"{describe(node)} {complaint}", flag))
 
     def fault_mask(self, start: int) -> Int:
         flags = [flag << (index % FAULT_BITS) for index, (_, flag) in enumerate(self.faults)]
         return reduce(Int.__or__, flags[start:], literal(0))
 
-    def saturated(self, value: Fixed, low: int, high: int, text: str) -> Fixed:
-        self.watch(text, outside(value.raw, low, high))
+    def saturated(
+        self, node: Node, value: Fixed, low: int, high: int, complaint: str = "overflows"
+    ) -> Fixed:
+        self.watch(node, complaint, outside(value.raw, low, high))
         return Fixed(clamp(value.raw, low, high), value.fraction_bits)
 
     def limited(self, node: Node, value: Fixed) -> Fixed:
@@ -122,7 +128,7 @@ class _Lowering:
         if limit is None or node in self.unbounded or value.integer_bits <= limit + 1:
             return value
         size = 2 ** max(1, limit + value.fraction_bits)
-        return self.saturated(value, -size, size - 1, f"{describe(node)} overflows")
+        return self.saturated(node, value, -size, size - 1)
 
     # Uniform nodes
 
@@ -156,6 +162,8 @@ class _Lowering:
             size = self.uniform_integer_bits(node)
             return self.uniform(node, self.formats.resolution(node, size, bits, MAX_OPERAND_BITS))
         value = self.lowered(node)
+        if node.op == "table":  # it has chosen its own bits
+            return value
         most = max(bits, MAX_OPERAND_BITS)
         return value.at_most(self.formats.resolution(node, value.integer_bits, bits, most))
 
@@ -207,10 +215,36 @@ class _Lowering:
     def compared(self, node: Node, test: Callable[[Int, Int], Int]) -> Fixed:
         return Fixed(self.aligned(node, test).raw, 0)
 
+    def truth(self, condition: Node) -> Int:
+        raw = self.any_value(condition).raw
+        return raw if (raw.low, raw.high) == (0, 1) else program.is_zero(raw) ^ 1
+
+    def chosen(self, node: Node) -> Fixed:
+        """Both choices keep all their bits, so a state that is not chosen anew stays as it is."""
+        condition, *choices = node.args
+        varying = {arg: self.lowered(arg) for arg in choices if not arg.uniform}
+        finest = max((value.fraction_bits for value in varying.values()), default=-MAX_SUM_BITS)
+        values = [varying.get(arg) or self.uniform_addend(arg, finest) for arg in choices]
+        size = max(value.integer_bits for value in values)
+        common = min(max(value.fraction_bits for value in values), MAX_SUM_BITS + 5 - size)
+        return Fixed(select(self.truth(condition), *(v.to_odd(common).raw for v in values)), common)
+
+    def looked_up(self, node: Node) -> Fixed:
+        """The largest entry fills a multiplier, unless the smallest would keep too few bits."""
+        sizes, bits = [integer_bits_for(abs(x)) for x in node.data if x], self.formats.operand_bits
+        fraction_bits = min(
+            max(bits - max(sizes), bits - 3 - min(sizes)), MAX_OPERAND_BITS - max(sizes)
+        )
+        fraction_bits *= not all(entry.is_integer() for entry in node.data)
+        index = clamp(self.lowered(node.args[0]).floor().raw, 0, len(node.data) - 1)
+        return Fixed(
+            program.lookup((quantise(x, fraction_bits) for x in node.data), index), fraction_bits
+        )
+
     def held(self, node: Node) -> Fixed:
         state = self.states[node.data]
         value = self.any_value(node.args[0]).to_even(state.fraction_bits)
-        return self.saturated(value, state.low, state.high, f"{node.data} overflows")
+        return self.saturated(node, value, state.low, state.high)
 
     def rounded(self, node: Node, value: Fixed) -> Fixed:
         bits = self.formats.sum_bits
@@ -259,12 +293,11 @@ class _Lowering:
         wide = MAX_OPERAND_BITS if operation.periodic else self.formats.payoff_bits
         last = self.operand(node.args[-1], wide)
         if domain := operation.domain:
-            complaint = f"{describe(node)} {domain.complaint}"
             if domain.least is None:
-                self.watch(complaint, program.is_zero(last.raw))
+                self.watch(node, domain.complaint, program.is_zero(last.raw))
             else:
                 least = math.ceil(math.ldexp(domain.least, last.fraction_bits))
-                last = self.saturated(last, least, max(last.raw.high, 3), complaint)
+                last = self.saturated(node, last, least, max(last.raw.high, 3), domain.complaint)
         return self.rounded(
             node, unit(*(self.operand(a, bits) for a in node.args[:-1]), last, bits)
         )
@@ -277,7 +310,7 @@ class _Lowering:
         limit = self.formats.limit_bits(node) or 0
         top = quantise(limit, exponent.fraction_bits) - 1
         low = min(exponent.raw.low, top)
-        exponent = self.saturated(exponent, low, top, f"{describe(node)} overflows")
+        exponent = self.saturated(node, exponent, low, top)
         size = (exponent.raw.high >> exponent.fraction_bits) + 1
         resolution = self.formats.resolution(node, size, self.formats.payoff_bits, MAX_SUM_BITS - 8)
         return self.rounded(node, function_units.power_of_two(exponent, bits, resolution))

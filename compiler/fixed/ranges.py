@@ -16,6 +16,7 @@ from bitsde.compiler.dag import ordered
 from bitsde.compiler.problem import Parameter
 from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence, noise_name
 from bitsde.compiler.symbolic.graph import Node, describe, evaluate, value_of
+from bitsde.compiler.symbolic.guards import guards_of
 from bitsde.compiler.symbolic.operations import OPERATIONS
 
 PLAIN_PATHS = 256
@@ -71,17 +72,21 @@ def find_ranges(
     states = [index for index, node in enumerate(nodes) if node.op == "hold"]
 
     pilots: list[_Pilot] = []
-    while len(pilots) <= LEAST_PILOT_LEVEL or not _settled(pilots[-2], pilots[-1], states):
-        if len(pilots) > LAST_PILOT_LEVEL:
+    coarsest = recurrence.grid.level
+    least = max(LEAST_PILOT_LEVEL, coarsest + 1)
+    while (level := coarsest + len(pilots)) <= least or not _settled(
+        pilots[-2], pilots[-1], states
+    ):
+        if level > max(LAST_PILOT_LEVEL, least):
             _refuse(pilots[-1])
-        pilots.append(_run_pilot(recurrence, values, len(pilots), random))
-    finest = pilots[-1]
-    first_level = len(pilots) - 1
-    while first_level > 0 and _stable(pilots[first_level - 1], finest, states):
-        first_level -= 1
+        pilots.append(_run_pilot(recurrence, values, level, random))
+    finest, stable = pilots[-1], [pilots.pop()]
+    while pilots and _stable(pilots[-1], finest, states):
+        stable.append(pilots.pop())
+    first_level = stable[-1].level
 
-    plain = np.max([pilot.plain for pilot in pilots[first_level:]], axis=0)
-    pushed = np.max([pilot.pushed for pilot in pilots[first_level:]], axis=0)
+    plain = np.max([pilot.plain for pilot in stable], axis=0)
+    pushed = np.max([pilot.pushed for pilot in stable], axis=0)
     largest = np.maximum(plain, np.where(plain > 0, pushed.clip(0, plain * _WIDEST_REACH), pushed))
     extents: dict[Node, Extent] = {}
     for node, size, typical in zip(nodes, largest, finest.typical, strict=True):
@@ -91,7 +96,7 @@ def find_ranges(
     for increment in (node.args[1] for node in nodes if node.op == "advance"):
         extent, share = extents[increment], _share_left(increment, finest.last_inputs, max_level)
         extents[increment] = Extent(extent.largest, extent.typical * share)
-    levels = np.arange(max_level + 1.0).reshape(-1, 1, 1)
+    levels = np.arange(coarsest, max(max_level, coarsest) + 1.0).reshape(-1, 1, 1)
     weights = np.array([1, 0.5**0.5]).reshape(-1, 1)
     return Ranges(extents, first_level, values | {LEVEL.data: levels, NOISE_WEIGHT.data: weights})
 
@@ -159,6 +164,7 @@ def _run_pilot(
     inputs = parameters | {LEVEL.data: float(level), NOISE_WEIGHT.data: 1.0}
     inputs |= {each.name: value_of(each.initial, inputs) for each in recurrence.variables}
     step_nodes = recurrence.step_nodes
+    guards = guards_of(step_nodes)
     along, at_end = _Watch(len(step_nodes)), _Watch(len(ordered([recurrence.payoff])))
     push, begin, end = _pushes(recurrence.noises, level, random)
     push *= deviations
@@ -167,7 +173,7 @@ def _run_pilot(
         noise = calm * random.standard_normal(push.shape) + push * ((begin <= step) & (step < end))
         inputs |= {noise_name(index): row for index, row in enumerate(noise)}
         values = evaluate(step_nodes, inputs)
-        along.see(values)
+        along.see(values | {n: np.where(values[g], values[n], 0) for n, g in guards.items()})
         if along.undefined:
             break
         inputs |= {each.name: values[each.update] for each in recurrence.variables}

@@ -112,7 +112,7 @@ class RegisterMap(Mapping[str, Register]):
 
     def job_values(self, job: Job) -> dict[str, int]:
         """What each register must hold to run `job`."""
-        self.design.check_level(job.level)
+        self.design.check_core(job.level, job.has_coarse_path)
         values = {
             "level": job.level,
             "coupled": int(job.has_coarse_path),

@@ -13,6 +13,7 @@ from bitsde.compiler.symbolic.graph import Node, apply, constant
 from bitsde.compiler.symbolic.operations import CONSTANTS, FUNCTIONS
 
 MAX_LENGTH = 4000
+MAX_FUNCTIONAL_LENGTH = 16_000  # it may list hundreds of dates
 MAX_NESTING = 40
 
 _ARITIES = {name: entry.arity for name, entry in (FUNCTIONS | PATH_TERMS).items()}
@@ -21,6 +22,11 @@ _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     r"|(?P<name>[^\W\d²³](?:[^\W²³]|[\u0300-\u036f])*)"
     r"|(?P<symbol>\*\*|[<>=!]=|\S)"
+)
+_LOGIC = dict.fromkeys(("and", "&"), "(a > 0) * (b > 0)")
+_LOGIC |= dict.fromkeys(("or", "|"), "max(a > 0, b > 0)")
+_CALENDAR_DATE = re.compile(
+    r"""[\s"']*(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3(\d{4}|\d\d))([ T]\d\d:.*)?[\s"']*"""
 )
 _COMPARISONS = {
     "<": lambda a, b: apply("lt", a, b),
@@ -47,9 +53,18 @@ def parse(
 
     Raises `InputError` with the column of the fault.
     """
-    if len(text) > MAX_LENGTH:
-        raise InputError(f"an expression may have {MAX_LENGTH} characters, this has {len(text)}")
+    if len(text) > (limit := MAX_FUNCTIONAL_LENGTH if path_names else MAX_LENGTH):
+        raise InputError(f"an expression may have {limit} characters, this has {len(text)}")
     return _Parser(text.translate(PLAIN_SIGNS), names, path_names).whole()
+
+
+def refuse_calendar_date(text: str) -> None:
+    """Read as arithmetic, 15/03/2027 would be a date early in the first day."""
+    if _CALENDAR_DATE.fullmatch(text):
+        raise InputError(
+            f"{text.strip()} looks like a calendar date; give the time since the start, in the "
+            "units of the horizon, such as 0.25"
+        )
 
 
 class _Parser:
@@ -58,7 +73,7 @@ class _Parser:
     ) -> None:
         self.tokens = [_Token(str(m.lastgroup), m[0], m.start() + 1) for m in _TOKEN.finditer(text)]
         self.tokens.append(_Token("end", "", len(text) + 1))
-        self.position = 0
+        self.text, self.position = text, 0
         self.nesting = 0
         self.names = names
         self.path_names = path_names
@@ -78,6 +93,8 @@ class _Parser:
 
     def unexpected(self, wanted: str) -> InputError:
         token, before = self.token, self.tokens[self.position - 1]
+        if token.text.lower() in _LOGIC:
+            return self.error(f"write {_LOGIC[token.text.lower()]} in the place of '{token.text}'")
         after_value = before.kind in ("number", "name") or before.text == ")"
         if after_value and (token.kind in ("number", "name") or token.text == "("):
             return self.error(f"an operator is missing; write {before.text} * {token.text}")
@@ -181,6 +198,8 @@ class _Parser:
             self.names, self.path_names = self.path_names, None
         start, args = self.position, [self.comparison()]
         while self.take(","):
+            if function == "at":
+                refuse_calendar_date(self.text[self.token.column - 1 :].partition(")")[0])
             args.append(self.comparison())
         if not self.take(")"):
             raise self.unexpected("',' or ')'")

@@ -1,79 +1,94 @@
 """Checks the tables of a problem file and builds the `Problem`. Errors name the key."""
 
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+import math
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from bitsde.base.exceptions import InputError
 from bitsde.base.spelling import canonical, suggestion
+from bitsde.compiler.dag import ordered
 from bitsde.compiler.problem import MAX_NOISES, TIME, Parameter, Problem, State, check_values
+from bitsde.compiler.stepping.boundaries import NO_WALL
+from bitsde.compiler.stepping.fixings import with_gathered_fixings
+from bitsde.compiler.stepping.grid import time_grid
+from bitsde.compiler.stepping.milstein import milstein_weight
 from bitsde.compiler.symbolic.graph import ZERO, Node, constant, parameter, variable
 
-from .parser import parse
+from .entries import at_key, check_keys, expression, number, ordered_pair, pair
+from .event_tables import events_from
 
 MAX_STATES = 8
 MAX_PARAMETERS = 128
+MAX_NODES = 600
 MAX_TITLE = 200
 
 # This list never grows: a stored file may use the name of any other function for its own value.
 _RESERVED: tuple[str, ...] = ("t", "sqrt", "exp", "log", "abs", "min", "max")
 _RESERVED += ("final", "maximum", "minimum", "average", "exit_time")
-_BOUNDARIES = ("none", "positive", "absolute")
+_BOUNDARIES = ("none", "positive", "absolute", "truncate")
+_WALLS = ("reflect", "truncate", "absorb")
+_CALCULI = ("ito", "stratonovich")
 
 
 def problem_from_tables(tables: Mapping[str, Any], *, name: str) -> Problem:
-    optional = ("title", "horizon", "parameters")
-    _check_keys(tables, required=("state", "functional"), optional=optional)
-    with _at("title"):
+    optional = ("title", "horizon", "parameters", "calculus", "event")
+    check_keys(tables, required=("state", "functional"), optional=optional)
+    with at_key("title"):
         title = _title(tables.get("title", ""))
-    with _at("parameters"):
+    with at_key("parameters"):
         entries = _named_entries(tables.get("parameters", {}), MAX_PARAMETERS, taken=())
     parameters = tuple(_parameter(key, entry) for key, entry in entries.items())
     uniform = {key: parameter(key) for key in entries}
-    with _at("horizon"):
-        horizon = _expression(tables.get("horizon", 1), uniform)
+    with at_key("horizon"):
+        horizon = expression(tables.get("horizon", 1), uniform)
 
-    with _at("state"):
+    with at_key("state"):
         entries = _named_entries(tables["state"], MAX_STATES, taken=uniform)
         if not entries or not all(isinstance(entry, Mapping) for entry in entries.values()):
             raise InputError("give each component a table of its own, such as [state.x]")
     along_path = uniform | {key: variable(key) for key in entries} | {"t": TIME}
-    states = [_state(key, entry, uniform, along_path) for key, entry in entries.items()]
+    events = events_from(tables.get("event", []), entries, uniform, along_path)
+    jumping = {key for event in events for key, _ in event.assignments}
+    states = _with_equal_noises(
+        [_state(key, entry, uniform, along_path, key in jumping) for key, entry in entries.items()]
+    )
+    with at_key("calculus"):
+        states = _in_itos_form(states, tables.get("calculus", "ito"))
 
     functional = tables["functional"]
-    with _at("functional"):
-        _check_keys(functional, required=("value",), optional=("exact",))
-    with _at("functional.value"):
-        value = _expression(functional["value"], uniform, path_names=along_path)
-    with _at("functional.exact"):
-        exact = _number(functional["exact"]) if "exact" in functional else None
+    with at_key("functional"):
+        check_keys(functional, required=("value",), optional=("exact",))
+    with at_key("functional.value"):
+        value = expression(functional["value"], uniform, path_names=along_path)
+    with at_key("functional.exact"):
+        exact = number(functional["exact"]) if "exact" in functional else None
 
-    problem = Problem(name, horizon, parameters, _with_equal_noises(states), value, exact, title)
+    problem = Problem(name, horizon, parameters, states, value, exact, title, events)
+    _check_size(problem)
     check_values(problem)
+    time_grid(problem)
     return problem
 
 
-@contextmanager
-def _at(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+def _check_size(problem: Problem) -> None:
+    """Like terms on many dates share their operations, so they count once."""
+    problem = with_gathered_fixings(problem)
+    roots = [problem.duration, *problem.expressions]
+    roots += [node for state in problem.states for node in (state.initial, *state.walls)]
+    if (count := len(ordered(roots))) > MAX_NODES:
+        raise InputError(f"a problem may have {MAX_NODES} operations, this has {count}")
 
 
-def _check_keys(table: Any, *, required: Collection[str], optional: Collection[str]) -> None:
-    if not isinstance(table, Mapping):
-        raise InputError(f"expected a table, found {table!r}")
-    known = [*required, *optional]
-    for key in table:
-        if key not in known:
-            raise InputError(f"unknown key {key!r}; {suggestion(str(key), known)}")
-    for key in required:
-        if key not in table:
-            raise InputError(f"the key '{key}' is missing")
+def _in_itos_form(states: tuple[State, ...], calculus: Any) -> tuple[State, ...]:
+    name = str(calculus).lower().translate(str.maketrans("ôō", "oo"))
+    if name not in _CALCULI:
+        raise InputError(f"unknown calculus {calculus!r}; {suggestion(name, _CALCULI)}")
+    noises = range(len(states[0].diffusion) if name == "stratonovich" else 0)
+    return tuple(
+        replace(each, drift=sum((milstein_weight(each, states, n) for n in noises), each.drift))
+        for each in states
+    )
 
 
 def _named_entries(table: Any, limit: int, *, taken: Collection[str]) -> Mapping[str, Any]:
@@ -98,83 +113,64 @@ def _title(entry: Any) -> str:
     return " ".join("".join(each if each.isprintable() else " " for each in entry).split())
 
 
-def _number(entry: Any) -> float:
-    node = _expression(entry, {})
-    if node.op != "constant":
-        raise InputError(f"{entry!r} is undefined or too large")
-    return node.data
-
-
-def _expression(
-    entry: Any, names: Mapping[str, Node], path_names: Mapping[str, Node] | None = None
-) -> Node:
-    entry = entry.item() if isinstance(entry, np.number) else entry
-    if isinstance(entry, str):
-        return parse(entry, names, path_names=path_names)
-    if isinstance(entry, bool) or not isinstance(entry, int | float) or not abs(entry) < 1e300:
-        raise InputError(f"expected a finite number or an expression in quotes, found {entry!r}")
-    return constant(entry)
-
-
-def _pair(entry: Any) -> tuple[Any, Any]:
-    if not isinstance(entry, list | tuple) or len(entry) != 2:
-        commas = isinstance(entry, list) and len(entry) in (3, 4)
-        raise InputError(f"expected [low, high], found {entry!r}" + "; use decimal points" * commas)
-    return entry[0], entry[1]
-
-
-def _range(entry: Any) -> tuple[float, float]:
-    low, high = map(_number, _pair(entry))
-    if low > high:
-        raise InputError(f"the lower end comes first: [{high:g}, {low:g}]")
-    return low, high
-
-
 def _parameter(name: str, entry: Any) -> Parameter:
     table = entry if isinstance(entry, Mapping) else {"value": entry}
-    with _at(f"parameters.{name}"):
-        _check_keys(table, required=("value",), optional=("range",))
-        value = _number(table["value"])
+    with at_key(f"parameters.{name}"):
+        check_keys(table, required=("value",), optional=("range",))
+        value = number(table["value"])
         if "range" not in table:
             return Parameter.around(name, value)
-        low, high = _range(table["range"])
+        low, high = ordered_pair(table["range"])
         if not low <= value <= high:
             raise InputError(f"{value:g} lies outside its range [{low:g}, {high:g}]")
         return Parameter(name, value, value, low, high)
 
 
 def _state(
-    name: str, table: Any, uniform: Mapping[str, Node], along_path: Mapping[str, Node]
+    name: str, table: Any, uniform: Mapping[str, Node], along_path: Mapping[str, Node], jumps: bool
 ) -> State:
     place = f"state.{name}"
-    with _at(place):
-        optional = ("boundary", "range")
-        _check_keys(table, required=("initial", "drift", "diffusion"), optional=optional)
-    with _at(f"{place}.initial"):
-        initial = _expression(table["initial"], uniform)
-    with _at(f"{place}.drift"):
-        drift = _expression(table["drift"], along_path)
-    with _at(f"{place}.diffusion"):
+    with at_key(place):
+        table = {"drift": 0, "diffusion": 0, **table} if jumps else table
+        check_keys(
+            table, required=("initial", "drift", "diffusion"), optional=("boundary", "range")
+        )
+    with at_key(f"{place}.initial"):
+        initial = expression(table["initial"], uniform)
+    with at_key(f"{place}.drift"):
+        drift = expression(table["drift"], along_path)
+    with at_key(f"{place}.diffusion"):
         entry = table["diffusion"]
         entries = entry if isinstance(entry, list | tuple) else [entry]
         if len(entries) > MAX_NOISES:
             raise InputError(f"at most {MAX_NOISES} Brownian motions are allowed")
-        diffusion = tuple(_expression(entry, along_path) for entry in entries)
-    with _at(f"{place}.boundary"):
+        diffusion = tuple(expression(entry, along_path) for entry in entries)
+    with at_key(f"{place}.boundary"):
         boundary, walls = _boundary(table.get("boundary", "none"), uniform)
-    with _at(f"{place}.range"):
-        bounds = _range(table["range"]) if "range" in table else None
+    with at_key(f"{place}.range"):
+        bounds = ordered_pair(table["range"]) if "range" in table else None
     return State(name, initial, drift, diffusion, boundary, walls, bounds)
 
 
 def _boundary(entry: Any, uniform: Mapping[str, Node]) -> tuple[str, tuple[Node, ...]]:
     if isinstance(entry, Mapping):
-        _check_keys(entry, required=("reflect",), optional=())
-        return "reflect", tuple(_expression(wall, uniform) for wall in _pair(entry["reflect"]))
+        check_keys(entry, required=(), optional=_WALLS)
+        if len(entry) != 1:
+            raise InputError(f"give one of {', '.join(_WALLS)}, as in {{ reflect = [low, high] }}")
+        ((kind, walls),) = entry.items()
+        return kind, tuple(_wall(wall, uniform) for wall in pair(walls))
+    if entry in _WALLS and entry not in _BOUNDARIES:
+        raise InputError(f"say where the walls are: {{ {entry} = [low, high] }}")
     if entry not in _BOUNDARIES:
-        hint = suggestion(str(entry), [*_BOUNDARIES, "{ reflect = [low, high] }"])
+        hint = suggestion(str(entry), [*_BOUNDARIES, *(f"{{ {k} = [low, high] }}" for k in _WALLS)])
         raise InputError(f"unknown boundary {entry!r}; {hint}")
-    return entry, ()
+    return entry, (ZERO, constant(NO_WALL)) if entry == "truncate" else ()
+
+
+def _wall(entry: Any, uniform: Mapping[str, Node]) -> Node:
+    if isinstance(entry, float) and math.isinf(entry):
+        return constant(math.copysign(NO_WALL, entry))
+    return expression(entry, uniform)
 
 
 def _with_equal_noises(states: list[State]) -> tuple[State, ...]:

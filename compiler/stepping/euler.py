@@ -1,107 +1,127 @@
-"""A problem's recurrence: a step of Euler's scheme or Milstein's, and the path terms."""
+"""Builds a problem's recurrence. A step moves the states, applies their boundaries, lets the events
+act, and then shows the result to the path terms."""
 
-from bitsde.base.exceptions import InputError
-from bitsde.base.option_names import named
+from collections.abc import Callable
+
 from bitsde.compiler.problem import TIME, Problem, State
-from bitsde.compiler.symbolic.factoring import factored_sum
-from bitsde.compiler.symbolic.graph import ZERO, Node, apply, exactly, substitute, variable
+from bitsde.compiler.symbolic.graph import ONE, ZERO, Node, apply, constant, substitute, variable
+from bitsde.compiler.symbolic.guards import guarded
 
+from .boundaries import Position, moved, seen
 from .continuity_correction import overshoot
-from .milstein import milstein_weight, root_volatility, truncated_parts
-from .path_terms import PATH_TERMS, Path, terms_of
+from .events import Positions, after_events, held
+from .fixings import with_gathered_fixings
+from .grid import CLOCK, Grid, time_grid
+from .methods import check_method, root_of_step, stepped
+from .path import Moment, Path
+from .path_terms import PATH_TERMS, terms_of
 from .recurrence import (
     LEVEL,
-    NOISE_WEIGHT,
     Recurrence,
     Variable,
     needed_by,
-    noise_name,
     running_mean,
 )
+from .time_scale import resolving_level
 
-METHODS = ("euler", "milstein", "truncated-milstein")
+_CLOCK_BITS = 20  # it counts the steps of the finest level that a core can have
 
 
 def euler_recurrence(problem: Problem, method: str = "euler", *, shift: bool = False) -> Recurrence:
-    """The Euler scheme, with Milstein's terms if `method` asks. `shift` corrects the path terms
-    for being watched at discrete times."""
-    _check_method(problem, method)
+    """The Euler scheme, with Milstein's terms if `method` asks. `shift` corrects path terms,
+    absorption and the conditions of events for being watched at discrete times."""
+    check_method(problem, method)
+    problem = with_gathered_fixings(problem)
+    grid = time_grid(problem)
 
     def margin(node: Node) -> Node:
-        return overshoot(node, problem.states, _root_step(problem.duration)) if shift else ZERO
+        reach = overshoot(node, problem.states, root_of_step(problem, grid)) if shift else ZERO
+        return substitute(reach, grid.during)
 
-    variables = [_state_variable(state, problem, method) for state in problem.states]
-    variables.append(running_mean(TIME.data, problem.duration))
-    path = Path(
-        initial={variable(each.name): each.initial for each in variables},
-        updates={variable(each.name): each.update for each in variables},
-        horizon=problem.duration,
-        margin=margin,
-    )
+    variables, path = _Stepper(problem, grid, method, margin).variables_and_path()
     results: dict[Node, Node] = {}
     for number, term in enumerate(terms_of(problem.value), start=1):
         results[term], added = PATH_TERMS[term.op].follow(path, f"{term.op} {number}", *term.args)
         variables += added
     payoff = substitute(problem.value, results)
-    return Recurrence(needed_by(payoff, variables), payoff, problem.noises)
+    needed = needed_by(payoff, variables)
+    return Recurrence(needed, payoff, problem.noises, grid, resolving_level(problem, grid))
 
 
-def _check_method(problem: Problem, method: str) -> None:
-    if method != "euler" and problem.noises > 1:
-        raise InputError(
-            f"{named('method', method)} needs scalar noise, and {problem.name} has "
-            f"{problem.noises} Brownian motions"
+class _Stepper:
+    """Follows the states, `t` and the clock through one step."""
+
+    def __init__(
+        self, problem: Problem, grid: Grid, method: str, margin: Callable[[Node], Node]
+    ) -> None:
+        self.problem, self.grid, self.method, self.margin = problem, grid, method, margin
+        self.carried = {
+            state.name: Position(variable(state.name), _free(state)) for state in problem.states
+        }
+        self.current = self.moment(self.carried, {TIME: TIME})
+
+    def moment(self, positions: Positions, clocks: Moment) -> dict[Node, Node]:
+        states = self.problem.states
+        return {**clocks, **{variable(s.name): seen(s, positions[s.name].value) for s in states}}
+
+    def variables_and_path(self) -> tuple[list[Variable], Path]:
+        problem, grid = self.problem, self.grid
+        time, clock = running_mean(TIME.data, problem.duration * grid.weight), _clock(grid)
+        at_start, at_next = {TIME: ZERO, CLOCK: ZERO}, {TIME: time.update, CLOCK: clock.update}
+        initial = {state.name: _initial(state) for state in problem.states}
+        start = after_events(problem, grid, initial, at_start, lambda _: ZERO)
+        moved_on = {state.name: self.step(state) for state in problem.states}
+        final = after_events(problem, grid, moved_on, at_next, self.margin)
+
+        variables = []
+        for state in problem.states:
+            first, own, last = (each[state.name] for each in (start, self.carried, final))
+            variables.append(
+                Variable(state.name, first.value, _hold(own.value, last.value), state=state)
+            )
+            if own.free != ONE:
+                update = _hold(own.free, last.free)
+                variables.append(Variable(own.free.data, first.free, update, exact=(1, 0)))
+        path = Path(
+            grid=grid,
+            horizon=problem.duration,
+            margin=self.margin,
+            start=self.moment(start, at_start),
+            current=self.current,
+            before_events=self.moment(moved_on, {TIME: time.update}),
+            after_events=self.moment(final, at_next),
+            end=self.current | {CLOCK: constant(2**grid.level)},
+            has_events=bool(problem.events),
         )
-    if method == "truncated-milstein" and not any(map(root_volatility, problem.states)):
-        raise InputError(
-            f"{named('method', method)} needs a state x with the diffusion sigma * sqrt(x)"
-        )
+        return [*variables, time, clock], path
+
+    def step(self, state: State) -> Position:
+        before = self.carried[state.name]
+        if state.name in self.problem.set_by_events and {state.drift, *state.diffusion} == {ZERO}:
+            return before
+
+        def now(coefficient: Node) -> Node:
+            return guarded(before.free, substitute(coefficient, self.grid.during), self.current)
+
+        value = stepped(state, self.problem, self.grid, self.method, now)
+        after = moved(state, before, value, now(self.margin(before.value)))
+        return Position(held(state.name, after.value), after.free)
 
 
-def _root_step(horizon: Node) -> Node:
-    return apply("sqrt", horizon) * apply("pow", 2, LEVEL * -0.5)
+def _free(state: State) -> Node:
+    return variable(f"{state.name} is free") if state.boundary == "absorb" else ONE
 
 
-def _state_variable(state: State, problem: Problem, method: str) -> Variable:
-    """x + a·h + Σ b·√h·z, with the increment scaled up to a size that no level changes."""
-    own, horizon = variable(state.name), problem.duration
-    noise = [variable(noise_name(index)) for index in range(problem.noises)]
-    noisy = any(entry != ZERO for entry in state.diffusion)
-    shift = apply("floor", LEVEL * 0.5) if noisy else LEVEL
-    step = horizon * apply("pow", 2, shift - LEVEL) if noisy else horizon
-    root_step = apply("sqrt", horizon) * NOISE_WEIGHT * apply("pow", 2, shift - LEVEL * 0.5)
-
-    def moved(*terms: Node) -> Node:
-        return apply("advance", own, factored_sum([state.drift * step, *terms], early=noise), shift)
-
-    terms = [b * z * root_step for b, z in zip(state.diffusion, noise, strict=True)]
-    z, unscaled = noise[0], _root_step(horizon)
-    if method == "euler":
-        value = moved(*terms)
-    elif method == "truncated-milstein" and (sigma := root_volatility(state)):
-        lift, slope = truncated_parts(own, sigma, unscaled, unscaled * NOISE_WEIGHT * z)
-        value = apply("max", moved(sigma * sigma * step * -0.25, slope * z * root_step) + lift, 0)
-    else:
-        weight = milstein_weight(state, problem.states) * step
-        value = moved(-weight, *terms, weight * NOISE_WEIGHT * NOISE_WEIGHT * z * z)
-    update = apply("hold", _bounded(value, state), data=state.name)
-    return Variable(state.name, state.initial, update, state=state)
+def _initial(state: State) -> Position:
+    """A state that starts on an absorbing wall stays there."""
+    return Position(state.initial, moved(state, Position(state.initial), state.initial).free)
 
 
-def _bounded(value: Node, state: State) -> Node:
-    match state.boundary:
-        case "positive":
-            return apply("max", value, 0)
-        case "absolute":
-            return apply("abs", value)
-        case "reflect":
-            low, high = state.walls
-            above_low = _mirrored(value, apply("max", value, low))
-            # A step that would cross the whole interval and more stops at the wall.
-            return apply("max", _mirrored(above_low, apply("min", above_low, high)), low)
-    return value
+def _hold(own: Node, value: Node) -> Node:
+    is_held = value.op == "hold" and value.data == own.data
+    return value if is_held else apply("hold", value, data=own.data)
 
 
-def _mirrored(value: Node, wall: Node) -> Node:
-    """`wall` is `value` itself unless that has crossed it, so a distant wall costs no bits."""
-    return exactly("add", wall, wall) - value
+def _clock(grid: Grid) -> Variable:
+    update = _hold(CLOCK, CLOCK + apply("pow", 2, grid.level - LEVEL))
+    return Variable(CLOCK.data, ZERO, update, exact=(2**grid.level, _CLOCK_BITS - grid.level))

@@ -7,14 +7,17 @@ from bitsde.compiler.symbolic.derivative import derivative
 from bitsde.compiler.symbolic.graph import ONE, ZERO, Node, apply, split, variable
 
 
-def milstein_weight(state: State, states: Sequence[State]) -> Node:
-    """½ Σ_k b_k ∂b/∂x_k, the weight of ΔW² − h in a step of `state` under scalar noise."""
-    (own,) = state.diffusion
+def milstein_weight(state: State, states: Sequence[State], noise: int = 0) -> Node:
+    """½ Σ_k b_k ∂b/∂x_k for one Brownian motion: the weight of its ΔW² − h in a step of `state`.
+
+    It is also what that motion adds to the drift when Stratonovich's equation is written as Itô's.
+    """
+    own = state.diffusion[noise]
     # As ¼ ∂(b²)/∂x, the state's own term has no 0/0 where a square root vanishes.
     weight = 0.25 * derivative(_square(own), variable(state.name))
     for other in states:
         if other.name != state.name:
-            weight += 0.5 * other.diffusion[0] * derivative(own, variable(other.name))
+            weight += 0.5 * other.diffusion[noise] * derivative(own, variable(other.name))
     return weight
 
 

@@ -7,6 +7,8 @@ from bitsde.compiler.dag import ordered
 from bitsde.compiler.problem import State
 from bitsde.compiler.symbolic.graph import ZERO, Node, apply, parameter, variable
 
+from .grid import Grid
+
 # Names with a space cannot clash with a user's.
 LEVEL = parameter("the level")
 # The noise's weight: 1, or √½ where it is the sum of two fine increments.
@@ -30,16 +32,22 @@ class Variable:
     update: Node
     follows: Node | None = None
     state: State | None = None  # the component of the SDE that it is, if any
+    exact: tuple[int, int] | None = None  # of a counter: its largest value and its fraction bits
 
 
 @dataclass(frozen=True)
 class Recurrence:
     """A path updates `variables` 2**level times, each time with fresh noise of unit variance for
-    each Brownian motion. Its functional is then `payoff`, an expression of the variables."""
+    each Brownian motion. Its functional is then `payoff`, an expression of the variables.
+
+    The levels start at `grid.level`. Those below `resolving_level` may miss a bump in `t`.
+    """
 
     variables: tuple[Variable, ...]
     payoff: Node
     noises: int
+    grid: Grid
+    resolving_level: int
 
     @property
     def step_nodes(self) -> list[Node]:

@@ -31,6 +31,11 @@ class Node(Vertex):
         uniform = from_arguments and all(arg.uniform for arg in self.args)
         object.__setattr__(self, "uniform", uniform or self.op in ("constant", "parameter"))
 
+    @property
+    def is_operation(self) -> bool:
+        """Leaves and path terms are not."""
+        return self.op in OPERATIONS
+
     def __add__(self, other: Node | float) -> Node:
         return apply("add", self, other)
 
@@ -77,7 +82,7 @@ def apply(op: str, *operands: Node | float, data: Any = None) -> Node:
     args = tuple(map(as_node, operands))
     if op in OPERATIONS and op != "hold" and all(arg.op == "constant" for arg in args):
         with np.errstate(all="ignore"):
-            value = OPERATIONS[op].value(*(np.float64(arg.data) for arg in args))
+            value = OPERATIONS[op].value(*(np.float64(arg.data) for arg in args), *_table(op, data))
         if np.isfinite(value):
             return constant(value)
     match op, args:
@@ -94,9 +99,19 @@ def apply(op: str, *operands: Node | float, data: Any = None) -> Node:
             return _product(_product(left_scale, right_scale), _product(left, right))
         case "div", (left, right) if right.uniform and not left.uniform:
             return left * apply("div", ONE, right)
+        case "select", (condition, chosen, otherwise) if condition.op == "constant":
+            return chosen if condition.data else otherwise
+        case "select", (_, chosen, otherwise) if chosen == otherwise:
+            return chosen
+        case "given", (condition, value) if condition.op == "constant" or value.uniform:
+            return value
         case "pow", (base, exponent) if not (base.uniform and exponent.uniform):
             return _power(base, exponent)
     return exactly(op, *args, data=data)
+
+
+def _table(op: str, data: Any) -> tuple[Any, ...]:
+    return (data,) if OPERATIONS[op].tabulated else ()
 
 
 def exactly(op: str, *args: Node, data: Any = None) -> Node:
@@ -162,7 +177,8 @@ def evaluate(nodes: Iterable[Node], inputs: Mapping[str, Any]) -> dict[Node, Any
     with np.errstate(all="ignore"):
         for node in nodes:
             if node.args:
-                values[node] = OPERATIONS[node.op].value(*(values[arg] for arg in node.args))
+                args = (values[arg] for arg in node.args)
+                values[node] = OPERATIONS[node.op].value(*args, *_table(node.op, node.data))
             else:
                 values[node] = node.data if node.op == "constant" else inputs[node.data]
     return values
@@ -178,7 +194,8 @@ def enclosure(root: Node, inputs: Mapping[str, Interval]) -> Interval:
     with np.errstate(all="ignore"):
         for node in ordered([root]):
             if node.args:
-                found[node] = OPERATIONS[node.op].interval(*(found[arg] for arg in node.args))
+                args = (found[arg] for arg in node.args)
+                found[node] = OPERATIONS[node.op].interval(*args, *_table(node.op, node.data))
             else:
                 found[node] = (node.data,) * 2 if node.op == "constant" else inputs[node.data]
     return found[root]
@@ -193,6 +210,8 @@ def describe(node: Node, depth: int = 4, names: Mapping[Node, str] | None = None
         return f"{node.data:g}"
     if not node.args or node.op == "hold":
         return str(node.data)
+    if node.op == "given":
+        return describe(node.args[1], depth, names)
     if depth == 0:
         return "…"
     texts = [describe(arg, depth - 1, names) for arg in node.args]
@@ -206,4 +225,4 @@ def describe(node: Node, depth: int = 4, names: Mapping[Node, str] | None = None
 
 
 def _symbol(node: Node) -> str | None:
-    return OPERATIONS[node.op].symbol if node.op in OPERATIONS else None
+    return OPERATIONS[node.op].symbol if node.is_operation else None

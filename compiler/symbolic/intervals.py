@@ -48,3 +48,15 @@ def sine(angle: Interval) -> Interval:
 def equality(left: Interval, right: Interval) -> Interval:
     always = (left[0] == right[1]) & (left[1] == right[0])
     return always * 1.0, ((left[0] <= right[1]) & (right[0] <= left[1])) * 1.0
+
+
+def choice(condition: Interval, chosen: Interval, otherwise: Interval) -> Interval:
+    may, must = magnitude(condition)[1] > 0, magnitude(condition)[0] > 0
+    first, second = np.where(may, chosen, otherwise), np.where(must, chosen, otherwise)
+    return np.fmin(first[0], second[0]), np.fmax(first[1], second[1])
+
+
+def entries(index: Interval, table: tuple[float, ...]) -> Interval:
+    first, last = (np.take(table, np.asarray(end, dtype=int), mode="clip") for end in index)
+    single = index[0] == index[1]
+    return np.where(single, first, min(table)), np.where(single, last, max(table))

@@ -24,6 +24,8 @@ class Lowering(Protocol):
     def exactly(self, node: Any, unit: Callable[..., Fixed]) -> Fixed: ...
     def aligned(self, node: Any, combine: Callable[[Int, Int], Int]) -> Fixed: ...
     def compared(self, node: Any, test: Callable[[Int, Int], Int]) -> Fixed: ...
+    def chosen(self, node: Any) -> Fixed: ...
+    def looked_up(self, node: Any) -> Fixed: ...
     def function(self, node: Any, unit: Callable[..., Fixed]) -> Fixed: ...
     def product(self, node: Any) -> Fixed: ...
     def exponential(self, node: Any) -> Fixed: ...
@@ -57,6 +59,7 @@ class Operation:
     symbol: str | None = None  # for messages, if it stands between its arguments
     commutative: bool = False
     periodic: bool = False  # if so, its argument needs the same absolute precision at any size
+    tabulated: bool = False  # if so, the node's data is a table, which follows the arguments
     domain: Domain | None = None
     c_arguments: Callable[..., tuple[Any, ...]] = lambda f, *args: args
 
@@ -248,6 +251,34 @@ OPERATIONS: dict[str, Operation] = {
         lower=lambda to, node: to.compared(node, lambda u, v: program.is_zero(u - v)),
         symbol="==",
         commutative=True,
+    ),
+    # The second argument where the first is not zero, and elsewhere the third.
+    "select": Operation(
+        arity=3,
+        value=lambda condition, u, v: np.where(condition != 0, u, v),
+        interval=intervals.choice,
+        slope=lambda f, y, condition, u, v, _, du, dv: f("select", condition, du, dv),
+        c="{0} != 0 ? {1} : {2}",
+        lower=lambda to, node: to.chosen(node),
+    ),
+    # The second argument, marked as counting only where the first is not zero. See guards.py.
+    "given": Operation(
+        arity=2,
+        value=lambda condition, u: u,
+        interval=lambda condition, u: u,
+        slope=lambda f, y, condition, u, _, du: du,
+        c="{1}",
+        lower=lambda to, node: to.exactly(node, lambda condition, u: u),
+    ),
+    # The entry of a table, for a whole number within its length.
+    "table": Operation(
+        arity=1,
+        value=lambda index, table: np.take(table, np.asarray(index, dtype=int), mode="clip"),
+        interval=intervals.entries,
+        slope=_flat,
+        c="{1}[(int){0}]",
+        lower=lambda to, node: to.looked_up(node),
+        tabulated=True,
     ),
     # A state plus an increment that was computed 2**shift times too large, to keep its precision.
     "advance": Operation(

@@ -96,10 +96,13 @@ def verify(
     """
     design, seed = core_design(problem, options), seed_or_fresh(seed)
     max_level = design.options.max_level
-    numbers = level_range(levels or (0, min(_DEFAULT_LAST_LEVEL, max_level)), max_level)
+    usual = (0, min(max(_DEFAULT_LAST_LEVEL, design.coarsest_level + 2), max_level))
+    numbers = design.on_grid(level_range(levels or usual, max_level))
     last = numbers[-1]
     require_integer(f"{named('samples')}, up to level {last},", samples, 1, MAX_STEPS >> last)
-    jobs = [Job(level=number, count=samples, seed=seed) for number in numbers]
+    jobs = [
+        Job(level=n, count=samples, seed=seed, coupled=n > design.coarsest_level) for n in numbers
+    ]
 
     from bitsde.sim.block_checks import block_benches
     from bitsde.sim.core_check import check_core

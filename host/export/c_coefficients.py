@@ -29,9 +29,9 @@ def coefficient_statements(design: Design) -> list[str]:
         _require(f"{each.low!r} <= {inputs[each.name]} && {inputs[each.name]} <= {each.high!r}")
         for each in problem.parameters
     ]
-    orders = _initial_orders(problem)
+    orders, conditions = _initial_orders(problem), design.recurrence.grid.conditions
     names: dict[Node, str] = {}
-    for node in ordered([*(each.node for each in coefficients), *sum(orders, ())]):
+    for node in ordered([*(each.node for each in coefficients), *sum(orders, ()), *conditions]):
         name = names[node] = f"v{len(names)}"
         if node.args:
             formula = OPERATIONS[node.op].c.format(*(names[arg] for arg in node.args))
@@ -39,6 +39,7 @@ def coefficient_statements(design: Design) -> list[str]:
             formula = repr(node.data) if node.op == "constant" else inputs[node.data]
         lines.append(f"const double {name} = {formula};")
     lines += [_require(f"{names[low]} <= {names[high]}") for low, high in orders]
+    lines += [_require(f"{names[each]} != 0") for each in conditions]
     for index, each in enumerate(coefficients):
         raw, room = f"raw{index}", each.value.raw
         lines += [

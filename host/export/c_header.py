@@ -21,6 +21,7 @@ _HEADER = Template("""\
 
 #define ${NAME}_MAGIC_VALUE UINT32_C(${magic})
 #define ${NAME}_DESIGN_VALUE UINT64_C(0x${digest})
+#define ${NAME}_MIN_LEVEL ${min_level} /* the coarsest whose grid holds every date */
 #define ${NAME}_MAX_LEVEL ${max_level}
 #define ${NAME}_FRACTION_BITS (${fraction_bits}) /* a sample's unit is 2^-FRACTION_BITS */
 
@@ -30,7 +31,7 @@ ${registers}
 typedef enum {
     ${NAME}_OK,
     ${NAME}_WRONG_DEVICE,   /* no bitsde core, or another design */
-    ${NAME}_BAD_JOB,        /* the level or the stream is too high */
+    ${NAME}_BAD_JOB,        /* the level or the stream is out of range */
     ${NAME}_BAD_PARAMETERS, /* outside what this core can hold */
     ${NAME}_STILL_BUSY,
     ${NAME}_INCOMPLETE      /* the job was aborted, or the core ignored a write */
@@ -47,8 +48,8 @@ typedef struct {
 ${members}
 } ${name}_parameters;
 
-/* `count` samples of P(level) - P(level - ${stride}), or of P(level) on level 0 and if `fine_only`.
- * Jobs that differ in seed, stream or level are independent. */
+/* `count` samples of P(level) - P(level - ${stride}), or of P(level) on the coarsest level and if
+ * `fine_only`. Jobs that differ in seed, stream or level are independent. */
 typedef struct {
     uint32_t level, count;
     uint64_t seed;
@@ -144,7 +145,9 @@ static inline ${name}_error ${name}_start(
     const ${name}_bus *bus, const ${name}_parameters *parameters, const ${name}_job *job) {
     int64_t fine[${room}], coarse[${room}];
     const uint32_t level = job->level;
-    if (level > ${NAME}_MAX_LEVEL || job->stream >> ${stream_bits}) return ${NAME}_BAD_JOB;
+    const uint32_t above = level - ${NAME}_MIN_LEVEL; /* wraps round if the level is too low */
+    if (above > level || level > ${NAME}_MAX_LEVEL || job->stream >> ${stream_bits})
+        return ${NAME}_BAD_JOB;
     if (!${name}_coefficients_(parameters, level, 1.0, fine)
         || !${name}_coefficients_(parameters, ${coarse_level}, ${coarse_weight}, coarse))
         return ${NAME}_BAD_PARAMETERS;
@@ -214,6 +217,7 @@ def c_header(registers: RegisterMap, name: str) -> str:
         summary=summary(design),
         magic=hex(MAGIC),
         digest=design.digest,
+        min_level=design.coarsest_level,
         max_level=design.options.max_level,
         fraction_bits=design.datapath.payoff_fraction_bits,
         stream_bits=registers["stream"].width,
@@ -223,8 +227,8 @@ def c_header(registers: RegisterMap, name: str) -> str:
         coefficients=_indented(coefficient_statements(design)),
         room=max(len(design.datapath.coefficients), 1),
         stride=design.stride,
-        coarse_level=f"level > {design.stride} ? level - {design.stride} : 0",
-        coarse_weight=f"level > 1 ? {PAIRED_WEIGHT} : " * (design.stride == 2)
+        coarse_level=f"level - (above > {design.stride} ? {design.stride} : above)",
+        coarse_weight=f"above > 1 ? {PAIRED_WEIGHT} : " * (design.stride == 2)
         + repr(design.scheme.coarse_weight),
         writes=_indented(writes),
         wide=registers["sum_of_squares"].words + registers["samples"].words + 1,
@@ -248,8 +252,9 @@ def _definitions(registers: RegisterMap, upper: str) -> list[str]:
 def _job_values(registers: RegisterMap) -> dict[str, str]:
     """`RegisterMap.job_values` as C expressions."""
     values = {name: f"job->{name}" for name in ("level", "count", "seed", "stream")}
-    values["coupled"] = "level > 0 && !job->fine_only"
+    values["coupled"] = "above > 0 && !job->fine_only"
     for path in ("fine", "coarse"):
         for index, each in enumerate(registers.design.datapath.coefficients):
             values[f"{path}_{each.name}"] = f"(uint64_t){path}[{index}]"
-    return {name: values[name] for name in registers.job_values(Job(level=0, count=0, seed=0))}
+    any_job = Job(level=registers.design.coarsest_level, count=0, seed=0, coupled=False)
+    return {name: values[name] for name in registers.job_values(any_job)}

@@ -15,7 +15,7 @@ _FORMULA_DEPTH = 8
 _PAGE = """\
 # `{name}`
 
-The bitsde core for {problem}: design `{digest}`, Scheme {options.scheme}, levels 0 to \
+The bitsde core for {problem}: design `{digest}`, Scheme {options.scheme}, levels {coarsest} to \
 {options.max_level}, lanes: {options.lanes}, bus: {bus}.
 
 ## Running a job
@@ -43,7 +43,7 @@ lowest up with no other read between them. Signed registers read sign-extended.
 
 A register holds its formula's value times 2^(fraction bits), rounded to the nearest even. For the
 fine path, `the level` is the job's and `the noise weight` is 1. For the coarse path, they are one
-less (but not below 0) and {weight!r}.{paired}
+less (but not below {coarsest}) and {weight!r}.{paired}
 Long formulas are cut short here; the header has them whole.
 
 {coefficients}
@@ -68,9 +68,11 @@ def register_manual(registers: RegisterMap, name: str, bus: str) -> str:
         digest=design.digest,
         options=design.options,
         bus=bus,
+        coarsest=design.coarsest_level,
         unit=-design.datapath.payoff_fraction_bits,
         weight=design.scheme.coarse_weight,
-        paired=" From level 2 up, they are two less and 0.5." * (design.stride == 2),
+        paired=f" From level {design.coarsest_level + 2} up, they are two less and 0.5."
+        * (design.stride == 2),
         registers=_register_table(registers),
         parameters=_table(("Parameter", "In C", "Default", "Range"), parameters),
         coefficients=_coefficient_table(design),

@@ -122,7 +122,7 @@ def _check_job(design: Design) -> Job:
     """A short job that tests every lane, by having one block for each."""
     level = min(max(_CHECK_LEVEL, design.first_level + 1), design.options.max_level)
     count = design.options.lanes * design.block_samples(level)
-    return Job(level=level, count=count, seed=_CHECK_SEED)
+    return Job(level=level, count=count, seed=_CHECK_SEED, coupled=level > design.coarsest_level)
 
 
 def _most_clocks(design: Design, job: Job) -> int:

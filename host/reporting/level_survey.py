@@ -40,7 +40,7 @@ class SurveyedLevel:
 
 def survey(backend: Backend, level: int, seed: int) -> SurveyedLevel:
     count = min(max(_STEPS_PER_LEVEL >> level, _LEAST_SAMPLES), _MOST_SAMPLES)
-    job = Job(level=level, count=count, seed=seed)
+    job = Job(level=level, count=count, seed=seed, coupled=level > backend.design.coarsest_level)
     own = backend.on_cpu if backend.runs(level) else backend.reference
     fine, coarse = _values(own, job)
     exact = roundoff = None

@@ -214,7 +214,9 @@ def _warnings(estimator: DistributionEstimator, backend: Backend, end: float) ->
     if not backend.runs(estimator.finest):
         warnings.append(f"levels above --max-level {max_level} ran in float64 on the CPU")
     level = min(estimator.finest, max(_ATOM_LEVEL, backend.design.first_level))
-    job = Job(level=level, count=_ATOM_SAMPLES, seed=estimator.seed, term=Term.CORRECTION)
+    job = Job(
+        level=level, count=_ATOM_SAMPLES, seed=estimator.seed, term=Term.CORRECTION, coupled=False
+    )
     share = sum(np.sum(fine == end) for fine, _, _ in backend.reference.paths(job)) / job.count
     if share > estimator.errors.total:
         warnings.append(

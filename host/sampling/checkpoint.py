@@ -41,6 +41,12 @@ class Checkpoint:
         if self.path.exists() and self.path.stat().st_size:
             self._content = self._load(run, seed)
         self.seed: int = self._content["seed"]
+        # The run is the same, so another core is an earlier release's discretisation of it.
+        stored = {key.split()[0] for key in self._content["jobs"]}
+        self.warnings = [
+            f"the samples in {self.path.name} were taken on another time grid or with other number "
+            "formats, so they are set aside and the run starts afresh"
+        ] * bool(stored and _core(design) not in stored)
         coarser = [each for each in self._content["finished"] if each["eps"] > eps]
         self._start = min(coarser, key=lambda each: each["eps"])["terms"] if coarser else {}
 
@@ -127,7 +133,7 @@ class _Continued(Backend):
 def _identity(design: Design, backend: str | None) -> dict[str, Any]:
     """All that decides a job's result, apart from the seed."""
     problem = design.problem
-    equations = repr((problem.duration, problem.states, problem.value))
+    equations = repr((problem.duration, problem.states, problem.value, *problem.events))
     options = _sampling_options(design.options)
     return {
         "problem": hashlib.sha256(equations.encode()).hexdigest(),

@@ -143,7 +143,8 @@ def run_estimate(
     if journal:
         journal.finish(design, estimator.sampled)
     seconds, name = time.perf_counter() - began, algorithm.algorithm
-    result = _result(estimator, name, opened, eps, reason, [*warnings.values()], seconds)
+    notes = [*(journal.warnings if journal else []), *warnings.values()]
+    result = _result(estimator, name, opened, eps, reason, notes, seconds)
     return Run(result, opened.design)
 
 
@@ -239,7 +240,7 @@ def _result(
 
 def _level_warnings(levels: list[EstimateLevel], backend: Backend) -> list[str]:
     warnings, max_level = [], backend.design.options.max_level
-    if first_level := backend.design.first_level:
+    if (first_level := backend.design.first_level) > backend.design.coarsest_level:
         warnings.append(f"coarser steps are unstable, so the first level is {first_level}")
     if not backend.runs(levels[-1].level):
         warnings.append(f"levels above --max-level {max_level} ran in float64 on the CPU")

@@ -79,8 +79,8 @@ def run_levels(
     design, rows, faults = design_for(problem, options), [], set[str]()
     with open_backend(design, where, progress, problem, any_lanes="lanes" not in options) as opened:
         design = opened.design
-        for number in numbers[:: design.stride]:
-            tally = opened.level(number, True).main
+        for number in design.on_grid(numbers)[:: design.stride]:
+            tally = opened.level(number, number > design.coarsest_level).main
             rows.append(_measure(tally, samples, seed, opened))
             faults |= tally.sums.faults
     overflows = sum(row.overflows for row in rows)
@@ -101,7 +101,8 @@ def run_levels(
 
 def _measure(tally: Tally, samples: int, seed: int, backend: Backend) -> LevelStatistics:
     level, design = tally.level, backend.design
-    tally.sampler(Job(level=0, count=1, seed=seed))  # compiling is no part of `seconds`
+    warm_up = Job(level=design.coarsest_level, count=1, seed=seed, coupled=False)
+    tally.sampler(warm_up)  # so that compiling is no part of `seconds`
     first_job = replace(tally).next_jobs(samples, seed)[0]
     began = time.perf_counter()
     take_samples({tally: samples}, seed, backend.runner)

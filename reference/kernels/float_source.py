@@ -17,6 +17,7 @@ from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import node_scale
 from bitsde.compiler.stepping.recurrence import noise_name
 from bitsde.compiler.symbolic.graph import Node, apply, describe, evaluate
+from bitsde.compiler.symbolic.guards import guards_of
 from bitsde.compiler.symbolic.operations import OPERATIONS
 
 from .assembly import NODE, NORMAL, PAYOFF, STEP, assemble, c_function, c_structure
@@ -89,6 +90,7 @@ class FloatSource:
         def text(node: Node) -> str:
             return self._uniform(node) if node.uniform else names[node]
 
+        guards = guards_of(ordered(outputs.values()))
         for node in (node for node in ordered(outputs.values()) if not node.uniform):
             names[node] = f"v{len(names)}"
             if not node.args:
@@ -96,9 +98,16 @@ class FloatSource:
                 continue
             operation = OPERATIONS[node.op]
             texts = [text(arg) for arg in operation.c_arguments(apply, *node.args)]
+            if operation.tabulated:
+                texts.append(f"{names[node]}_table")
+                lines.append(
+                    f"    static const double {texts[-1]}[] = {{{_doubles(node.data)}}};\n"
+                )
             if domain := operation.domain:
+                violated = f"({domain.violated.format(texts[-1])})"
+                violated += f" & ({text(guards[node])} != 0)" if node in guards else ""
                 bit = 1 << len(self.faults) % FAULT_BITS
-                lines.append(f"    faults |= {domain.violated.format(texts[-1])} ? {bit} : 0;\n")
+                lines.append(f"    faults |= {violated} ? {bit} : 0;\n")
                 self.faults.append(f"{describe(node)} {domain.complaint}")
                 if domain.least is not None:
                     texts[-1] = f"fmax({texts[-1]}, {domain.least!r})"

@@ -36,11 +36,9 @@ class _OnCpu(ABC):
     def __getstate__(self) -> tuple[list[Vertex], dict[str, Any]]:
         """Pickle the graphs first, from the leaves up, or pickle would recurse too deeply."""
         design, datapath = self.design, self.design.datapath
-        roots: list[Vertex] = [design.problem.value, design.recurrence.payoff]
+        roots: list[Vertex] = [design.recurrence.payoff]
         roots += [*design.recurrence.step_nodes, *datapath.step.values, *datapath.payoff.values]
-        roots += [
-            node for state in design.problem.states for node in (state.drift, *state.diffusion)
-        ]
+        roots += design.problem.expressions
         return ordered(roots), vars(self)
 
     def __setstate__(self, state: tuple[list[Vertex], dict[str, Any]]) -> None:
@@ -58,7 +56,7 @@ class Twin(_OnCpu):
         return twin_source(self.design)
 
     def _parts(self, job: Job, *, values: bool) -> Iterator[Part]:
-        self.design.check_level(job.level)
+        self.design.check_core(job.level, job.has_coarse_path)
         fine, coarse = (
             np.array([*self.design.coefficients(job.level, coarse=path).values()], dtype=np.int64)
             for path in (False, True)
@@ -96,6 +94,7 @@ class Float(_OnCpu):
         return FloatSource(self.design, true_normals=self.true_normals)
 
     def paths(self, job: Job) -> Iterator[tuple[np.ndarray, np.ndarray, Sums]]:
+        self.design.check_grid(job.level, job.has_coarse_path)
         source, coefficients = self._source, self._source.coefficients(job.level)
         parts = run_kernel(source.text, self.design, job, *coefficients, values=True)
         return ((part.values[0], part.values[1], _faults(part, source.faults)) for part in parts)

@@ -41,7 +41,7 @@ class Samples:
 
 
 def job_samples(design: Design, job: Job) -> Samples:
-    design.check_level(job.level)
+    design.check_core(job.level, job.has_coarse_path)
     return samples(design, job.level, sample_words(design, job), coupled=job.has_coarse_path)
 
 

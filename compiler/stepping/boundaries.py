@@ -1,0 +1,66 @@
+"""What each kind of boundary does to a state after it has moved."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from bitsde.compiler.problem import State
+from bitsde.compiler.symbolic.graph import ONE, ZERO, Node, apply, exactly
+
+NO_WALL = 1e30  # a wall at this distance stands for none
+_FAR = 1e18
+
+
+@dataclass(frozen=True)
+class Position:
+    """A state's value, and 1 as long as it is `free` to move, which is until it is absorbed."""
+
+    value: Node
+    free: Node = ONE
+
+
+def moved(state: State, before: Position, value: Node, margin: Node = ZERO) -> Position:
+    """Where `state` ends up if a step or an event takes it to `value`. A wall absorbs it from as
+    far away as `margin`."""
+    if state.boundary != "absorb":
+        return Position(_RULES[state.boundary](value, *state.walls))
+    low, high = state.walls
+    stays, stopped = ONE, value
+    for wall, reached in ((high, (high - margin, value)), (low, (value, low + margin))):
+        if _is_near(wall):
+            stays *= apply("lt", *reversed(reached))
+            stopped = apply("select", apply("lt", *reversed(reached)), stopped, wall)
+    return Position(
+        apply("select", before.free, stopped, before.value), apply("select", before.free, stays, 0)
+    )
+
+
+def seen(state: State, value: Node) -> Node:
+    """What coefficients, events and path terms see of a state. Only truncation hides anything."""
+    if state.boundary == "truncate":
+        for op, wall in zip(("max", "min"), state.walls, strict=True):
+            value = apply(op, value, wall) if _is_near(wall) else value
+    return value
+
+
+def _is_near(wall: Node) -> bool:
+    return wall.op != "constant" or abs(wall.data) < _FAR
+
+
+def _reflected(value: Node, low: Node, high: Node) -> Node:
+    above_low = _mirrored(value, apply("max", value, low))
+    # A step that would cross the whole interval and more stops at the wall.
+    return apply("max", _mirrored(above_low, apply("min", above_low, high)), low)
+
+
+def _mirrored(value: Node, wall: Node) -> Node:
+    """`wall` is `value` itself unless that has crossed it, so a distant wall costs no bits."""
+    return exactly("add", wall, wall) - value
+
+
+_RULES: dict[str, Callable[..., Node]] = {
+    "none": lambda value: value,
+    "positive": lambda value: apply("max", value, 0),
+    "absolute": lambda value: apply("abs", value),
+    "reflect": _reflected,
+    "truncate": lambda value, low, high: value,
+}

@@ -1,0 +1,62 @@
+"""Events: the jumps that states make on dates, or when a condition holds."""
+
+from collections.abc import Callable, Mapping
+
+from bitsde.compiler.problem import Event, Problem
+from bitsde.compiler.symbolic.graph import Node, apply, substitute, variable
+from bitsde.compiler.symbolic.guards import guarded
+
+from .boundaries import Position, moved, seen
+from .dates import event_dates
+from .grid import Grid
+
+Positions = Mapping[str, Position]
+
+
+def after_events(
+    problem: Problem,
+    grid: Grid,
+    positions: Positions,
+    now: Mapping[Node, Node],
+    margin: Callable[[Node], Node],
+) -> Positions:
+    """The states after the events of one grid point. `now` gives `t` and the clock there."""
+    states = {state.name: state for state in problem.states}
+    for event in problem.events:
+        values = {variable(n): seen(states[n], each.value) for n, each in positions.items()}
+        values |= now
+        trigger = _trigger(event, problem, grid, margin)
+        fires = substitute(substitute(trigger, grid.on_points), values)
+        changed = {}
+        for name, expression in event.assignments:
+            before = positions[name]
+            new = guarded(fires, substitute(expression, grid.on_points), values)
+            after = moved(states[name], before, new)
+            changed[name] = Position(
+                held(name, apply("select", fires, after.value, before.value)),
+                apply("select", fires, after.free, before.free),
+            )
+        positions = {**positions, **changed}
+    return positions
+
+
+def held(name: str, value: Node) -> Node:
+    """`value` in the format of the state `name`. The host needs no format for what it computes."""
+    return value if value.uniform else apply("hold", value, data=name)
+
+
+def _trigger(event: Event, problem: Problem, grid: Grid, margin: Callable[[Node], Node]) -> Node:
+    if event.condition is None:
+        return grid.is_on(event_dates(event, problem))
+    return _met_early(event.condition, grid, margin)
+
+
+def _met_early(condition: Node, grid: Grid, margin: Callable[[Node], Node]) -> Node:
+    """The shift moves each threshold towards the path, as it does the ends of an exit interval."""
+    if condition.op in ("lt", "le") and condition not in grid.during and not condition.uniform:
+        left, right = condition.args
+        return apply(condition.op, left, right + margin(right - left))
+    if condition.op in ("add", "mul", "min", "max"):  # the ways to write "and" and "or"
+        parts = (_met_early(each, grid, margin) for each in condition.args)
+        return apply(condition.op, *parts)
+    return condition

@@ -1,0 +1,49 @@
+"""How fine a grid must be to see what a problem does in `t` between its dates."""
+
+import numpy as np
+
+from bitsde.compiler.dag import ordered
+from bitsde.compiler.problem import TIME, Problem
+from bitsde.compiler.symbolic.graph import Node, enclosure, value_of
+
+from .dates import functions_of_time
+from .grid import Grid
+
+UNRESOLVED = 25  # above every level that can be run
+_SAMPLED_LEVEL = 18
+
+
+def resolving_level(problem: Problem, grid: Grid) -> int:
+    """The first level on which no function of time can hide a bump between the grid points."""
+    timed = dict(functions_of_time(problem))
+    on_grid = {node for node in timed if not grid.during.keys().isdisjoint(ordered([node]))}
+    # What only a located comparison reads needs no steps of its own.
+    read = set(problem.expressions)
+    for node in reversed(ordered(problem.expressions)):
+        if node in read and node not in grid.during:
+            read.update(node.args)
+    others = (each for node, each in timed.items() if node in read and node not in on_grid)
+    return max((_level_for(each, problem) for each in others), default=0)
+
+
+def _level_for(function: Node, problem: Problem) -> int:
+    """A level resolves a function if, on average, it varies less within a step than it does over
+    the horizon. Interval arithmetic bounds the first, so the narrowest bump still shows."""
+    fixed = {name: (value, value) for name, value in problem.values.items()}
+
+    def within_steps(level: int) -> float:
+        edges = np.linspace(0, problem.horizon, 2**level + 1)
+        low, high = enclosure(function, fixed | {TIME.data: (edges[:-1], edges[1:])})
+        return float(np.mean(high - low))
+
+    for level in range(_SAMPLED_LEVEL + 1):
+        middles = (np.arange(2**level) + 0.5) * problem.horizon / 2**level
+        values = value_of(function, problem.values | {TIME.data: middles})
+        with np.errstate(all="ignore"):
+            overall, within = np.mean(np.abs(values - np.median(values))), within_steps(level)
+        if within <= overall:
+            return level
+    if not np.isfinite(within):  # a pole is no bump, and the pilot run will meet it
+        return 0
+    excess = np.ceil(np.log2(within / overall)) if overall else UNRESOLVED
+    return int(min(_SAMPLED_LEVEL + excess, UNRESOLVED))

@@ -112,7 +112,8 @@ class Design:
         self.check_grid(level, coupled)
         if level > self.options.max_level:
             limit = named("max_level", self.options.max_level)
-            raise InputError(f"level {level} is above {limit}")
+            why = ", the first that holds every date," * (level == self.coarsest_level)
+            raise InputError(f"level {level}{why} is above {limit}")
 
 
 def compile_design(problem: Problem, options: Options) -> Design:

@@ -2,6 +2,7 @@
 
 import random
 import re
+from fractions import Fraction
 
 from bitsde.compiler.language.schema import problem_from_tables
 
@@ -100,3 +101,65 @@ def random_options(seed, problem):
         "shift": chance.random() < 0.3,
         "precision": chance.choice([16, 18, 18, 24]),
     }
+
+
+def random_dated_tables(seed):
+    """A system with dates, events and the boundaries that go with them; and all of its dates."""
+    chance, dates = random.Random(f"dates {seed}"), set()
+    horizon = chance.choice([1, 2, 0.75])
+
+    def date():
+        dates.add(
+            share := Fraction(chance.choice([0, 100, *range(1, 100, 7)]), 100) * Fraction(horizon)
+        )
+        return float(share)
+
+    def expression(depth):
+        return random_expression(chance, ("x", "y", "n", "a", "t"), depth, jumps=False)
+
+    def bounded():
+        return f"max(-2, min({expression(2)}, 2))"
+
+    def switch():
+        return f"(t {chance.choice(['<', '<=', '>', '>='])} {date()})"
+
+    def state():
+        walls = [-0.3, 1.3]
+        boundaries = ["none", "positive", "truncate", {"truncate": walls}, {"absorb": walls}]
+        return {
+            "initial": chance.choice([0.3, 1, "a"]),
+            "drift": f"{bounded()} + {switch()}" if chance.random() < 0.5 else bounded(),
+            "diffusion": ["0.4", f"0.25 * {bounded()}"],
+            "boundary": chance.choice(boundaries),
+        }
+
+    def event():
+        changes = {"n": lambda: "min(n + 1, 5)", "x": bounded, "y": lambda: f"0.5 * x + {switch()}"}
+        table = {"set": {n: changes[n]() for n in chance.sample("nxy", chance.randint(1, 3))}}
+        if (kind := chance.choice(["at", "every", "when"])) == "when":
+            return table | {"when": chance.choice(["x > 1.11", "(y < 0.13) * (x > 0.21)"])}
+        if kind == "at":
+            return table | {"at": list({date() for _ in range(3)})}
+        period = Fraction(chance.choice([1, 2, 3]), chance.choice([7, 10]))
+        dates.update(period * k for k in range(1, int(Fraction(horizon) / period) + 1))
+        return table | {"every": f"{period.numerator}/{period.denominator}"}
+
+    forms = [
+        lambda: f"at({expression(1)}, {date()})",
+        lambda: " + ".join(f"at(x * y, {date()})" for _ in range(4)),
+        lambda: f"maximum(x * (t == {date()}))",
+        lambda: f"minimum({expression(1)})",
+        lambda: f"average((3 + {expression(1)}) * {switch()})",
+        lambda: "exit_time(x + y, 0.17, 2.43)",
+    ]
+    events = [event() for _ in range(chance.randint(0, 3))]
+    tables = {
+        "horizon": horizon,
+        "parameters": {"a": chance.uniform(0.3, 1)},
+        "state": {"x": state(), "y": state(), "n": {"initial": 0, "drift": 0, "diffusion": 0}},
+        "event": events,
+        "functional": {
+            "value": " + ".join(f() for f in chance.sample(forms, 3)) + " + final(n + x)"
+        },
+    }
+    return tables, dates

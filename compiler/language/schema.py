@@ -10,9 +10,9 @@ from bitsde.base.spelling import canonical, suggestion
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.problem import MAX_NOISES, TIME, Parameter, Problem, State, check_values
 from bitsde.compiler.stepping.boundaries import NO_WALL
-from bitsde.compiler.stepping.fixings import with_gathered_fixings
 from bitsde.compiler.stepping.grid import time_grid
 from bitsde.compiler.stepping.milstein import milstein_weight
+from bitsde.compiler.stepping.schedules import schedules, with_gathered_fixings
 from bitsde.compiler.symbolic.graph import ZERO, Node, constant, parameter, variable
 
 from .entries import at_key, check_keys, expression, number, ordered_pair, pair
@@ -65,15 +65,15 @@ def problem_from_tables(tables: Mapping[str, Any], *, name: str) -> Problem:
         exact = number(functional["exact"]) if "exact" in functional else None
 
     problem = Problem(name, horizon, parameters, states, value, exact, title, events)
-    _check_size(problem)
     check_values(problem)
-    time_grid(problem)
+    _check_size(problem)
     return problem
 
 
 def _check_size(problem: Problem) -> None:
-    """Like terms on many dates share their operations, so they count once."""
-    problem = with_gathered_fixings(problem)
+    """A schedule's events share their operations, so they count once."""
+    problem = with_gathered_fixings(problem, grid := time_grid(problem))
+    problem = replace(problem, events=tuple(each[0] for each in schedules(problem, grid)))
     roots = [problem.duration, *problem.expressions]
     roots += [node for state in problem.states for node in (state.initial, *state.walls)]
     if (count := len(ordered(roots))) > MAX_NODES:

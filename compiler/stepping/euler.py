@@ -10,7 +10,6 @@ from bitsde.compiler.symbolic.guards import guarded
 from .boundaries import Position, moved, seen
 from .continuity_correction import overshoot
 from .events import Positions, after_events, held
-from .fixings import with_gathered_fixings
 from .grid import CLOCK, Grid, time_grid
 from .methods import check_method, root_of_step, stepped
 from .path import Moment, Path
@@ -22,6 +21,7 @@ from .recurrence import (
     needed_by,
     running_mean,
 )
+from .schedules import with_gathered_fixings
 from .time_scale import resolving_level
 
 _CLOCK_BITS = 20  # it counts the steps of the finest level that a core can have
@@ -31,8 +31,8 @@ def euler_recurrence(problem: Problem, method: str = "euler", *, shift: bool = F
     """The Euler scheme, with Milstein's terms if `method` asks. `shift` corrects path terms,
     absorption and the conditions of events for being watched at discrete times."""
     check_method(problem, method)
-    problem = with_gathered_fixings(problem)
     grid = time_grid(problem)
+    level, problem = resolving_level(problem, grid), with_gathered_fixings(problem, grid)
 
     def margin(node: Node) -> Node:
         reach = overshoot(node, problem.states, root_of_step(problem, grid)) if shift else ZERO
@@ -45,7 +45,7 @@ def euler_recurrence(problem: Problem, method: str = "euler", *, shift: bool = F
         variables += added
     payoff = substitute(problem.value, results)
     needed = needed_by(payoff, variables)
-    return Recurrence(needed, payoff, problem.noises, grid, resolving_level(problem, grid))
+    return Recurrence(needed, payoff, problem.noises, grid, level)
 
 
 class _Stepper:

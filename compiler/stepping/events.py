@@ -9,6 +9,7 @@ from bitsde.compiler.symbolic.guards import guarded
 from .boundaries import Position, moved, seen
 from .dates import event_dates
 from .grid import Grid
+from .schedules import merged, schedules
 
 Positions = Mapping[str, Position]
 
@@ -22,7 +23,7 @@ def after_events(
 ) -> Positions:
     """The states after the events of one grid point. `now` gives `t` and the clock there."""
     states = {state.name: state for state in problem.states}
-    for event in problem.events:
+    for event in (merged(each, grid) for each in schedules(problem, grid)):
         values = {variable(n): seen(states[n], each.value) for n, each in positions.items()}
         values |= now
         trigger = _trigger(event, problem, grid, margin)
@@ -47,7 +48,7 @@ def held(name: str, value: Node) -> Node:
 
 def _trigger(event: Event, problem: Problem, grid: Grid, margin: Callable[[Node], Node]) -> Node:
     if event.condition is None:
-        return grid.is_on(event_dates(event, problem))
+        return grid.is_on(event.dates or event_dates(event, problem))
     return _met_early(event.condition, grid, margin)
 
 

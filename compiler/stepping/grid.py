@@ -69,6 +69,12 @@ class Grid:
             return apply("eq", CLOCK, *places)
         return _AT_A_CUT * _by_segment([n in places for n in range(2**self.level + 1)])
 
+    def by_date(self, values: Mapping[Node, float]) -> Node:
+        """Each date's value while the clock stands on it. Between the dates it is one of theirs."""
+        table = np.full(2**self.level + 1, next(iter(values.values())))
+        table[[self.places[date] for date in values]] = list(values.values())
+        return _by_segment(table)
+
 
 @lru_cache(maxsize=16)
 def time_grid(problem: Problem) -> Grid:
@@ -143,11 +149,15 @@ def _trial_values(problem: Problem, nodes: Sequence[Node]) -> dict[Node, np.ndar
 def _segment_counts(lengths: np.ndarray) -> tuple[int, list[int]]:
     """k, and the segments of each interval. Every spare one goes where segments are longest."""
     counts, level = [1] * len(lengths), (len(lengths) - 1).bit_length()
-    longest = sorted((-length, index) for index, length in enumerate(lengths))
+
+    def priority(index: int) -> tuple[float, int]:
+        return -round(lengths[index] / counts[index], 12), index  # of equal ones, the earliest
+
+    longest = sorted(map(priority, range(len(lengths))))
     while True:
         for _ in range(2**level - sum(counts)):
             counts[index := longest[0][1]] += 1
-            heapq.heapreplace(longest, (-lengths[index] / counts[index], index))
+            heapq.heapreplace(longest, priority(index))
         if -longest[0][0] * 2**level <= _LONGEST_SEGMENT:
             return level, counts
         level += 1

@@ -34,16 +34,16 @@ def _level_for(function: Node, problem: Problem) -> int:
     def within_steps(level: int) -> float:
         edges = np.linspace(0, problem.horizon, 2**level + 1)
         low, high = enclosure(function, fixed | {TIME.data: (edges[:-1], edges[1:])})
-        return float(np.mean(high - low))
+        return float(np.mean(np.fmax(high - low, 0)))  # an undefined stretch counts as flat
 
     for level in range(_SAMPLED_LEVEL + 1):
         middles = (np.arange(2**level) + 0.5) * problem.horizon / 2**level
-        values = value_of(function, problem.values | {TIME.data: middles})
+        values = np.nan_to_num(value_of(function, problem.values | {TIME.data: middles}))
         with np.errstate(all="ignore"):
             overall, within = np.mean(np.abs(values - np.median(values))), within_steps(level)
         if within <= overall:
             return level
-    if not np.isfinite(within):  # a pole is no bump, and the pilot run will meet it
+    if not np.isfinite(within + overall):  # a pole is no bump, and the pilot run will meet it
         return 0
     excess = np.ceil(np.log2(within / overall)) if overall else UNRESOLVED
     return int(min(_SAMPLED_LEVEL + excess, UNRESOLVED))

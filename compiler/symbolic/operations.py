@@ -130,7 +130,7 @@ OPERATIONS: dict[str, Operation] = {
         domain=Domain(
             "{} < 0",
             "has a negative argument",
-            'is the root of a negative number; use boundary = "positive" or max(…, 0)',
+            'is the root of a negative number; use boundary = "truncate" or max(…, 0)',
             least=0.0,
         ),
     ),

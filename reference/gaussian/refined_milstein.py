@@ -55,10 +55,10 @@ def milstein_steps(problem: Problem, normals: np.ndarray) -> tuple[np.ndarray, n
     """The Milstein scheme's states, and the diffusion at the start of each step."""
     check_values(problem)
     state = problem.states[0]
-    if len(problem.states) > 1 or problem.noises > 1 or state.boundary != "none":
+    if len(problem.states) > 1 or problem.noises > 1 or state.boundary != "none" or problem.events:
         raise InputError(
             f"{problem.name}: refined Milstein paths need one state, one Brownian motion and no "
-            "boundary"
+            "boundary or event"
         )
     slope = derivative(state.diffusion[0], variable(state.name))
     roots, (samples, steps) = (state.drift, state.diffusion[0], slope), normals.shape

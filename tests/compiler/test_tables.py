@@ -26,18 +26,22 @@ from support import all_samples, design
 ENTRIES = [*OPERATIONS, *PATH_TERMS]
 OF_THE_STEP = ("advance", "hold")  # every state goes through these
 OPTIONS = {"scheme": 1, "max_level": 4}
-JOB = Job(level=3, count=24, seed=1)
+JOB = Job(level=4, count=24, seed=1)
 X, Y, A = state("x"), state("y"), parameter("a")
+
+
+def data_of(name):
+    return (0.5, -1.25, 3.0, 0.7) if OPERATIONS[name].tabulated else None
 
 
 def example(name):
     if name in PATH_TERMS:
-        return apply(name, *(X, A * 0.5, A + 0.5)[: PATH_TERMS[name].arity])
+        return apply(name, *(X, 0.375, 1.3)[: PATH_TERMS[name].arity])
     operation = OPERATIONS[name]
     if name in OF_THE_STEP:
         return apply("final", X)
     arguments = (X, Y, A * X) if operation.lower else (A, A + 1)
-    return apply("final", apply(name, *arguments[: operation.arity]))
+    return apply("final", apply(name, *arguments[: operation.arity], data=data_of(name)))
 
 
 @cache
@@ -66,11 +70,20 @@ def test_all_back_ends_agree(name):
     exact = float_model.job_differences(built, alone)
     assert all_samples(Float(built), alone) == pytest.approx(exact, abs=1e-12)
     assert all_samples(Twin(built), alone) == pytest.approx(exact, abs=2e-3, rel=2e-3)
+    assert_the_models_integers(options, "twin", "verilator")
+
+
+def test_icarus_runs_them_all_at_once():
+    assert_the_models_integers(OPTIONS, "icarus")
+
+
+def assert_the_models_integers(options, *backends):
+    built = design(all_in_one(), **options)
     model = integer_model.job_samples(built, JOB).sums(built)
     assert not model.overflows
-    for backend in ("twin", "icarus", "verilator"):
+    for backend in backends:
         (row,) = bitsde.levels(
-            all_in_one(), levels=(3, 3), samples=JOB.count, seed=1, backend=backend, **options
+            all_in_one(), levels=(4, 4), samples=JOB.count, seed=1, backend=backend, **options
         ).levels
         found = (row.samples, row.sum, row.sum_of_squares)
         assert found == model.moments.integers(built.datapath.payoff_fraction_bits), backend
@@ -78,7 +91,7 @@ def test_all_back_ends_agree(name):
 
 def on_leaves(name):
     leaves = [state(f"u{index}") for index in range(OPERATIONS[name].arity)]
-    return Node(name, tuple(leaves), None), leaves
+    return Node(name, tuple(leaves), data_of(name)), leaves
 
 
 @pytest.mark.parametrize("name", OPERATIONS)
@@ -108,11 +121,13 @@ def test_the_interval_holds_every_value_and_shrinks_to_it(name):
 def test_the_c_text_is_plain_c99(tmp_path):
     """The exported header computes coefficients with it."""
     numbers, lines, expected = (1.25, 0.75, 2.0), [], []
-    for operation in OPERATIONS.values():
+    for name, operation in OPERATIONS.items():
         given = numbers[: operation.arity]
         texts = map(repr, operation.c_arguments(lambda op, *u: float(apply(op, *u).data), *given))
+        if table := data_of(name):
+            texts, given = [*texts, f"(double[]){{{str(table)[1:-1]}}}"], (*given, table)
         lines.append(f'printf("%.17g\\n", (double)({operation.c.format(*texts)}));')
-        expected.append(operation.value(*given))
+        expected.append(float(operation.value(*given)))
     body = "\n".join(lines)
     (tmp_path / "a.c").write_text(f"#include <math.h>\n#include <stdio.h>\nint main() {{{body}}}\n")
     subprocess.run(["cc", "-std=c99", "-pedantic-errors", "a.c", "-lm"], cwd=tmp_path, check=True)

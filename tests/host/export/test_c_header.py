@@ -122,3 +122,16 @@ def test_two_headers_share_a_file(awkward, tmp_path, compiler):
         "int both(one_bus *a, Two_bus *b) { return one_busy(a) + Two_busy(b) + TWO_MAX_LEVEL; }\n"
     )
     subprocess.run([*compiler, *STRICT, "-c", "both"], cwd=tmp_path, check=True)
+
+
+def test_the_header_keeps_to_the_time_grid(tmp_path):
+    """The date d may move within one core, but not past the date 0.5."""
+    text = problem_text(top="[parameters]\nd = 0.4", value="at(x, d) * at(x, 0.5)")
+    built = design(parsed(text), parameters={"d": 0.33})
+    registers, job = RegisterMap(built), Job(level=built.coarsest_level + 1, count=1, seed=1)
+    calls = [start(job.level), start(job.level - 1), start(job.level - 2)]
+    calls.append(start(job.level, change="parameters.p_d = 0.55"))
+    coupled, alone, too_coarse, reordered = run(tmp_path, registers, calls)
+    assert coupled == (*registers.job_writes(job), 0)
+    assert alone == (*registers.job_writes(replace(job, level=job.level - 1, coupled=False)), 0)
+    assert (too_coarse, reordered) == ((2,), (3,))

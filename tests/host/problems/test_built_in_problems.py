@@ -12,7 +12,7 @@ ql.Settings.instance().evaluationDate = TODAY
 
 
 def assert_value(name, expected, eps, **options):
-    shift = name in ("lookback", "barrier", "reflected-exit")
+    shift = name in ("lookback", "barrier", "reflected-exit", "neuron")
     result = bitsde.estimate(name, eps=eps, seed=1, workers=1, shift=shift, **options)
     assert result.converged
     assert result.value == pytest.approx(expected, abs=3 * eps)
@@ -67,6 +67,14 @@ def quantlib_value(name, values):
 )
 def test_published_values(name, expected, eps):
     assert assert_value(name, expected, eps).exact in (None, pytest.approx(expected, abs=1e-6))
+
+
+@pytest.mark.parametrize(
+    ("name", "eps"),
+    [("asian-fixings", 0.01), ("cliquet", 0.01), ("autocallable", 0.05), ("neuron", 0.01)],
+)
+def test_problems_with_dates_and_events(name, eps):
+    assert_value(name, bitsde.load(name).exact, eps)
 
 
 def test_only_the_digital_warns_of_its_kurtosis():

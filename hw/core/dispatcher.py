@@ -66,7 +66,8 @@ class Dispatcher(wiring.Component):
         last_usable = registered(m, "last_usable", usable[self.level])
 
         block = Signal(COUNT_BITS)
-        remaining = Signal(COUNT_BITS)
+        # A job loads this before using it. A reset would add a gate after its long carry chain.
+        remaining = Signal(COUNT_BITS, reset_less=True)
         cluster = Signal(range(len(self.sizes)))
         lane = Signal(range(CLUSTER_LANES))
         generator = Signal(range(self.design.problem.noises))

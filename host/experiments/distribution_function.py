@@ -62,7 +62,6 @@ def _run(eps: float, setting: Setting, number: int) -> tuple[float, float, float
             make_level=partial(backend.distribution_level, _BINS),
             smoothers=smoothers(_BINS.count, _ORDER),
             seed=(setting.seed + number) % 2**64,
-            expected_order=1,
             runner=setting.runner,
         )
         estimator.reach(eps)

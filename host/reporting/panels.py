@@ -141,7 +141,7 @@ class DistributionPlots(LevelPlots):
         curves = [Curve("F ± RMSE", result.points, band)]
         yield Panel("Distribution function", "s", "P(functional ≤ s)", curves, log_y=False)
         band = [*map(Measured, result.density, result.density_standard_error)]
-        curves = [Curve("with its 95 % sampling error", result.points, band)]
+        curves = [Curve("with its 95 % band, bias included", result.points, band)]
         yield Panel("Density", "s", "density", curves, log_y=False)
         yield from super().panels()
 

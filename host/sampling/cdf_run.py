@@ -11,21 +11,25 @@ import numpy as np
 
 from bitsde.base.exceptions import InputError
 from bitsde.base.option_names import named
+from bitsde.compiler.design import Design
 from bitsde.compiler.interface.histogram import Bins
 from bitsde.compiler.interface.jobs import Job, Term
 from bitsde.options import Progress, design_for, seed_or_fresh
 from bitsde.problems.loading import ProblemLike
 from bitsde.provenance import provenance
-from bitsde.reference.cdf import error_estimates
 from bitsde.reference.cdf.estimator import DistributionEstimator
 from bitsde.reference.cdf.levels import DistributionLevel, counts_of
+from bitsde.reference.cdf.safeguards import Resolution
 from bitsde.reference.cdf.smoothing import monotone, smoothers
+from bitsde.reference.mlmc.estimator import steps_of
 
 from .backends import STEP_LIMITS, TRIAL_SHARE, Backend, BackendOptions, open_backend
 from .record import Run
 from .restarts import RetryPolicy, distrust
 
 _ATOM_SAMPLES, _ATOM_LEVEL = 1024, 8
+_SLOW_RATE = 0.35  # clearly below the order ½ of maxima and exit times
+_MOST_NAMED_PLACES = 3
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,8 @@ class Distribution:
     `cdf` holds the function's values at `points`, and the function is linear between them. `rmse`
     is its error in the sup norm, which is the sum of `sampling_error`, `bias` and
     `smoothing_error`. If the run has not `converged`, `reason` says why `cdf` cannot be trusted to
-    `eps`.
+    `eps`. `density_standard_error` is the whole error of `density` at each point: it covers the
+    bias of the steps and of the smoothing as well as sampling.
     """
 
     problem: str
@@ -131,7 +136,7 @@ def run_cdf(
                 smoothers=smoothers(bins.count, order),
                 seed=seed,
                 first_level=design.first_level,
-                expected_order=error_estimates.expected_order(design.recurrence),
+                resolution=Resolution.of(design),
                 max_steps=max_steps or limit,
                 trial_steps=math.inf if max_steps else limit * TRIAL_SHARE,
                 runner=opened.runner,
@@ -143,17 +148,16 @@ def run_cdf(
         design, warnings = retry.design, [retry.warning]
 
     tallies, errors = estimator.tallies, estimator.errors
-    reason = distrust(tallies, eps, reason)
+    reason = distrust(tallies, eps, reason and reason + _slow_decay(estimator, design))
     points = np.append(low + bins.width * np.arange(bins.count), high)
     values = monotone(_extended(estimator.smoothed.values, points))
-    wider = estimator.smoothers[estimator.smoothers.index(estimator.smoother) :]
-    density, density_error = error_estimates.density(estimator.raw, wider)
+    density = estimator.density()
     result = Distribution(
         problem=design.problem.name,
         points=points.tolist(),
         cdf=values.tolist(),
-        density=(np.pad(density, (0, 1), "edge") / bins.width).tolist(),
-        density_standard_error=(np.pad(density_error, (0, 1), "edge") / bins.width).tolist(),
+        density=(np.pad(density.values, (0, 1), "edge") / bins.width).tolist(),
+        density_standard_error=(np.pad(density.errors, (0, 1), "edge") / bins.width).tolist(),
         quantiles=[_quantile(float(each), points, values, errors.total) for each in quantiles],
         rmse=errors.total,
         sampling_error=errors.sampling,
@@ -163,10 +167,12 @@ def run_cdf(
         delta=estimator.smoother.radius * bins.width,
         converged=reason is None,
         reason=reason,
-        warnings=warnings + _warnings(estimator, opened, high),
+        warnings=warnings
+        + _warnings(estimator, opened, high)
+        + _layers(density.unresolved, points),
         overflows=sum(tally.sums.overflows for tally in tallies),
         random_bits=sum(counts_of(t).samples * design.bits_per_sample(t.level) for t in tallies),
-        steps=estimator.steps,
+        steps=steps_of({tally: counts_of(tally).samples for tally in tallies}),
         levels=[_level(each, estimator, opened) for each in estimator.levels],
         eps=eps,
         seed=seed,
@@ -207,6 +213,34 @@ def _level(level: DistributionLevel, estimator: DistributionEstimator, on: Backe
         roundoff_samples=counts_of(level.probe).samples if corrected else 0,
         backend=on.name if on.runs(number) else "float",
     )
+
+
+def _slow_decay(estimator: DistributionEstimator, design: Design) -> str:
+    """What to add to the reason of a failed run, if its bias decays unusually slowly."""
+    if estimator.bias.rate > _SLOW_RATE or estimator.errors.bias < estimator.errors.total / 3:
+        return ""
+    cause = f"; the bias decays slowly, with an order of about {estimator.bias.rate:.1g}"
+    for state in design.problem.states:
+        if state.boundary in ("positive", "absolute", "reflect"):
+            return (
+                f"{cause}, as it does when a square-root diffusion is often pushed back from zero; "
+                f'if {state.name} is one, give it boundary = "truncate"'
+            )
+    return cause
+
+
+def _layers(unresolved: np.ndarray, points: np.ndarray) -> list[str]:
+    """A warning that names the stretches on which the density is `unresolved`, if there are any."""
+    ends = points[np.flatnonzero(np.diff(unresolved, prepend=False, append=False))].reshape(-1, 2)
+    if not len(ends):
+        return []
+    if len(ends) > _MOST_NAMED_PLACES:
+        ends = ends.ravel()[None, [0, -1]]
+    places = " and ".join(f"from {low:.6g} to {high:.6g}" for low, high in ends)
+    return [
+        f"the density is not resolved {places}: it may hold an atom, a jump or a layer that is "
+        "thinner than the steps or the bins can show, so do not rely on it there"
+    ]
 
 
 def _warnings(estimator: DistributionEstimator, backend: Backend, end: float) -> list[str]:

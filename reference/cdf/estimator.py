@@ -19,13 +19,17 @@ from bitsde.reference.mlmc.estimator import steps_of
 from bitsde.reference.mlmc.hierarchy import Runner, Tally, run_in_turn, take_samples
 
 from . import error_estimates as errors
+from .bias import Bias
 from .binning import GROUPS
+from .density import Density
 from .levels import DistributionLevel, counts_of
 from .noisy_function import NoisyFunction, sup_error
+from .safeguards import Resolution, Scouts, unseen_tails
 from .smoothing import Smoother
 
 SAMPLING_SHARE, BIAS_SHARE, SMOOTHING_SHARE = 0.6, 0.25, 0.15  # of ε
 _LEAST_LEVELS = 5
+_LEAST_RESOLVED_DIFFERENCES = 3
 _LEAST_SAMPLES = 512
 _FIRST_LEVEL_SAMPLES = 8  # times 1/ε, so that an event of probability ε is seen
 _PROBED_SHARE, _MOST_PROBES = 1 / 32, 2**14
@@ -36,6 +40,7 @@ _MOST_GAIN = 1.5
 # The ratio of an empirical distribution function's error in the sup norm to its largest standard
 # error at one point. This is a typical value; it can reach 1.8.
 _SUP_OVER_POINT = 1.6
+_JUMPS = "the function jumps or bends within a bin; narrow the interval, or end it there"
 
 
 @dataclass(frozen=True)
@@ -57,8 +62,9 @@ class DistributionEstimator:
     Attributes:
         make_level: Makes a level from its number and from whether it has a coarse path.
         smoothers: The smoothers to choose from, narrowest first.
-        expected_order: The order of the bias, until the samples show another.
-        max_steps: The limit on the fine steps. It applies once every level has its first samples.
+        resolution: The levels below it are no evidence of convergence.
+        max_steps: The limit on the fine steps. It does not apply to the first samples of the first
+            five levels, nor to the scouts.
         trial_steps: After this many steps, the run ends as soon as ε looks out of reach.
         stop: Looks at the samples so far, and ends the run early by returning True.
         dropped: Coarse levels that were left out, because starting on a finer one is cheaper.
@@ -68,13 +74,16 @@ class DistributionEstimator:
     smoothers: list[Smoother]
     seed: int
     first_level: int = 0
-    expected_order: float = 0.5
+    resolution: Resolution = field(default_factory=Resolution)
     max_steps: float = math.inf
     trial_steps: float = math.inf
     runner: Runner = run_in_turn
     stop: Callable[[list[Tally]], bool] = lambda tallies: False
     levels: list[DistributionLevel] = field(default_factory=list)
     dropped: list[DistributionLevel] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._scouts = Scouts(self.make_level, self.seed, self.runner)
 
     def reach(self, eps: float) -> str | None:
         """Sample until the error is `eps`. Return None, or why that failed.
@@ -85,39 +94,63 @@ class DistributionEstimator:
             self.levels.append(self._new_level(number, coupled=bool(self.levels)))
         target = 1.0
         self._assess(target)
+        if reason := self._resolve(eps):
+            return reason
         while target > (goal := max(eps - self.errors.interpolation, eps / 2)):
             if self.stop(self.tallies):
                 return None
-            if self.steps > self.trial_steps and (reason := self._foresee(eps, target)):
-                return reason
             halvings = math.log2(min(target, self.errors.total) / goal)
             target = goal * 2 ** max(0, math.ceil(halvings - 1.5))
-            if reason := self._reach(target):
+            if reason := self._reach(target, eps):
                 return reason
-        return self._unresolved() if self.errors.total > eps else None
+        return _JUMPS if self.errors.total > eps else None
 
-    def _reach(self, eps: float) -> str | None:
+    def _resolve(self, eps: float) -> str | None:
+        """Add levels until the safeguards accept them as evidence, or return why that failed."""
+        least = self.resolution.level + _LEAST_RESOLVED_DIFFERENCES
+        while self.finest < least and not self.stop(self.tallies):
+            if reason := self._add_level(on_the_way_to=least):
+                return f"{self.resolution.cause}, and {reason}"
+        while self._scouts.contradict(self.raw.values, self.finest, eps):
+            if reason := self._add_level():
+                return f"finer paths show that the steps are too long to resolve it, and {reason}"
+        return None
+
+    def _reach(self, target: float, eps: float) -> str | None:
+        """Reach `target`, unless `eps` is foreseen to be out of reach."""
         self._drop_coarse_levels()
         while not self.stop(self.tallies):
-            self._assess(eps)
-            wanted = self._wanted_samples(eps)
-            more_levels = not wanted and self.errors.bias > BIAS_SHARE * eps
-            steps = steps_of(wanted) + more_levels * (4 * _LEAST_SAMPLES << self.finest)
-            if steps > self.max_steps - self.steps:
-                return f"it needs more than {self.max_steps:.3g} steps, the limit of --max-steps"
-            if wanted:
-                take_samples(wanted, self.seed, self.runner)
-            elif not more_levels:
+            self._assess(target)
+            if self.steps > self.trial_steps and (reason := self._foresee(eps)):
+                return reason
+            allowed = self._allowed_bias(target)
+            if wanted := self._wanted_samples(target):
+                reason = self._sample(wanted)
+            elif max(self.bias.likely_size, unseen_tails(self.finest)) > allowed:
+                reason = self._add_level()
+            elif self.errors.bias <= allowed or target > eps:  # only the last target allays doubt
                 break
-            elif self.finest == MAX_LEVEL:
-                return f"the bias is still too large on level {MAX_LEVEL}, the last there is"
+            elif wanted := self._samples_against_doubt():
+                reason = self._sample(wanted)
             else:
-                self.levels.append(self._new_level(self.finest + 1, coupled=True))
+                reason = self._add_level()
+            if reason:
+                return reason
         return None
 
     @property
     def tallies(self) -> list[Tally]:
+        return self._level_tallies + self._scouts.tallies
+
+    @property
+    def _level_tallies(self) -> list[Tally]:
         return [tally for level in self.dropped + self.levels for tally in level.tallies]
+
+    @property
+    def _coupled(self) -> list[DistributionLevel]:
+        """The levels that show how the differences decay, among them the dropped ones."""
+        coupled = [each for each in self.dropped + self.levels if each.main.coupled]
+        return [each for each in coupled if each.main.level > self.resolution.level] or coupled
 
     @property
     def finest(self) -> int:
@@ -125,23 +158,49 @@ class DistributionEstimator:
 
     @property
     def steps(self) -> int:
-        return steps_of({tally: counts_of(tally).samples for tally in self.tallies})
+        """The steps of the levels, without those of the scouts."""
+        return steps_of({tally: counts_of(tally).samples for tally in self._level_tallies})
+
+    def density(self) -> Density:
+        differences = [each.estimate(self.smoothers[0]) for each in self._coupled]
+        samples = counts_of(self.levels[0].main).samples
+        return Density.of(self.raw, differences, self.bias.rate, samples)
 
     def _assess(self, eps: float) -> None:
         """Choose δ for `eps`, and update the estimate and its errors."""
+        self._target = eps
         self.raw = reduce(add, (each.estimate(self.smoothers[0]) for each in self.levels))
         self.smoother, smoothing = errors.widest_smoother(
             self.raw, self.smoothers, SMOOTHING_SHARE * eps
         )
         self.smoothed: NoisyFunction = self.raw.through(self.smoother)
-        # Dropped levels still show how the differences decay.
-        coupled = [each for each in self.dropped + self.levels if each.main.coupled]
-        differences = [each.estimate(self.smoother) for each in coupled]
-        self.alpha = errors.weak_order(differences, self.expected_order)
-        unseen = 2.0 ** -(2 * self.finest + 2)  # the tails that Scheme 2's paths cannot reach
-        bias = max(errors.remaining_bias(differences, self.alpha), unseen)
+        self.bias = Bias.after(self._coupled, self.smoother)
+        bias = max(self.bias.size, unseen_tails(self.finest))
         sampling = max(self.smoothed.error, 1 / counts_of(self.levels[0].main).samples)
         self.errors = Errors(sampling, bias, smoothing, errors.interpolation_error(self.raw))
+
+    def _allowed_bias(self, eps: float) -> float:
+        """The bias's share of `eps`, and whatever the sampling and the smoothing leave unused."""
+        return max(BIAS_SHARE * eps, eps - self.errors.sampling - self.errors.smoothing)
+
+    def _sample(self, wanted: dict[Tally, int]) -> str | None:
+        if not (reason := self._over_the_limit(steps_of(wanted))):
+            take_samples(wanted, self.seed, self.runner)
+        return reason
+
+    def _add_level(self, on_the_way_to: int = 0) -> str | None:
+        if (last := max(self.finest + 1, on_the_way_to)) > MAX_LEVEL:
+            return f"it needs levels above {MAX_LEVEL}, the last there is"
+        steps = sum(2 * _LEAST_SAMPLES << level for level in range(self.finest + 1, last + 1))
+        if not (reason := self._over_the_limit(steps)):
+            self.levels.append(self._new_level(self.finest + 1, coupled=True))
+            self._assess(self._target)
+        return reason
+
+    def _over_the_limit(self, steps: int) -> str | None:
+        if steps > self.max_steps - self.steps:
+            return f"it needs more than {self.max_steps:.3g} steps, the limit of --max-steps"
+        return None
 
     def _new_level(self, number: int, *, coupled: bool) -> DistributionLevel:
         level = self.make_level(number, coupled)
@@ -166,7 +225,7 @@ class DistributionEstimator:
 
     def _wanted_samples(self, eps: float) -> dict[Tally, int]:
         """How many more samples each tally needs to bring the sampling error within its share."""
-        counts = dict.fromkeys(self.tallies, 0.0)
+        counts = dict.fromkeys(self._level_tallies, 0.0)
         if self.errors.sampling > SAMPLING_SHARE * eps:
             error = max(SAMPLING_SHARE * eps / _SLACK, self.errors.sampling / _MOST_GAIN)
             counts |= self._best_counts(error)
@@ -178,6 +237,19 @@ class DistributionEstimator:
             counts[tally] = max(counts[tally], _FIRST_LEVEL_SAMPLES / eps)
         missing = {tally: count - counts_of(tally).samples for tally, count in counts.items()}
         return {tally: GROUPS * math.ceil(n / GROUPS) for tally, n in missing.items() if n > 0}
+
+    def _samples_against_doubt(self) -> dict[Tally, int]:
+        """Double the cheapest noisy level's samples, unless a further level would cost less."""
+        noisy = (self._coupled[back] for back in self.bias.noisy)
+        cheapest = min(map(self._doubling, noisy), key=steps_of, default={})
+        finest = {tally: counts_of(tally).samples for tally in self.levels[-1].tallies}
+        return cheapest if steps_of(cheapest) <= steps_of(finest) else {}
+
+    def _doubling(self, level: DistributionLevel) -> dict[Tally, int]:
+        """As many samples again for whichever of the level's tallies has the larger error."""
+        counts = [counts_of(tally).samples for tally in level.tallies]
+        larger = int(np.argmax(self._spreads(level) / np.sqrt(counts)))
+        return {level.tallies[larger]: counts[larger]}
 
     def _best_counts(self, error: float) -> dict[Tally, float]:
         """The cheapest counts for a sampling error of `error`, in proportion to spread / √cost."""
@@ -194,17 +266,18 @@ class DistributionEstimator:
         scale = (sup_error(reduce(add, noise)) / error) ** 2 if noise else 0
         return {tally: share * scale for tally, share in shares.items()}
 
-    def _unresolved(self) -> str:
-        return "the function jumps or bends within a bin; narrow the interval, or end it there"
-
-    def _foresee(self, eps: float, reached: float) -> str | None:
-        """Why `eps` is out of reach, judging by the work that `reached` took. None if it is not."""
+    def _foresee(self, eps: float) -> str | None:
+        """Why `eps` is out of reach even on a hopeful view of the bias. None if it is not."""
         # Discrete steps give the function small jumps of their own, which shrink with the bias.
         if self.errors.interpolation > eps / 2 + 2 * self.errors.bias:
-            return self._unresolved()
-        more = math.log2(max(1, self.errors.bias / (BIAS_SHARE * eps))) / self.alpha
+            return _JUMPS
+        rate = self.bias.hopeful_rate
+        bias = self.bias.likely_size * (2**self.bias.rate - 1) / (2**rate - 1)
+        more = math.log2(max(1, bias / ((1 - SAMPLING_SHARE) * eps))) / rate
         if (last := self.finest + math.ceil(more)) > MAX_LEVEL + 2:
             return f"the bias needs about level {last}, and {MAX_LEVEL} is the last"
-        if (steps := self.steps * (reached / eps) ** (1.5 + 0.5 / self.alpha)) > self.max_steps:
+        # The variances decay with order ½, so each further level adds a factor √2 to the work.
+        work = sum(self._spreads(each)[0] ** 2 * each.main.cost for each in self.levels)
+        if (steps := work * 2 ** (more / 2) / (SAMPLING_SHARE * eps) ** 2) > self.max_steps:
             return f"it needs about {steps:.1g} steps; allow that many with --max-steps"
         return None

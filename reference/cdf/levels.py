@@ -10,7 +10,7 @@ from bitsde.compiler.interface.histogram import Counts
 from bitsde.reference.mlmc.hierarchy import Tally
 
 from .binning import GROUPS
-from .noisy_function import NoisyFunction, replicas_of
+from .noisy_function import NoisyFunction, replicas_of, sup_error
 from .smoothing import Smoother
 
 
@@ -59,6 +59,11 @@ class DistributionLevel:
                 smoother: [smoother(each) if each.any() else each for each in self._raw]
             }
         return self._smoothed.get(smoother, self._raw)
+
+    def exact_spread(self, smoother: Smoother) -> float:
+        """The error of one sample in the sup norm, if it had no round-off."""
+        main, correction = self.replicas(smoother)
+        return sup_error(main + np.roll(correction, -(GROUPS // 2), axis=0))
 
     def estimate(self, smoother: Smoother) -> NoisyFunction:
         main, pairs = counts_of(self.main), zip(self.replicas(smoother), self.tallies, strict=True)

@@ -5,8 +5,9 @@ linear maps act on the replicas as they do on the estimate, so every result has 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -41,11 +42,11 @@ class NoisyFunction:
     def standard_errors(self) -> np.ndarray:
         return np.sqrt(np.mean(self.rows[1:] ** 2, axis=0))
 
-    @property
+    @cached_property
     def error(self) -> float:
         return sup_error(self.rows[1:])
 
-    @property
+    @cached_property
     def size(self) -> float:
         """The estimate's sup norm, which noise tends to raise."""
         return float(np.abs(self.values).max())
@@ -54,6 +55,19 @@ class NoisyFunction:
     def sure_size(self) -> float:
         """The part of `size` that noise does not explain."""
         return max(0.0, self.size - _DOUBT * self.error)
+
+
+def falling_sizes(functions: Sequence[NoisyFunction], ratio: float) -> list[float]:
+    """Estimate the sup norms of functions that each are about `ratio` times smaller than the last.
+
+    Noise inflates the measured norm of the small ones. So each norm is predicted from the one
+    before, and then kept within the bounds that its own samples give.
+    """
+    sizes, expected = [], math.inf
+    for each in functions:
+        sizes.append(min(max(expected, each.sure_size), each.size))
+        expected = sizes[-1] / ratio
+    return sizes
 
 
 def sup_error(replicas: np.ndarray) -> float:

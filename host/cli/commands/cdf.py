@@ -33,12 +33,13 @@ def _show(result: Distribution) -> None:
 
     print_line(f"{result.problem}: scheme {result.scheme} on {result.backend}, seed {result.seed}")
     shown = np.linspace(low, high, _SHOWN_POINTS)
-    columns = (np.interp(shown, result.points, each) for each in (result.cdf, result.density))
+    curves = (result.cdf, result.density, result.density_standard_error)
+    columns = (np.interp(shown, result.points, each) for each in curves)
     print_table(
-        ("s", "P(functional ≤ s)", "density"),
+        ("s", "P(functional ≤ s)", "density", "its error"),
         (
-            (place(point), f"{value:.{digits}f}", f"{density:.3g}")
-            for point, value, density in zip(shown, *columns, strict=True)
+            (place(point), f"{value:.{digits}f}", f"{density:.3g}", f"{error:.2g}")
+            for point, value, density, error in zip(shown, *columns, strict=True)
         ),
     )
     print_table(

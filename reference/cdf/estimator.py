@@ -163,7 +163,7 @@ class DistributionEstimator:
 
     def density(self) -> Density:
         differences = [each.estimate(self.smoothers[0]) for each in self._coupled]
-        samples = counts_of(self.levels[0].main).samples
+        samples = min(counts_of(each.main).samples for each in self.levels)
         return Density.of(self.raw, differences, self.bias.rate, samples)
 
     def _assess(self, eps: float) -> None:

@@ -23,9 +23,9 @@ _POOLED_LEVELS = 3
 # The few samples that measure the noise can miss a sparse region. So no edge is taken to have less
 # than this share of the noise of the busy ones.
 _LEAST_NOISE = 0.1
-# The density is unresolved where its bias passes both this share of its peak and this multiple of
-# its noise.
-_UNRESOLVED_SHARE, _UNRESOLVED_NOISE = 1 / 3, 2
+# The density is unresolved where its bias passes both this share of its value at a typical
+# sample and this multiple of its noise.
+_UNRESOLVED_SHARE, _UNRESOLVED_NOISE = 0.5, 2
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,10 @@ class Density:
         best = np.where(admitted, np.hypot(noise, bias), np.inf).argmin(axis=0)
         values, noise, bias = (each[best, np.arange(len(best))] for each in (values, noise, bias))
         bias = np.maximum(bias, _layers_at_the_ends(raw, later, samples))
-        unresolved = bias > np.maximum(_UNRESOLVED_SHARE * values.max(), _UNRESOLVED_NOISE * noise)
-        return cls(np.maximum(values, 0), np.hypot(noise, bias), unresolved)
+        values = np.maximum(values, 0)
+        typical = values @ values / (values.sum() or 1)
+        unresolved = bias > np.maximum(_UNRESOLVED_SHARE * typical, _UNRESOLVED_NOISE * noise)
+        return cls(values, np.hypot(noise, bias), unresolved)
 
 
 def _later_levels(differences: Sequence[NoisyFunction], rate: float) -> NoisyFunction:

@@ -111,7 +111,7 @@ class DistributionEstimator:
         while self.finest < least and not self.stop(self.tallies):
             if reason := self._add_level(on_the_way_to=least):
                 return f"{self.resolution.cause}, and {reason}"
-        while self._scouts.contradict(self.raw.values, self.finest, eps):
+        while not self.stop(self.tallies) and self._scouts.contradict(self.raw, self.finest, eps):
             if reason := self._add_level():
                 return f"finer paths show that the steps are too long to resolve it, and {reason}"
         return None
@@ -277,7 +277,7 @@ class DistributionEstimator:
         if (last := self.finest + math.ceil(more)) > MAX_LEVEL + 2:
             return f"the bias needs about level {last}, and {MAX_LEVEL} is the last"
         # The variances decay with order ½, so each further level adds a factor √2 to the work.
-        work = sum(self._spreads(each)[0] ** 2 * each.main.cost for each in self.levels)
+        work = sum(self._spreads(each)[0] * each.main.cost**0.5 for each in self.levels) ** 2
         if (steps := work * 2 ** (more / 2) / (SAMPLING_SHARE * eps) ** 2) > self.max_steps:
             return f"it needs about {steps:.1g} steps; allow that many with --max-steps"
         return None

@@ -26,6 +26,7 @@ from bitsde.compiler.symbolic.graph import evaluate, value_of
 from bitsde.reference.mlmc.hierarchy import Runner, Tally, take_samples
 
 from .levels import DistributionLevel, counts_of
+from .noisy_function import NoisyFunction
 
 _BRANCHES = ("lt", "le", "min", "max")
 _LIMIT_LEVEL = 60  # stands for steps of no length
@@ -79,9 +80,9 @@ class Scouts:
     runner: Runner
     tallies: list[Tally] = field(default_factory=list)
 
-    def contradict(self, estimate: np.ndarray, finest: int, eps: float) -> bool:
+    def contradict(self, estimate: NoisyFunction, finest: int, eps: float) -> bool:
         """Whether `estimate` is flat, but for one jump at most, and finer paths disagree."""
-        rises = np.abs(np.diff(estimate))
+        rises = np.abs(np.diff(estimate.values))
         if rises.sum() - rises.max() > eps:
             return False
         if not self.tallies:
@@ -91,7 +92,7 @@ class Scouts:
             take_samples(counts, self.seed, self.runner)
             self.tallies = list(counts)
         finer = (each for each in self.tallies if each.level > finest)
-        return any(_is_unlikely(each, estimate, _TOLERANCE * eps) for each in finer)
+        return any(_is_unlikely(each, estimate.values, _TOLERANCE * eps) for each in finer)
 
 
 def _is_unlikely(tally: Tally, estimate: np.ndarray, tolerance: float) -> bool:

@@ -118,6 +118,7 @@ def test_the_command(capsys):
     shown = command(capsys, *arguments)
     assert (shown.status, shown.err) == (0, "")
     assert f"{median['value']:.4g}" in shown.out
+    assert f"{result['density_standard_error'][0]:.2g}" in shown.out
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.stats import ncx2, norm
 
 Range = tuple[float, float]
+Array = np.ndarray
 _TINY = 1e-12
 
 
@@ -21,9 +22,9 @@ class Case:
     parameters: dict[str, float]
     interval: Range
     eps: float
-    cdf: Callable[[np.ndarray], np.ndarray]
+    cdf: Callable[[Array], Array]
 
-    def density(self, places: np.ndarray) -> np.ndarray:
+    def density(self, places: Array) -> Array:
         """The derivative from the right."""
         step = 1e-7 * (self.interval[1] - self.interval[0])
         return (self.cdf(places + step) - self.cdf(places)) / step
@@ -36,7 +37,7 @@ class Family:
 
     name: str
     value: str
-    cdf: Callable[..., np.ndarray]
+    cdf: Callable[..., Array]
     ranges: dict[str, Range]
     starts: tuple[float, ...]
     end: Range
@@ -62,47 +63,49 @@ class Family:
         return Case(self.name, self.text, values, interval, eps, partial(self.cdf, **values))
 
 
-def _reaches(height, time, mu, sigma):
+def _reaches(height: Array | float, time: Array | float, mu: float, sigma: float) -> Array:
     """The probability that a Brownian motion with drift has reached `height` by `time`."""
     spread, mirror = sigma * np.sqrt(np.maximum(time, _TINY)), np.exp(2 * mu * height / sigma**2)
     return norm.sf(height, mu * time, spread) + mirror * norm.cdf(-height, mu * time, spread)
 
 
-def _maximum(s, mu, sigma):
+def _maximum(s: Array, mu: float, sigma: float) -> Array:
     return 1 - _reaches(np.maximum(s, 0), 1, mu, sigma)
 
 
-def _absolute_maximum(s, sigma):
+def _absolute_maximum(s: Array, sigma: float) -> Array:
     odd, s = 2 * np.arange(60)[:, None] + 1, np.maximum(s, _TINY)
     terms = (-1) ** (odd // 2) / odd * np.exp(-((odd * np.pi * sigma / s) ** 2) / 8)
     return 4 / np.pi * terms.sum(axis=0)
 
 
-def _exit_time(s, mu, sigma, height):
+def _exit_time(s: Array, mu: float, sigma: float, height: float) -> Array:
     return _reaches(height, s, mu, sigma)
 
 
-def _bonus(s, sigma, depth):
+def _bonus(s: Array, sigma: float, depth: float) -> Array:
     """The final value, plus 1 if the path has stayed above −`depth`. By reflection."""
 
-    def stayed(end):
+    def stayed(end: Array) -> Array:
         end = np.maximum(end, -depth)
         return norm.cdf(end / sigma) - norm.cdf((end + 2 * depth) / sigma)
 
     return norm.cdf(s / sigma) - stayed(s) + stayed(s - 1)
 
 
-def _lognormal(s, mu, sigma, mean_time=1.0, variance_time=1.0):
+def _lognormal(
+    s: Array, mu: float, sigma: float, mean_time: float = 1, variance_time: float = 1
+) -> Array:
     logarithm = np.log(np.maximum(s, _TINY))
     return norm.cdf(logarithm, (mu - sigma**2 / 2) * mean_time, sigma * np.sqrt(variance_time))
 
 
-def _cir(s, theta, sigma):
+def _cir(s: Array, theta: float, sigma: float) -> Array:
     scale = sigma**2 * (1 - np.exp(-1)) / 4
     return ncx2.cdf(s / scale, 4 * theta / sigma**2, np.exp(-1) / scale)
 
 
-def _bump(s, sigma, width):
+def _bump(s: Array, sigma: float, width: float) -> Array:
     return norm.cdf(s, 50 * width * np.sqrt(np.pi), sigma)
 
 

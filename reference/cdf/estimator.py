@@ -111,9 +111,11 @@ class DistributionEstimator:
         while self.finest < least and not self.stop(self.tallies):
             if reason := self._add_level(on_the_way_to=least):
                 return f"{self.resolution.cause}, and {reason}"
+            self._assess(1.0)
         while not self.stop(self.tallies) and self._scouts.contradict(self.raw, self.finest, eps):
             if reason := self._add_level():
                 return f"finer paths show that the steps are too long to resolve it, and {reason}"
+            self._assess(1.0)
         return None
 
     def _reach(self, target: float, eps: float) -> str | None:
@@ -168,7 +170,6 @@ class DistributionEstimator:
 
     def _assess(self, eps: float) -> None:
         """Choose δ for `eps`, and update the estimate and its errors."""
-        self._target = eps
         self.raw = reduce(add, (each.estimate(self.smoothers[0]) for each in self.levels))
         self.smoother, smoothing = errors.widest_smoother(
             self.raw, self.smoothers, SMOOTHING_SHARE * eps
@@ -189,12 +190,12 @@ class DistributionEstimator:
         return reason
 
     def _add_level(self, on_the_way_to: int = 0) -> str | None:
+        """Add a level, or return why it, or the level that it leads to, is out of reach."""
         if (last := max(self.finest + 1, on_the_way_to)) > MAX_LEVEL:
             return f"it needs levels above {MAX_LEVEL}, the last there is"
         steps = sum(2 * _LEAST_SAMPLES << level for level in range(self.finest + 1, last + 1))
         if not (reason := self._over_the_limit(steps)):
             self.levels.append(self._new_level(self.finest + 1, coupled=True))
-            self._assess(self._target)
         return reason
 
     def _over_the_limit(self, steps: int) -> str | None:

@@ -234,9 +234,9 @@ def _layers(unresolved: np.ndarray, points: np.ndarray) -> list[str]:
     ends = points[np.flatnonzero(np.diff(unresolved, prepend=False, append=False))].reshape(-1, 2)
     if not len(ends):
         return []
-    if len(ends) > _MOST_NAMED_PLACES:
-        ends = ends.ravel()[None, [0, -1]]
     places = " and ".join(f"from {low:.6g} to {high:.6g}" for low, high in ends)
+    if len(ends) > _MOST_NAMED_PLACES:
+        places = f"at several places from {ends[0, 0]:.6g} to {ends[-1, 1]:.6g}"
     return [
         f"the density is not resolved {places}: it may hold an atom, a jump or a layer that is "
         "thinner than the steps or the bins can show, so do not rely on it there"

@@ -11,8 +11,9 @@ from bitsde.base.option_names import named
 from bitsde.compiler.fixed.datapath import Datapath
 from bitsde.compiler.fixed.formats import Formats
 from bitsde.compiler.fixed.lowering import lower
-from bitsde.compiler.fixed.ranges import find_ranges
+from bitsde.compiler.fixed.ranges import Ranges, find_ranges
 from bitsde.compiler.fixed.refinement import PAIRED_WEIGHT, with_paired_steps
+from bitsde.compiler.fixed.wording import Wording
 from bitsde.compiler.integer.fixed_point import Fixed, quantise
 from bitsde.compiler.integer.program import port
 from bitsde.compiler.integer.timing import Timing, schedule_loop
@@ -22,7 +23,7 @@ from bitsde.compiler.noise.scheme2 import Scheme2
 from bitsde.compiler.stepping.euler import euler_recurrence
 from bitsde.compiler.stepping.grid import time_grid
 from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence
-from bitsde.compiler.symbolic.graph import describe, evaluate
+from bitsde.compiler.symbolic.graph import Node, evaluate
 
 from .dag import ordered
 from .options import Options
@@ -34,26 +35,54 @@ _TRUE_NORMAL_BITS = 16  # classical MLMC refines these by a fresh word, as the c
 
 @dataclass(frozen=True)
 class Design:
-    """A compiled problem. Make one with `compile_design`."""
+    """A compiled problem. Make one with `compile_design`.
+
+    A problem that fixed point cannot hold still has a design, which runs in float64. Its `core` is
+    then the reason, and whatever needs the `datapath` or its `timing` is refused with it.
+    """
 
     problem: Problem
     options: Options
     recurrence: Recurrence
     scheme: Scheme1 | Scheme2
-    datapath: Datapath
-    timing: Timing  # of the step
+    core: tuple[Datapath, Timing] | str
     slots: int  # paths that a lane interleaves: the latency of the step's loop
     first_level: int
+    touching_roots: dict[Node, float]  # these two are those of `Ranges`
+    runaway_limits: dict[str, float]
+
+    @property
+    def has_core(self) -> bool:
+        return not isinstance(self.core, str)
+
+    def require_core(self) -> tuple[Datapath, Timing]:
+        if isinstance(self.core, str):
+            raise InputError(
+                f"{self.problem.name}: {self.core} for fixed point; rescale the equation, narrow "
+                f"the parameters' ranges, or sample with {named('backend', 'float')}"
+            )
+        return self.core
+
+    @property
+    def datapath(self) -> Datapath:
+        return self.require_core()[0]
+
+    @property
+    def timing(self) -> Timing:
+        """Of the step."""
+        return self.require_core()[1]
 
     @cached_property
     def digest(self) -> str:
         """The hash that identifies the core. Parameter values are registers and no part of it."""
-        programs = (self.datapath.step, self.datapath.payoff, *self.scheme.tables)
-        parts = (
-            [program.outputs for program in programs],
-            [(each.node, each.value.fraction_bits) for each in self.datapath.coefficients],
-            (self.scheme, self.slots, self.options.max_level, self.options.lanes),
-        )
+        computed: tuple[object, ...] = (self.recurrence.variables, self.recurrence.payoff)
+        if self.has_core:
+            programs = (self.datapath.step, self.datapath.payoff, *self.scheme.tables)
+            computed = (
+                [program.outputs for program in programs],
+                [(each.node, each.value.fraction_bits) for each in self.datapath.coefficients],
+            )
+        parts = (*computed, (self.scheme, self.slots, self.options.max_level, self.options.lanes))
         return hashlib.blake2b(repr(parts).encode(), digest_size=8).hexdigest()
 
     @property
@@ -89,9 +118,10 @@ class Design:
             value, room = float(values[each.node]), each.value.raw
             raw = quantise(value, each.value.fraction_bits) if math.isfinite(value) else None
             if raw is None or not room.low <= raw <= room.high:
+                name = Wording(self.problem, self.recurrence).of(each.node)
                 raise InputError(
-                    f"{describe(each.node)} is {value:g} for these parameters, which the core "
-                    "cannot hold; put the values in the problem file"
+                    f"{name} is {value:g} for these parameters, which the core cannot hold; "
+                    "put the values in the problem file"
                 )
             registers[each.name] = raw
         return registers
@@ -118,42 +148,64 @@ class Design:
 def compile_design(problem: Problem, options: Options) -> Design:
     """Formats follow the parameters' ranges, so all values within those share one compilation."""
     check_values(problem)
-    design = _compile(_nominal(problem), replace(options, lanes=1))
+    design = _compile(_nominal(problem, options), replace(options, lanes=1))
     return replace(design, problem=problem, options=options)
 
 
-def _nominal(problem: Problem) -> Problem:
-    """The problem with its nominal values, unless the present ones call for another time grid."""
+def _nominal(problem: Problem, options: Options) -> Problem:
+    """The problem with its nominal values, unless the present ones call for another time grid or
+    give a coefficient that the pilot has not seen."""
     problem = replace(problem, exact=None)
     time_grid(problem)
     parameters = problem.parameters
     nominal = replace(problem, parameters=tuple(replace(p, value=p.nominal) for p in parameters))
+    if nominal == problem:
+        return problem
     with suppress(InputError):  # one value may have moved its range, and the others not
         if time_grid(nominal).serves(problem.values):
-            return nominal
+            recurrence, ranges = _piloted(nominal, options.method, options.shift, options.max_level)
+            if all(ranges.covers(node, problem.values) for node in _coefficients(recurrence)):
+                return nominal
     return replace(problem, parameters=tuple(replace(p, nominal=p.value) for p in parameters))
+
+
+def _coefficients(recurrence: Recurrence) -> set[Node]:
+    """The uniform nodes that the paths read."""
+    nodes = [*recurrence.step_nodes, *ordered([recurrence.payoff])]
+    read = {arg for node in nodes if not node.uniform for arg in node.args}
+    read |= {recurrence.payoff, *(each.initial for each in recurrence.variables)}
+    return {node for node in read if node.uniform}
+
+
+@lru_cache(maxsize=64)
+def _piloted(
+    problem: Problem, method: str, shift: bool, max_level: int
+) -> tuple[Recurrence, Ranges]:
+    """Kept apart from the formats, so that a run which widens those needs no second pilot."""
+    recurrence = euler_recurrence(problem, method, shift=shift)
+    return recurrence, find_ranges(problem, recurrence, max_level=max_level)
 
 
 @lru_cache(maxsize=64)
 def _compile(problem: Problem, options: Options) -> Design:
-    recurrence = euler_recurrence(problem, options.method, shift=options.shift)
-    ranges = find_ranges(recurrence, problem.parameters, max_level=options.max_level)
+    recurrence, ranges = _piloted(problem, options.method, options.shift, options.max_level)
     formats = Formats(
         recurrence, ranges, options.precision, options.fraction_bits, options.headroom
     )
     scheme = _scheme(options)
     largest = scheme.largest_increment * options.refine // 2
+    noise = Fixed(port("noise", -largest, largest), scheme.fraction_bits)
+    core: tuple[Datapath, Timing] | str
     try:
-        datapath = lower(formats, Fixed(port("noise", -largest, largest), scheme.fraction_bits))
+        datapath = lower(formats, noise, Wording(problem, recurrence))
     except OverflowError as error:
-        raise InputError(
-            f"{problem.name}: its values span too many orders of magnitude for fixed point "
-            f"({error}); rescale the equation, or narrow the ranges"
-        ) from None
-    if options.refine == 4:
-        datapath = with_paired_steps(datapath)
-    timing, slots = schedule_loop(datapath.step, LEAST_SLOTS)
-    return Design(problem, options, recurrence, scheme, datapath, timing, slots, ranges.first_level)
+        core, slots = str(error), LEAST_SLOTS
+    else:
+        datapath = with_paired_steps(datapath) if options.refine == 4 else datapath
+        timing, slots = schedule_loop(datapath.step, LEAST_SLOTS)
+        core = datapath, timing
+    found = ranges.first_level, ranges.touching_roots, ranges.runaway_limits
+    return Design(problem, options, recurrence, scheme, core, slots, *found)
 
 
 def _scheme(options: Options) -> Scheme1 | Scheme2:

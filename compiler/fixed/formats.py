@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from bitsde.compiler.dag import ordered
-from bitsde.compiler.integer.fixed_point import integer_bits_for, quantise
+from bitsde.compiler.integer.fixed_point import Fixed, integer_bits_for, quantise
 from bitsde.compiler.stepping.recurrence import Recurrence, Variable
 from bitsde.compiler.symbolic.graph import Node, variable
 from bitsde.compiler.symbolic.operations import OPERATIONS
@@ -84,6 +84,11 @@ class Formats:
         largest = self.ranges.extents[node].largest
         return integer_bits_for(NODE_MARGIN * largest) + self.headroom if largest else None
 
+    def root_slack(self, root: Node, argument: Fixed) -> int:
+        """How far round-off alone may take the argument of `root` below zero, in its last place."""
+        size = self.ranges.touching_roots.get(root)
+        return quantise(size, argument.fraction_bits + 6 - self.precision) + 1 if size else 0
+
     def state(self, integral: Variable) -> StateFormat:
         """The format of a variable that sums increments. It is fine enough to resolve an increment
         on every level, so it gains a fraction bit for each bit by which those are shifted."""
@@ -96,9 +101,10 @@ class Formats:
         advance = next(
             (n for n in nodes if n.op == "advance" and n.args[0].data == integral.name), None
         )
-        sizes = (self.ranges.extents[node].largest for node in holds)
-        largest = max(*sizes, *map(abs, self._initial(integral)))
-        integer_bits = integer_bits_for(STATE_MARGIN * largest) + self.headroom
+        largest = max(*map(self._reach, holds), *map(abs, self._initial(integral)))
+        # A push need not make events more frequent, so what only they move gets a wider margin.
+        margin = STATE_MARGIN if advance else NODE_MARGIN
+        integer_bits = integer_bits_for(margin * largest) + self.headroom
         if user_range:
             integer_bits = integer_bits_for(max(map(abs, user_range)))
 
@@ -122,6 +128,11 @@ class Formats:
         size = 2 ** (integer_bits + fraction_bits)
         unsigned = integral.state and integral.state.boundary in ("positive", "absolute")
         return StateFormat(0 if unsigned else -size, size - 1, fraction_bits, increment_bits)
+
+    def _reach(self, node: Node) -> float:
+        """The largest size of a `hold`, with what it would be after an event that never fired."""
+        choices = node.args[0].args[1:] if node.args[0].op == "select" else ()
+        return max(self.ranges.extents[each].largest for each in (node, *choices))
 
     def _initial(self, integral: Variable) -> tuple[float, float]:
         return self.ranges.bounds(integral.initial)

@@ -22,25 +22,36 @@ from bitsde.compiler.integer.program import (
     select,
 )
 from bitsde.compiler.stepping.recurrence import Variable, noise_name
-from bitsde.compiler.symbolic.graph import Node, constant, describe, variable
+from bitsde.compiler.symbolic.graph import Node, constant, variable
 from bitsde.compiler.symbolic.guards import guards_of
 from bitsde.compiler.symbolic.operations import OPERATIONS
 
 from .datapath import FAULT_BITS, Coefficient, Datapath
 from .formats import MAX_OPERAND_BITS, MAX_SUM_BITS, Formats, shortest
+from .ranges import COEFFICIENT_SLACK, LARGEST_VALUE
+from .wording import Wording
 
-_COEFFICIENT_SLACK = 1.02  # sampled bounds can miss an extremum inside the parameter ranges
 
+def lower(formats: Formats, noise: Fixed, wording: Wording) -> Datapath:
+    """`noise` gives the format and the bounds of a Brownian increment of unit variance.
 
-def lower(formats: Formats, noise: Fixed) -> Datapath:
-    """`noise` gives the format and the bounds of a Brownian increment of unit variance."""
-    return _Lowering(formats, noise).datapath()
+    Raises an `OverflowError` that names the value which fixed point cannot hold, if there is one.
+    """
+    if node := formats.ranges.too_large:
+        raise OverflowError(f"{wording.of(node)} passes {LARGEST_VALUE:g}, which is too large")
+    lowering = _Lowering(formats, noise, wording)
+    try:
+        return lowering.datapath()
+    except OverflowError:
+        culprit = wording.of(lowering.latest)
+        raise OverflowError(f"{culprit} spans too many orders of magnitude") from None
 
 
 class _Lowering:
-    def __init__(self, formats: Formats, noise: Fixed) -> None:
-        self.formats = formats
+    def __init__(self, formats: Formats, noise: Fixed, wording: Wording) -> None:
+        self.formats, self.wording = formats, wording
         self.recurrence = recurrence = formats.recurrence
+        self.latest = recurrence.payoff  # the node that is being lowered
         self.coefficients: dict[tuple[Node, int], Coefficient] = {}
         self.faults: list[tuple[str, Int]] = []
         self.states = {
@@ -110,16 +121,14 @@ class _Lowering:
         if node in self.guards:
             flag &= self.truth(self.guards[node])
         if flag != literal(0):
-            self.faults.append((f"{describe(node)} {complaint}", flag))
+            self.faults.append((f"{self.wording.of(node)} {complaint}", flag))
 
     def fault_mask(self, start: int) -> Int:
         flags = [flag << (index % FAULT_BITS) for index, (_, flag) in enumerate(self.faults)]
         return reduce(Int.__or__, flags[start:], literal(0))
 
-    def saturated(
-        self, node: Node, value: Fixed, low: int, high: int, complaint: str = "overflows"
-    ) -> Fixed:
-        self.watch(node, complaint, outside(value.raw, low, high))
+    def saturated(self, node: Node, value: Fixed, low: int, high: int) -> Fixed:
+        self.watch(node, "overflows", outside(value.raw, low, high))
         return Fixed(clamp(value.raw, low, high), value.fraction_bits)
 
     def limited(self, node: Node, value: Fixed) -> Fixed:
@@ -134,13 +143,13 @@ class _Lowering:
 
     def uniform_integer_bits(self, node: Node) -> int:
         largest = max(map(abs, self.formats.ranges.bounds(node)))
-        return integer_bits_for(largest * _COEFFICIENT_SLACK)
+        return integer_bits_for(largest * COEFFICIENT_SLACK)
 
     def uniform(self, node: Node, fraction_bits: int) -> Fixed:
         if node.op == "constant":
             return Fixed(literal(quantise(node.data, fraction_bits)), fraction_bits)
         if (node, fraction_bits) not in self.coefficients:
-            ends = [x * _COEFFICIENT_SLACK for x in self.formats.ranges.bounds(node)]
+            ends = [x * COEFFICIENT_SLACK for x in self.formats.ranges.bounds(node)]
             low, high = (quantise(end, fraction_bits) for end in ends)
             self.add_coefficient(node, min(low, 0), max(high, 1), fraction_bits)
         return self.coefficients[node, fraction_bits].value
@@ -198,7 +207,7 @@ class _Lowering:
                     continue
                 if node.op != "hold" and not self.unbounded.isdisjoint(node.args):
                     self.unbounded.add(node)
-                rule = OPERATIONS[node.op].lower
+                rule, self.latest = OPERATIONS[node.op].lower, node
                 assert rule, f"only the host can compute {node.op}"
                 value = rule(self, node)
                 self.values[node] = value if node.op == "hold" else self.limited(node, value)
@@ -297,7 +306,9 @@ class _Lowering:
                 self.watch(node, domain.complaint, program.is_zero(last.raw))
             else:
                 least = math.ceil(math.ldexp(domain.least, last.fraction_bits))
-                last = self.saturated(node, last, least, max(last.raw.high, 3), domain.complaint)
+                slack, high = self.formats.root_slack(node, last), max(last.raw.high, 3)
+                self.watch(node, domain.complaint, outside(last.raw, least - slack, high))
+                last = Fixed(clamp(last.raw, least, high), last.fraction_bits)
         return self.rounded(
             node, unit(*(self.operand(a, bits) for a in node.args[:-1]), last, bits)
         )

@@ -1,6 +1,6 @@
 """`bitsde.verify`: the RTL against the integer model, and that against float64."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from bitsde.options import (
 from bitsde.provenance import provenance
 from bitsde.public_calls import public_call
 from bitsde.reference.models.float_model import job_differences
+from bitsde.reference.models.roundoff_bound import check_bound
 from bitsde.sampling.backends import SIMULATORS
 
 MAX_STEPS = 2**24  # the model keeps every step's words in memory
@@ -35,18 +36,28 @@ _LARGEST_DISTANCE = 1e150  # its square is finite
 
 @dataclass(frozen=True)
 class VerifiedLevel:
-    """The distances are those of the integer model's P_ℓ − P_ℓ₋₁ from float64 on the same bits."""
+    """The distances are those of the integer model's P_ℓ − P_ℓ₋₁ from float64 on the same bits.
+
+    `beyond_bound` counts the samples whose P_ℓ is further than `bound` from float64. The bound is
+    None where none applies.
+    """
 
     level: int
     samples: int
     mismatches: int
     rms_distance: float
     max_distance: float
+    bound: float | None = None
+    beyond_bound: int = 0
 
 
 @dataclass(frozen=True)
 class Verification:
-    """`compared` counts samples. `details` describes the first of the `mismatches`."""
+    """`compared` counts samples. `details` describes the first of the `mismatches`.
+
+    The core has `passed` if it has no mismatch and stays close to float64. If it is too far from
+    float64, `reason` says where.
+    """
 
     problem: str
     compared: int
@@ -61,6 +72,8 @@ class Verification:
     options: dict[str, Any]
     parameters: dict[str, float]
     version: str
+    passed: bool = True
+    reason: str | None = None
 
 
 @public_call
@@ -87,8 +100,9 @@ def verify(
     """Simulate the core under cocotb, and compare every sample with the integer model.
 
     Returns:
-        A `Verification`, with the number of samples `compared` and of `mismatches`. A mismatch
-        raises no error. Its `levels` give the integer model's distance from float64.
+        A `Verification`, with the number of samples `compared` and of `mismatches`. Its `levels`
+        give the integer model's distance from float64. A mismatch, or a distance beyond the bound
+        for automatic formats, raises no error: `passed` is then False.
 
     Example:
         >>> bitsde.verify("ou", levels=(0, 3), samples=20).mismatches  # doctest: +SKIP
@@ -110,13 +124,17 @@ def verify(
     progress(f"running the core under {sim}", 0, 0)
     checks = check_core(design, jobs, sim, waves=output_file(waves) if waves else None)
     details, rows = [str(mismatch) for check in checks for mismatch in check.mismatches], []
-    unit = 2.0**-design.datapath.payoff_fraction_bits
+    unit, imprecise = 2.0**-design.datapath.payoff_fraction_bits, []
     for check in checks:
         rounded = (check.model.fine - check.model.coarse) * unit
         distance = np.abs(rounded - job_differences(design, check.job))
         distance = np.nan_to_num(distance).clip(0, _LARGEST_DISTANCE)
         rms, worst = float(np.sqrt(np.mean(distance**2))), float(distance.max())
-        rows.append(VerifiedLevel(check.job.level, samples, len(check.mismatches), rms, worst))
+        row = VerifiedLevel(check.job.level, samples, len(check.mismatches), rms, worst)
+        if judged := check_bound(design, check.job, check.model):
+            row = replace(row, bound=judged.bound, beyond_bound=judged.beyond)
+            imprecise += [row] * (not judged.passed)
+        rows.append(row)
     benches = block_benches(design, seed) if blocks else {}
     for done, (name, bench) in enumerate(benches.items()):
         progress(f"running the {name} under {sim}", done, len(benches))
@@ -132,5 +150,15 @@ def verify(
         seed=seed,
         scheme=design.options.scheme,
         design=design.digest,
+        passed=not details and not imprecise,
+        reason=_too_far(imprecise[-1]) if imprecise else None,
         **provenance(design),
+    )
+
+
+def _too_far(row: VerifiedLevel) -> str:
+    return (
+        f"on level {row.level}, {row.beyond_bound} of {row.samples} samples are further from "
+        f"float64 than the bound of {row.bound:.1e}; narrow the ranges of the parameters and "
+        f"states, or raise {named('precision')}"
     )

@@ -148,6 +148,8 @@ def open_backend(
     name = where.backend or ("float" if scheme == "normal" else "twin")
     if scheme == "normal" and name != "float":
         raise InputError(f"{named('scheme', 'normal')} runs on {named('backend', 'float')} alone")
+    if name != "float":
+        design.require_core()
     reference = Float(design, true_normals=scheme != "2")
     on_cpu = Float(design, true_normals=scheme == "normal") if name == "float" else Twin(design)
     sampler: Sampler = Binned(on_cpu, bins) if bins else on_cpu

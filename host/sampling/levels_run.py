@@ -7,6 +7,7 @@ from typing import Any
 
 from bitsde.base.exceptions import require_integer
 from bitsde.base.option_names import named
+from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import MAX_LEVEL, STREAM_BITS, Job
 from bitsde.options import Progress, design_for, level_range, seed_or_fresh
 from bitsde.problems.loading import ProblemLike
@@ -83,13 +84,12 @@ def run_levels(
             tally = opened.level(number, number > design.coarsest_level).main
             rows.append(_measure(tally, samples, seed, opened))
             faults |= tally.sums.faults
-    overflows = sum(row.overflows for row in rows)
     result = Levels(
         problem=design.problem.name,
         levels=rows,
         lanes=design.options.lanes,
-        fraction_bits=design.datapath.payoff_fraction_bits,
-        reason=f"in {overflows} of the samples, {'; '.join(sorted(faults))}" if faults else None,
+        fraction_bits=design.datapath.payoff_fraction_bits if design.has_core else 0,
+        reason=_reason(design, rows, faults) if faults else None,
         seed=seed,
         scheme=design.options.scheme,
         backend=opened.name,
@@ -97,6 +97,17 @@ def run_levels(
         **provenance(design),
     )
     return Run(result, design)
+
+
+def _reason(design: Design, rows: list[LevelStatistics], faults: set[str]) -> str:
+    reason = f"in {sum(row.overflows for row in rows)} of the samples, {'; '.join(sorted(faults))}"
+    first, last_faulty = design.first_level, max(row.level for row in rows if row.overflows)
+    if design.coarsest_level < first and last_faulty < first + design.stride:
+        reason += (
+            f": paths of fewer than {2**first} steps are unstable, so ask for the levels from "
+            f"{first + design.stride} on"
+        )
+    return reason
 
 
 def _measure(tally: Tally, samples: int, seed: int, backend: Backend) -> LevelStatistics:

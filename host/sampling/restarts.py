@@ -8,11 +8,12 @@ from typing import Any
 from bitsde.base.exceptions import InputError
 from bitsde.base.option_names import flag
 from bitsde.compiler.design import Design, compile_design
+from bitsde.compiler.fixed.stability import LAST_FIRST_LEVEL
 from bitsde.compiler.options import MAX_HEADROOM, MAX_PRECISION
 from bitsde.reference.mlmc.hierarchy import Level, Tally
 
 _HEADROOM_STEP = 3
-_MOST_SKIPPED_LEVELS = 4
+_MOST_SKIPPED_LEVELS = 6
 _STEPS_WORTH_SAVING = 1e9
 
 
@@ -37,27 +38,44 @@ class RetryPolicy:
     def after(self, levels: list[Level]) -> Retry | None:
         if not faults(_tallies(levels)):
             return self._more_precise(levels)
-        return self.wider(_tallies(levels)) or self._from_a_finer_level(levels)
+        return self.after_faults(_tallies(levels))
 
-    def can_widen(self, tallies: list[Tally]) -> bool:
-        return self.wider(tallies) is not None
+    def can_mend(self, tallies: list[Tally]) -> bool:
+        return self.after_faults(tallies) is not None
 
-    def wider(self, tallies: list[Tally]) -> Retry | None:
+    def after_faults(self, tallies: list[Tally]) -> Retry | None:
+        """An overflow comes from narrow formats, or from a path that a long step threw off. Where
+        both are possible, two finer first levels are tried before each widening."""
+        if not faults(tallies):
+            return None
+        widenings = self.design.options.headroom // _HEADROOM_STEP
+        if self.design.runaway_limits and self._skipped_levels < 2 * (widenings + 1):
+            return self._from_a_finer_level(tallies) or self._wider(tallies)
+        return self._wider(tallies) or self._from_a_finer_level(tallies)
+
+    @property
+    def _skipped_levels(self) -> int:
+        by_the_pilot = compile_design(self.design.problem, self.design.options).first_level
+        return self.design.first_level - by_the_pilot
+
+    def _wider(self, tallies: list[Tally]) -> Retry | None:
         found, headroom = faults(tallies), self.design.options.headroom + _HEADROOM_STEP
         if headroom > MAX_HEADROOM or not any(each.endswith("overflows") for each in found):
             return None
         return self._rebuilt("; ".join(found), "headroom", headroom)
 
-    def _from_a_finer_level(self, levels: list[Level]) -> Retry | None:
+    def _from_a_finer_level(self, tallies: list[Tally]) -> Retry | None:
         """Drop the first level, whose long steps can leave a domain that the equation does not."""
-        pilot_level = compile_design(self.design.problem, self.design.options).first_level
-        first, found = self.design.first_level + 1, faults(levels[0].tallies + levels[1].tallies)
-        if not found or first > pilot_level + _MOST_SKIPPED_LEVELS:
+        design, first = self.design, self.design.first_level + 1
+        if first > LAST_FIRST_LEVEL or self._skipped_levels >= _MOST_SKIPPED_LEVELS:
             return None
-        if self.design.options.max_level < first or faults(levels[-1].tallies):
+        faulty = {tally.level for tally in tallies if tally.sums.faults}
+        # Paths can be thrown off on many levels. Other faults must be those of the coarse ones.
+        only_coarse = min(faulty) < first + design.stride and max(faulty) < tallies[-1].level
+        if not only_coarse and not design.runaway_limits:
             return None
-        warning = f"with {2 ** (first - 1)} or {2**first} steps, {'; '.join(found)}"
-        return Retry(replace(self.design, first_level=first), "first level", warning)
+        warning = f"with {2 ** min(faulty)} steps, {'; '.join(faults(tallies))}"
+        return Retry(replace(design, first_level=first), "first level", warning)
 
     def _more_precise(self, levels: list[Level]) -> Retry | None:
         if not self.free_precision or self.design.options.precision == MAX_PRECISION:
@@ -72,6 +90,7 @@ class RetryPolicy:
             with suppress(InputError):  # the formats may have no room left
                 options = replace(self.design.options, **{option: value})
                 design = compile_design(self.design.problem, options)
+                design.require_core()
                 design = replace(design, first_level=self.design.first_level)
                 return Retry(design, option, f"{cause}, so the run took {flag(option)} {value}")
         return None

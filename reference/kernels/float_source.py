@@ -11,12 +11,14 @@ from bitsde.compiler.dag import ordered
 from bitsde.compiler.design import Design
 from bitsde.compiler.fixed.datapath import FAULT_BITS
 from bitsde.compiler.fixed.refinement import PAIRED
+from bitsde.compiler.fixed.roots import FLOAT_ROUND_OFF
+from bitsde.compiler.fixed.wording import Wording
 from bitsde.compiler.interface import jobs
 from bitsde.compiler.noise import approximations, normal
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import node_scale
 from bitsde.compiler.stepping.recurrence import noise_name
-from bitsde.compiler.symbolic.graph import Node, apply, describe, evaluate
+from bitsde.compiler.symbolic.graph import Node, apply, evaluate
 from bitsde.compiler.symbolic.guards import guards_of
 from bitsde.compiler.symbolic.operations import OPERATIONS
 
@@ -30,6 +32,9 @@ class FloatSource:
         self.design, recurrence = design, design.recurrence
         self.uniforms: dict[Node, int] = {}
         self.faults = ["the functional is infinite or undefined"]
+        self._wording = Wording(design.problem, recurrence)
+        limits = design.runaway_limits
+        self._limits = {v.update: limits[v.name] for v in recurrence.variables if v.name in limits}
         carried = {each.name: f"state{i}" for i, each in enumerate(recurrence.variables)}
         at_end = {name: f"path.{field}" for name, field in carried.items()}
         in_step = {noise_name(j): f"noise[{j}]" for j in range(recurrence.noises)}
@@ -90,6 +95,12 @@ class FloatSource:
         def text(node: Node) -> str:
             return self._uniform(node) if node.uniform else names[node]
 
+        def watch(node: Node, violated: str, complaint: str) -> None:
+            guard = f" & ({text(guards[node])} != 0)" if node in guards else ""
+            bit = 1 << len(self.faults) % FAULT_BITS
+            lines.append(f"    faults |= ({violated}){guard} ? {bit} : 0;\n")
+            self.faults.append(f"{self._wording.of(node)} {complaint}")
+
         guards = guards_of(ordered(outputs.values()))
         for node in (node for node in ordered(outputs.values()) if not node.uniform):
             names[node] = f"v{len(names)}"
@@ -104,14 +115,14 @@ class FloatSource:
                     f"    static const double {texts[-1]}[] = {{{_doubles(node.data)}}};\n"
                 )
             if domain := operation.domain:
-                violated = f"({domain.violated.format(texts[-1])})"
-                violated += f" & ({text(guards[node])} != 0)" if node in guards else ""
-                bit = 1 << len(self.faults) % FAULT_BITS
-                lines.append(f"    faults |= {violated} ? {bit} : 0;\n")
-                self.faults.append(f"{describe(node)} {domain.complaint}")
+                slack = self.design.touching_roots.get(node, 0) * FLOAT_ROUND_OFF
+                argument = f"{texts[-1]} + {slack!r}" if slack else texts[-1]
+                watch(node, domain.violated.format(argument), domain.complaint)
                 if domain.least is not None:
                     texts[-1] = f"fmax({texts[-1]}, {domain.least!r})"
             lines.append(f"    const double {names[node]} = {operation.c.format(*texts)};\n")
+            if node in self._limits:
+                watch(node, f"fabs({names[node]}) > {self._limits[node]!r}", "runs away")
         fields = {name: text(node) for name, node in outputs.items()} | {"faults": "faults"}
         return c_function(signature, "".join(lines), c_structure(kind, fields))
 

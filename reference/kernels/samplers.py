@@ -35,9 +35,10 @@ class _OnCpu(ABC):
 
     def __getstate__(self) -> tuple[list[Vertex], dict[str, Any]]:
         """Pickle the graphs first, from the leaves up, or pickle would recurse too deeply."""
-        design, datapath = self.design, self.design.datapath
-        roots: list[Vertex] = [design.recurrence.payoff]
-        roots += [*design.recurrence.step_nodes, *datapath.step.values, *datapath.payoff.values]
+        design = self.design
+        roots: list[Vertex] = [design.recurrence.payoff, *design.recurrence.step_nodes]
+        if design.has_core:
+            roots += [*design.datapath.step.values, *design.datapath.payoff.values]
         roots += design.problem.expressions
         return ordered(roots), vars(self)
 

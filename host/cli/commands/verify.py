@@ -17,13 +17,15 @@ def run(arguments: argparse.Namespace) -> Status:
     (print_json if arguments.json else _show)(result)
     for detail in result.details:
         complain("mismatch", detail)
-    return Status.FAILED if result.mismatches else Status.DONE
+    if result.reason:
+        complain("imprecise", result.reason)
+    return Status.DONE if result.passed else Status.FAILED
 
 
 def _show(result: Verification) -> None:
     print_line(f"{result.problem}: scheme {result.scheme} under {result.sim}, seed {result.seed}")
     print_table(
-        ("level", "samples", "mismatches", "from float64: rms", "largest"),
+        ("level", "samples", "mismatches", "from float64: rms", "largest", "bound", "beyond"),
         (
             (
                 str(each.level),
@@ -31,6 +33,8 @@ def _show(result: Verification) -> None:
                 str(each.mismatches),
                 f"{each.rms_distance:.1e}",
                 f"{each.max_distance:.1e}",
+                "none" if each.bound is None else f"{each.bound:.1e}",
+                str(each.beyond_bound),
             )
             for each in result.levels
         ),

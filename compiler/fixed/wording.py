@@ -1,0 +1,54 @@
+"""Words for the nodes of a recurrence, in the terms of the problem's own file."""
+
+from bitsde.compiler.dag import ordered
+from bitsde.compiler.problem import TIME, Problem
+from bitsde.compiler.stepping.fixings import with_gathered_fixings
+from bitsde.compiler.stepping.path_terms import terms_of
+from bitsde.compiler.stepping.recurrence import LEVEL, Recurrence
+from bitsde.compiler.symbolic.graph import Node, describe, variable
+from bitsde.compiler.symbolic.operations import OPERATIONS
+
+_INTERNAL_OPERATIONS = ("advance", "select", "table", "floor")
+_FUNCTIONAL = "the functional"
+
+
+class Wording:
+    """A node that the user could have written gets its formula. One that holds the noise, the
+    step's length or the grid gets the name of the state or the path term that it is computed for.
+    """
+
+    def __init__(self, problem: Problem, recurrence: Recurrence) -> None:
+        self._states = {state.name for state in problem.states}
+        self._names = {name: name for name in (*self._states, *problem.values, TIME.data)}
+        for number, term in enumerate(terms_of(with_gathered_fixings(problem).value), start=1):
+            self._names[f"{term.op} {number}"] = describe(term)
+        self._owners: dict[Node, str] = {}
+        for each in recurrence.variables:
+            own = self._names.get(each.name, _FUNCTIONAL)
+            place = f"the step of {own}" if each.name in self._states else own
+            self._owners = dict.fromkeys(ordered([each.update]), place) | self._owners
+        # What `describe` is to print for a node, where that is not the node's own formula.
+        self._texts: dict[Node, str] = {}
+        for node in ordered([*self._owners, recurrence.payoff]):
+            if text := self._text(node):
+                self._texts[node] = text
+
+    def of(self, node: Node) -> str:
+        if self._texts.get(node) != "…":
+            return describe(node, names=self._texts)
+        place = self._owners.get(node, _FUNCTIONAL)
+        return place if node.op in ("hold", "advance", "variable") else f"a term in {place}"
+
+    def _text(self, node: Node) -> str | None:
+        if node.op in ("hold", "variable", "parameter"):
+            return self._names.get(node.data, "…")
+        if node.op == "given":
+            return self._texts.get(node.args[1])
+        if node.op == "add" and LEVEL in ordered([node]):  # a mean with its end corrections
+            for arg in node.args:
+                if arg == variable(arg.data) and arg.data.startswith("average "):
+                    return self._texts[arg]
+        hidden = any(self._texts.get(arg) == "…" for arg in node.args)
+        operation = OPERATIONS.get(node.op)
+        keeps_its_name = operation and not node.uniform and (operation.domain or node.op == "exp")
+        return "…" if node.op in _INTERNAL_OPERATIONS or (hidden and not keeps_its_name) else None

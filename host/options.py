@@ -122,6 +122,7 @@ def core_design(problem: ProblemLike, options: Mapping[str, Any]) -> Design:
         raise InputError(
             f"{named('scheme', 'normal')} has no core; it runs on {named('backend', 'float')} alone"
         )
+    design.require_core()
     return design
 
 

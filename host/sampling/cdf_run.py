@@ -135,10 +135,10 @@ def run_cdf(
                 max_steps=max_steps or limit,
                 trial_steps=math.inf if max_steps else limit * TRIAL_SHARE,
                 runner=opened.runner,
-                stop=policy.can_widen,
+                stop=policy.can_mend,
             )
             reason = estimator.reach(eps)
-        if not (retry := policy.wider(estimator.tallies)):
+        if not (retry := policy.after_faults(estimator.tallies)):
             break
         design, warnings = retry.design, [retry.warning]
 

@@ -16,6 +16,7 @@ from .ranges import Ranges
 
 WORD_BITS = 30  # a magnitude that leaves room for a sign and a carry in the twin's 32-bit lanes
 MAX_OPERAND_BITS = 30
+MAX_SHARP_BITS = 43  # of an operand that has to resolve a short pulse or a bump
 MAX_SUM_BITS = 54
 STATE_MARGIN = 1.25
 NODE_MARGIN = 4
@@ -78,6 +79,9 @@ class Formats:
             needed = bits - _DYNAMIC_RANGE - integer_bits_for(typical)
             fraction_bits = max(fraction_bits, needed)
         return min(fraction_bits, most - integer_bits)
+
+    def most_operand_bits(self, node: Node) -> int:
+        return MAX_SHARP_BITS if node in self.ranges.sharp else MAX_OPERAND_BITS
 
     def limit_bits(self, node: Node) -> int | None:
         """The integer bits that hold `node` by the pilot run, if that ever saw it leave zero."""

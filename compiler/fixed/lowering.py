@@ -173,7 +173,7 @@ class _Lowering:
         value = self.lowered(node)
         if node.op == "table":  # it has chosen its own bits
             return value
-        most = max(bits, MAX_OPERAND_BITS)
+        most = max(bits, self.formats.most_operand_bits(node))
         return value.at_most(self.formats.resolution(node, value.integer_bits, bits, most))
 
     def addends(self, node: Node) -> tuple[Int, Int, int]:
@@ -271,11 +271,19 @@ class _Lowering:
             return self.operand(left, bits) * self.lowered(right)  # a shift loses nothing
         factor = self.operand(right, bits)
         if left == right:
+            factor = factor.within_bits(MAX_OPERAND_BITS)
             square = factor * factor
             return Fixed(program.assume(square.raw, 0, square.raw.high), square.fraction_bits)
         # Giving up one bit of a coefficient can make the product fit the twin's lanes.
         one_less = left.uniform and bits + factor.raw.magnitude_bits == 32
-        return self.operand(left, bits - one_less) * factor
+        other = self.operand(left, bits - one_less)
+        if not self.formats.ranges.sharp.isdisjoint(
+            (left, right)
+        ):  # they share what bits there are
+            room = 2 * MAX_OPERAND_BITS
+            other = other.within_bits(max(MAX_OPERAND_BITS, room - factor.raw.magnitude_bits))
+            factor = factor.within_bits(room - other.raw.magnitude_bits)
+        return other * factor
 
     def advanced(self, node: Node) -> Fixed:
         """state + increment · 2**−shift, rounded once and to nearest even."""
@@ -316,9 +324,12 @@ class _Lowering:
     def exponential(self, node: Node) -> Fixed:
         bits = self.formats.operand_bits
         log2_e, fraction_bits = shortest(math.log2(math.e), bits)
-        exponent = self.operand(node.args[0], bits) * Fixed(literal(log2_e), fraction_bits)
-        exponent = exponent.to_odd(bits + 1)
-        limit = self.formats.limit_bits(node) or 0
+        argument, limit = self.operand(node.args[0], bits), self.formats.limit_bits(node) or 0
+        if node.args[0] in self.formats.ranges.sharp:  # far from its bump, the result is 0 anyway
+            whole = self.lowered(node.args[0])
+            reach = quantise(abs(limit) + MAX_SUM_BITS, whole.fraction_bits) + 1
+            argument = Fixed(clamp(whole.raw, -reach, reach), whole.fraction_bits).within_bits(bits)
+        exponent = (argument * Fixed(literal(log2_e), fraction_bits)).to_odd(bits + 1)
         top = quantise(limit, exponent.fraction_bits) - 1
         low = min(exponent.raw.low, top)
         exponent = self.saturated(node, exponent, low, top)

@@ -15,20 +15,19 @@ from typing import Any
 import numpy as np
 
 from bitsde.compiler.dag import ordered
-from bitsde.compiler.problem import Parameter
+from bitsde.compiler.problem import TIME, Parameter
 from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence, noise_name
 from bitsde.compiler.symbolic.graph import Node, evaluate, variable
-from bitsde.compiler.symbolic.guards import guards_of
 from bitsde.compiler.symbolic.operations import OPERATIONS
 
 from .block_steps import BlockStepper, Values
-from .roots import cancelling_terms
+from .watch import BOUNDLESS, Watch
 
 PLAIN_PATHS = 256
 PUSHED_PATHS = 768
 PUSH = 6.0
+LEAST_PILOT_LEVEL = 6
 LAST_FULL_LEVEL = 12  # each later one has half the paths, down to an eighth
-BOUNDLESS = 1e60  # a value above this counts as infinite
 _MOST_HALVINGS = 3
 _BLOCK_VALUES = 2**15
 _RUN_OUT_STEPS = 24
@@ -59,6 +58,8 @@ class Pilot:
     typical: np.ndarray  # the mean on plain paths, where it is not zero
     unguarded: dict[Node, float]  # the mean of a guarded node, whether it counted or not
     least: dict[Node, float]  # the lowest argument of each root of a difference
+    nearest_to_zero: dict[Node, float]  # of each variable; 0 if plain paths reach or cross zero
+    span_means: dict[Node, np.ndarray]  # of a node that varies sharply in time, in each span
     thrown: np.ndarray  # for each path, whether it was thrown off
     payoffs: np.ndarray
     last_inputs: dict[str, Any]  # after the last step
@@ -94,7 +95,7 @@ def run_pilot(
     inputs |= {LEVEL.data: float(level), NOISE_WEIGHT.data: 1.0}
     noise = _Noise(recurrence.noises, level, random, deviations)
     stepper, failure = BlockStepper(recurrence, inputs), None
-    along = _Watch(recurrence.step_nodes, plain, noise.paths)
+    along = Watch(recurrence.step_nodes, plain, noise.paths, _timed(recurrence))
     steps = min(2**level, _BLOCK_VALUES // noise.paths)
     for start in range(0, 2**level, steps):
         values = stepper.advance(block := noise.block(start, steps), steps)
@@ -104,7 +105,7 @@ def run_pilot(
             states = _last_states(recurrence, values, step, path)
             failure = Failure(node, start + step, _has_domain(node), states)
             break
-    at_end = _Watch(ordered([recurrence.payoff]), plain, noise.paths)
+    at_end = Watch(ordered([recurrence.payoff]), plain, noise.paths, [])
     place = at_end.see(ends := stepper.at_end())
     if not failure and (culprit := place[1] if place else _pole(ends, plain)):
         failure = Failure(culprit, 2**level, _has_domain(culprit), {})
@@ -126,9 +127,11 @@ def run_pilot(
         plain=peaks[:, :plain].max(axis=1),
         pushed=np.where(thrown, 0, peaks)[:, plain:].max(axis=1),
         usual=np.sort(peaks[:, :plain])[:, plain // 2],
-        typical=np.concatenate([watch.total / watch.count.clip(1) for watch in (along, at_end)]),
+        typical=np.concatenate([along.typical, at_end.typical]),
         unguarded=along.unguarded,
         least={n: float(low[~thrown].min()) for n, low in (along.least | at_end.least).items()},
+        nearest_to_zero={n: max(low, -high, 0) for n, (low, high) in along.ends.items()},
+        span_means={} if failure else _span_means(recurrence, along, level),
         thrown=thrown,
         payoffs=np.broadcast_to(ends[recurrence.payoff], noise.paths),
         last_inputs=inputs,
@@ -148,6 +151,23 @@ def run_out(recurrence: Recurrence, inputs: Mapping[str, Any]) -> Any:
     return largest
 
 
+def _timed(recurrence: Recurrence) -> list[Node]:
+    """The parts of the increments that read the grid's tables, or a `t` that makes bumps."""
+    timed = {TIME} if recurrence.resolving_level > LEAST_PILOT_LEVEL else set()
+    nodes = ordered(node.args[1] for node in recurrence.step_nodes if node.op == "advance")
+    for node in nodes:
+        if node.op == "table" or not timed.isdisjoint(node.args):
+            timed.add(node)
+    return [node for node in nodes if node in timed and node.args]
+
+
+def _span_means(recurrence: Recurrence, along: Watch, level: int) -> dict[Node, np.ndarray]:
+    """The spans are the grid's segments, or a few times the width of the narrowest bump."""
+    spans = 2 ** max(recurrence.grid.level, min(recurrence.resolving_level, level) - 2)
+    steps = along.by_step.items()
+    return {node: np.concatenate(rows).reshape(spans, -1).mean(axis=1) for node, rows in steps}
+
+
 def _has_domain(node: Node) -> bool:
     return node.is_operation and OPERATIONS[node.op].domain is not None
 
@@ -156,7 +176,7 @@ def _plain_paths(level: int) -> int:
     return PLAIN_PATHS >> min(max(level - LAST_FULL_LEVEL, 0), _MOST_HALVINGS)
 
 
-def _thrown(recurrence: Recurrence, along: "_Watch", inputs: Mapping[str, Any]) -> np.ndarray:
+def _thrown(recurrence: Recurrence, along: Watch, inputs: Mapping[str, Any]) -> np.ndarray:
     """The paths that left all bounds, and with them those that were on their way at the end."""
     updates = {each.update for each in recurrence.variables if each.state}
     thrown = (along.peaks[[node in updates for node in along.nodes]] > BOUNDLESS).any(axis=0)
@@ -220,45 +240,3 @@ class _Noise:
         """Give back the rest of the last block, so that no design depends on the blocks' size."""
         self.random.bit_generator.state = self.before_block
         self.random.standard_normal((steps, *self.push.shape))
-
-
-class _Watch:
-    """Running magnitudes of a list of nodes. `peaks` has a column for each path."""
-
-    def __init__(self, nodes: list[Node], plain: int, paths: int) -> None:
-        self.nodes, self.plain, self.guards = nodes, plain, guards_of(nodes)
-        self.peaks = np.zeros((len(nodes), paths))
-        self.total, self.count = np.zeros((2, len(nodes)))
-        self.unguarded = dict.fromkeys(self.guards, 0.0)
-        self.least = {node: np.full(paths, np.inf) for node in nodes if cancelling_terms(node)}
-
-    def see(self, values: Values) -> tuple[int, Node, int] | None:
-        """Returns the step, the node and the plain path of the first value that is not finite."""
-        failures = []
-        for index, node in enumerate(self.nodes):
-            if node.uniform and self.count[index]:
-                continue
-            sizes = np.abs(self._counted(node, values[node], values))
-            peaks, plain = self.peaks[index], sizes[:, : self.plain]
-            np.fmax(peaks, np.fmax.reduce(sizes), out=peaks)
-            with np.errstate(over="ignore"):
-                self.total[index] += plain.sum()
-            self.count[index] += np.count_nonzero(plain != 0)
-            if not np.isfinite(self.total[index]):
-                failures += [(s, index, p) for s, p in np.argwhere(~np.isfinite(plain))[:1]]
-            if node in self.guards and not self.count[index]:
-                anyway = np.abs(np.atleast_2d(values[node])[:, : self.plain])
-                mean = np.where(anyway < BOUNDLESS, anyway, 0).mean()
-                self.unguarded[node] = max(self.unguarded[node], float(mean))
-        for node, least in self.least.items():
-            arguments = self._counted(node, values[node.args[-1]], values)
-            np.fmin(least, np.fmin.reduce(arguments), out=least)
-        if not failures:
-            return None
-        step, index, path = min(failures)
-        return int(step), self.nodes[index], int(path)
-
-    def _counted(self, node: Node, value: Any, values: Values) -> np.ndarray:
-        """`value`, or zero where `node` does not count."""
-        guard = self.guards.get(node)
-        return np.atleast_2d(np.where(values[guard], value, 0) if guard else value)

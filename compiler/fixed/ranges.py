@@ -10,8 +10,9 @@ from bitsde.compiler.problem import Problem
 from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence
 from bitsde.compiler.symbolic.graph import Node, value_of
 
-from .pilot import BOUNDLESS, PUSH, Pilot, parameter_values, pilot_nodes, run_pilot
+from .pilot import PUSH, Pilot, parameter_values, pilot_nodes, run_pilot
 from .roots import FLOAT_ROUND_OFF, cancelling_terms
+from .small_values import in_quiet_spans, near_zero, share_left
 from .stability import (
     LAST_FIRST_LEVEL,
     WIDEST_REACH,
@@ -19,6 +20,7 @@ from .stability import (
     least_pilot_level,
     stable_pilots,
 )
+from .watch import BOUNDLESS
 
 LARGEST_VALUE = 1e18  # in a core
 COEFFICIENT_SLACK = 1.02  # sampled bounds can miss an extremum inside the parameter ranges
@@ -42,6 +44,7 @@ class Ranges:
         first_level: The coarsest level on which the scheme is stable.
         uniform_inputs: Arrays that span the parameter ranges and the levels.
         too_large: A node that passes `LARGEST_VALUE` on plain paths, if there is one.
+        sharp: The nodes that are far smaller in some span of time than in the others.
         touching_roots: The roots of differences that reach zero and never pass it, each with the
             size of the terms that cancel.
         runaway_limits: If steps can throw a path off, the size at which each state counts as lost.
@@ -51,6 +54,7 @@ class Ranges:
     first_level: int
     uniform_inputs: dict[str, Any]
     too_large: Node | None
+    sharp: frozenset[Node]
     touching_roots: dict[Node, float]
     runaway_limits: dict[str, float]
 
@@ -72,37 +76,28 @@ def find_ranges(problem: Problem, recurrence: Recurrence, *, max_level: int) -> 
     random = np.random.default_rng(0)
     values = {each.name: parameter_values(each, random) for each in problem.parameters}
     stable = stable_pilots(problem, recurrence, values, random)
-    nodes, finest = pilot_nodes(recurrence), stable[-1]
-    plain = np.max([pilot.plain for pilot in stable], axis=0)
-    pushed = np.max([pilot.pushed for pilot in stable], axis=0)
-    largest = np.maximum(plain, np.where(plain > 0, pushed.clip(0, plain * WIDEST_REACH), pushed))
-    extents: dict[Node, Extent] = {}
-    for node, size, typical in zip(nodes, largest, finest.typical, strict=True):
-        in_step = extents.get(node, Extent(0.0, 0.0))  # the payoff may share a node with the step
-        size = max(float(size), in_step.largest) or finest.unguarded.get(node, 0.0)
-        extents[node] = Extent(
-            min(size, LARGEST_VALUE * WIDEST_REACH),
-            in_step.typical or min(float(typical), LARGEST_VALUE),
-        )
-    for increment in (node.args[1] for node in nodes if node.op == "advance"):
-        typical = extents[increment].typical * _share_left(increment, finest, max_level)
-        extents[increment] = replace(extents[increment], typical=typical)
+    finest, extents = stable[-1], _extents(recurrence, stable)
+    limits = _runaway_limits(recurrence, stable) if can_throw_off(recurrence, finest) else {}
+    quiet = in_quiet_spans(finest, max_level)
+    small = (near_zero(recurrence, finest) if limits else {}) | quiet
+    increments = [node.args[1] for node in recurrence.step_nodes if node.op == "advance"]
+    for node in increments:
+        typical = small.pop(node, extents[node].typical) * share_left(node, finest, max_level)
+        extents[node] = replace(extents[node], typical=typical)
+    extents |= {node: replace(extents[node], typical=size) for node, size in small.items()}
 
     coarsest = recurrence.grid.level
     levels = np.arange(coarsest, max(max_level, coarsest) + 1.0).reshape(-1, 1, 1)
     weights = np.array([1, 0.5**0.5]).reshape(-1, 1)
-    sizes = zip(nodes, finest.plain, strict=True)
-    peaks = dict(zip(nodes, np.maximum(plain, pushed).tolist(), strict=True))
-    states = [each for each in recurrence.variables if each.state and peaks[each.update]]
+    sizes = zip(pilot_nodes(recurrence), finest.plain, strict=True)
     return Ranges(
         extents,
         first_level=stable[0].level,
         uniform_inputs=values | {LEVEL.data: levels, NOISE_WEIGHT.data: weights},
         too_large=next((n for n, size in sizes if size > LARGEST_VALUE and not n.uniform), None),
+        sharp=frozenset(quiet),
         touching_roots=_touching_roots(stable, extents),
-        runaway_limits={each.name: _RUNAWAY_MARGIN * peaks[each.update] for each in states}
-        if can_throw_off(recurrence, finest)
-        else {},
+        runaway_limits=limits,
     )
 
 
@@ -116,13 +111,26 @@ def payoff_spread(
     return float(np.ptp(payoffs[np.abs(payoffs) < BOUNDLESS].tolist() or [0]))
 
 
-def _share_left(increment: Node, pilot: Pilot, level: int) -> float:
-    """How much of a scaled increment remains on `level`: its drift shrinks, its noise does not."""
-    before, after = (
-        np.abs(np.atleast_1d(value_of(increment, each))[: pilot.plain_paths]).sum()
-        for each in (pilot.last_inputs, pilot.last_inputs | {LEVEL.data: float(level)})
-    )
-    return float(after / before) if 0 < after < before else 1.0
+def _extents(recurrence: Recurrence, pilots: list[Pilot]) -> dict[Node, Extent]:
+    plain = np.max([pilot.plain for pilot in pilots], axis=0)
+    pushed = np.max([pilot.pushed for pilot in pilots], axis=0)
+    largest = np.maximum(plain, np.where(plain > 0, pushed.clip(0, plain * WIDEST_REACH), pushed))
+    finest, extents = pilots[-1], dict[Node, Extent]()
+    for node, size, typical in zip(pilot_nodes(recurrence), largest, finest.typical, strict=True):
+        in_step = extents.get(node, Extent(0.0, 0.0))  # the payoff may share a node with the step
+        size = max(float(size), in_step.largest) or finest.unguarded.get(node, 0.0)
+        extents[node] = Extent(
+            min(size, LARGEST_VALUE * WIDEST_REACH),
+            in_step.typical or min(float(typical), LARGEST_VALUE),
+        )
+    return extents
+
+
+def _runaway_limits(recurrence: Recurrence, pilots: list[Pilot]) -> dict[str, float]:
+    sizes = np.max([np.maximum(pilot.plain, pilot.pushed) for pilot in pilots], axis=0)
+    peaks = dict(zip(pilot_nodes(recurrence), sizes.tolist(), strict=True))
+    moving = (each for each in recurrence.variables if each.state and peaks[each.update])
+    return {each.name: _RUNAWAY_MARGIN * peaks[each.update] for each in moving}
 
 
 def _touching_roots(pilots: list[Pilot], extents: Mapping[Node, Extent]) -> dict[Node, float]:

@@ -12,10 +12,18 @@ from bitsde.compiler.stepping.recurrence import Recurrence, needed_by, noise_nam
 from bitsde.compiler.symbolic.graph import Node
 from bitsde.compiler.symbolic.operations import OPERATIONS
 
-from .pilot import BOUNDLESS, LAST_FULL_LEVEL, Failure, Pilot, pilot_nodes, run_out, run_pilot
+from .pilot import (
+    LAST_FULL_LEVEL,
+    LEAST_PILOT_LEVEL,
+    Failure,
+    Pilot,
+    pilot_nodes,
+    run_out,
+    run_pilot,
+)
+from .watch import BOUNDLESS
 from .wording import Wording
 
-LEAST_PILOT_LEVEL = 6
 LAST_FIRST_LEVEL = 18  # the limit of stiffness; one more level has to confirm it
 WIDEST_REACH = 2.0**20  # no range is more than this many times the plain paths' extreme
 _WIDEST_BUMP_LEVEL = 8

@@ -138,6 +138,8 @@ def _touching_roots(pilots: list[Pilot], extents: Mapping[Node, Extent]) -> dict
     for root in pilots[0].least:
         least = min(pilot.least[root] for pilot in pilots)
         size = max(extents[each].largest for each in (root.args[-1], *cancelling_terms(root)))
-        if -FLOAT_ROUND_OFF * size <= least <= _TOUCHING * extents[root.args[-1]].typical:
+        # The factors of a product keep their signs unless a path stands right on a wall.
+        near = 0 if root.args[-1].op == "mul" else _TOUCHING * extents[root.args[-1]].typical
+        if -FLOAT_ROUND_OFF * size <= least <= near + FLOAT_ROUND_OFF * size:
             touching[root] = size
     return touching

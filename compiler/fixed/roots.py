@@ -10,7 +10,7 @@ FLOAT_ROUND_OFF = 2.0**-44  # relative to the terms of a difference
 
 
 def cancelling_terms(node: Node) -> list[Node]:
-    """If `node` is a root, the terms of the sums that are factors of its argument."""
+    """If `node` is a root, the terms of the inexact sums that are factors of its argument."""
     domain = OPERATIONS[node.op].domain if node.is_operation else None
     return _terms(node.args[-1]) if domain and domain.least == 0 and not node.uniform else []
 
@@ -20,4 +20,11 @@ def _terms(node: Node) -> list[Node]:
         return []
     if node.op == "mul":
         return [term for factor in dict.fromkeys(node.args) for term in _terms(factor)]
-    return list(node.args)
+    return [] if all(map(_is_exact, node.args)) else list(node.args)
+
+
+def _is_exact(node: Node) -> bool:
+    """A state and a short binary fraction need no rounding, so 1 − x is zero on a wall at 1."""
+    if node.op == "constant":
+        return (node.data * 2**8).is_integer()
+    return not node.uniform and node.op in ("variable", "hold", "given", "min", "max")

@@ -51,7 +51,7 @@ def near_zero(recurrence: Recurrence, pilot: Pilot) -> dict[Node, float]:
     for node in (node for node in recurrence.step_nodes if node.op == "advance"):
         own, increment, _ = node.args
         row, nearest = nodes.index(own), pilot.nearest_to_zero.get(own, 0)
-        if 0 < nearest * _WIDE_SPAN < pilot.pushed[row]:
+        if 0 < nearest * _WIDE_SPAN < min(pilot.pushed[row], pilot.typical[row] * 2**8):
             scale = max(nearest / pilot.typical[row] / _UNEVEN, _VANISHED)
             for each in _multiples(variable(own.data), ordered([increment])):
                 sizes[each] = float(pilot.typical[nodes.index(each)] * scale)

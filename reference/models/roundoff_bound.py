@@ -44,17 +44,19 @@ def check_bound(design: Design, job: Job, model: Samples) -> BoundCheck | None:
     if not (sound := (model.faults == 0) & np.isfinite(exact)).any():
         return None
     rounded = model.fine * 2.0**-design.datapath.payoff_fraction_bits
-    moved = (job_differences(_disturbed(design, error), job) for error in (share, -share))
-    changes = np.fmax(*(np.abs(each[sound] - exact[sound]) for each in moved))
+    trials = (_disturbed(design, error, seed) for error in (share, -share) for seed in (0, 1))
+    changes = np.fmax.reduce(
+        [np.abs(job_differences(d, job)[sound] - exact[sound]) for d in trials]
+    )
     sensitivity = np.quantile(np.nan_to_num(changes), 1 - _FLIPPED_SHARE / 2, method="higher")
     bound = float(share * (1 + np.abs(exact[sound]).max()) + sensitivity)
     beyond = int(np.count_nonzero(np.abs(rounded[sound] - exact[sound]) > bound))
-    return BoundCheck(bound, beyond, beyond <= _FLIPPED_SAMPLES + _FLIPPED_SHARE * sound.sum())
+    return BoundCheck(bound, beyond, beyond <= _FLIPPED_SAMPLES + _FLIPPED_SHARE * int(sound.sum()))
 
 
-def _disturbed(design: Design, error: float) -> Design:
+def _disturbed(design: Design, error: float, seed: int) -> Design:
     """`design` with a relative error of up to `error`, in float64, wherever the core rounds."""
-    recurrence, random = design.recurrence, np.random.default_rng(0)
+    recurrence, random = design.recurrence, np.random.default_rng(seed)
 
     def off(node: Node) -> Node:
         return exactly("mul", constant(1 + error * random.uniform(-1, 1)), node)

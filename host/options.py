@@ -123,6 +123,7 @@ def core_design(problem: ProblemLike, options: Mapping[str, Any]) -> Design:
             f"{named('scheme', 'normal')} has no core; it runs on {named('backend', 'float')} alone"
         )
     design.require_core()
+    design.check_core(design.coarsest_level, coupled=False)
     return design
 
 

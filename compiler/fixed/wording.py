@@ -2,9 +2,9 @@
 
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.problem import TIME, Problem
-from bitsde.compiler.stepping.fixings import with_gathered_fixings
 from bitsde.compiler.stepping.path_terms import terms_of
 from bitsde.compiler.stepping.recurrence import LEVEL, Recurrence
+from bitsde.compiler.stepping.schedules import with_gathered_fixings
 from bitsde.compiler.symbolic.graph import Node, describe, variable
 from bitsde.compiler.symbolic.operations import OPERATIONS
 
@@ -20,7 +20,8 @@ class Wording:
     def __init__(self, problem: Problem, recurrence: Recurrence) -> None:
         self._states = {state.name for state in problem.states}
         self._names = {name: name for name in (*self._states, *problem.values, TIME.data)}
-        for number, term in enumerate(terms_of(with_gathered_fixings(problem).value), start=1):
+        functional = with_gathered_fixings(problem, recurrence.grid).value
+        for number, term in enumerate(terms_of(functional), start=1):
             self._names[f"{term.op} {number}"] = describe(term)
         self._owners: dict[Node, str] = {}
         for each in recurrence.variables:

@@ -276,14 +276,14 @@ class _Lowering:
             return Fixed(program.assume(square.raw, 0, square.raw.high), square.fraction_bits)
         # Giving up one bit of a coefficient can make the product fit the twin's lanes.
         one_less = left.uniform and bits + factor.raw.magnitude_bits == 32
-        other = self.operand(left, bits - one_less)
+        scale = self.operand(left, bits - one_less)
         if not self.formats.ranges.sharp.isdisjoint(
             (left, right)
         ):  # they share what bits there are
             room = 2 * MAX_OPERAND_BITS
-            other = other.within_bits(max(MAX_OPERAND_BITS, room - factor.raw.magnitude_bits))
-            factor = factor.within_bits(room - other.raw.magnitude_bits)
-        return other * factor
+            scale = scale.within_bits(max(MAX_OPERAND_BITS, room - factor.raw.magnitude_bits))
+            factor = factor.within_bits(room - scale.raw.magnitude_bits)
+        return scale * factor
 
     def advanced(self, node: Node) -> Fixed:
         """state + increment · 2**−shift, rounded once and to nearest even."""

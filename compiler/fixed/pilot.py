@@ -176,7 +176,7 @@ def _plain_paths(level: int) -> int:
     return PLAIN_PATHS >> min(max(level - LAST_FULL_LEVEL, 0), _MOST_HALVINGS)
 
 
-def _thrown(recurrence: Recurrence, along: Watch, inputs: Mapping[str, Any]) -> np.ndarray:
+def _thrown(recurrence: Recurrence, along: Watch, inputs: Mapping[str, Any]) -> Any:
     """The paths that left all bounds, and with them those that were on their way at the end."""
     updates = {each.update for each in recurrence.variables if each.state}
     thrown = (along.peaks[[node in updates for node in along.nodes]] > BOUNDLESS).any(axis=0)
@@ -192,8 +192,8 @@ def _last_states(
     """The ends of the path's last step that gave a number, for each state."""
     states = {}
     for each in (each for each in recurrence.variables if each.state):
-        after = values[each.update]
-        ends = np.broadcast_arrays(values.get(variable(each.name), after), np.atleast_2d(after))
+        after = np.atleast_2d(values[each.update])
+        ends = np.broadcast_arrays(values.get(variable(each.name), after), after)
         before, after = (end[: step + 1, min(path, end.shape[1] - 1)] for end in ends)
         last = np.flatnonzero(~np.isnan(after))[-1:].sum()
         states[each.name] = float(before[last]), float(after[last])

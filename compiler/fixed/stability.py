@@ -9,7 +9,7 @@ from bitsde.base.exceptions import InputError
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.problem import Problem
 from bitsde.compiler.stepping.recurrence import Recurrence, needed_by, noise_name
-from bitsde.compiler.symbolic.graph import Node
+from bitsde.compiler.symbolic.graph import variable
 from bitsde.compiler.symbolic.operations import OPERATIONS
 
 from .pilot import (
@@ -133,7 +133,7 @@ def _hopeless(pilots: list[Pilot]) -> bool:
 
 
 def _swinging(failure: Failure) -> list[str]:
-    """The states that overshot zero by more than they were away from it, far from the others."""
+    """The states whose last step overshot zero, and ended further from it than it began."""
     return [
         name
         for name, (before, after) in failure.states.items()
@@ -155,11 +155,11 @@ def _refusal(problem: Problem, recurrence: Recurrence, pilots: list[Pilot]) -> s
         held = max((i for i, n in enumerate(nodes) if n.op == "hold"), key=change.__getitem__)
         return f"{wording.of(nodes[held])} is unstable {stiff}"
     if swinging := _swinging(failure):
-        return f"{swinging[0]} swings ever wider {stiff}"
+        return f"{wording.of(variable(swinging[0]))} swings ever wider {stiff}"
     node = failure.node
     if failure.undefined and (domain := OPERATIONS[node.op].domain):
         return f"on some paths {wording.of(node)} {domain.advice}"
-    if not (name := _runaway(recurrence, node, failure)):
+    if not (name := _runaway(problem, recurrence, failure)):
         return (
             f"on some paths {wording.of(node)} passes {BOUNDLESS:g}; rescale it, or cap it with min"
         )
@@ -171,9 +171,10 @@ def _refusal(problem: Problem, recurrence: Recurrence, pilots: list[Pilot]) -> s
     )
 
 
-def _runaway(recurrence: Recurrence, node: Node, failure: Failure) -> str | None:
-    """The largest of the states behind `node`, if `node` is a part of some state's step."""
-    steps = ordered(each.update for each in recurrence.variables if each.state)
+def _runaway(problem: Problem, recurrence: Recurrence, failure: Failure) -> str | None:
+    """The largest of the states behind the failing node, if that is a part of a state's step."""
+    node, names = failure.node, {state.name for state in problem.states}
+    steps = ordered(each.update for each in recurrence.variables if each.name in names)
     behind = [v.name for v in needed_by(node, recurrence.variables) if v.name in failure.states]
     if node not in steps or not behind:
         return None

@@ -45,11 +45,13 @@ class RetryPolicy:
 
     def after_faults(self, tallies: list[Tally]) -> Retry | None:
         """An overflow comes from narrow formats, or from a path that a long step threw off. Where
-        both are possible, two finer first levels are tried before each widening."""
-        if not faults(tallies):
+        both are possible, two finer first levels are tried before each widening. A path that has
+        left a function's domain may overflow too, and no width mends that."""
+        if not (found := faults(tallies)):
             return None
         widenings = self.design.options.headroom // _HEADROOM_STEP
-        if self.design.runaway_limits and self._skipped_levels < 2 * (widenings + 1):
+        thrown = self.design.runaway_limits and self._skipped_levels < 2 * (widenings + 1)
+        if thrown or not all(map(_is_overflow, found)):
             return self._from_a_finer_level(tallies) or self._wider(tallies)
         return self._wider(tallies) or self._from_a_finer_level(tallies)
 
@@ -60,7 +62,7 @@ class RetryPolicy:
 
     def _wider(self, tallies: list[Tally]) -> Retry | None:
         found, headroom = faults(tallies), self.design.options.headroom + _HEADROOM_STEP
-        if headroom > MAX_HEADROOM or not any(each.endswith("overflows") for each in found):
+        if headroom > MAX_HEADROOM or not any(map(_is_overflow, found)):
             return None
         return self._rebuilt("; ".join(found), "headroom", headroom)
 
@@ -105,6 +107,10 @@ def distrust(tallies: list[Tally], eps: float, why_not_reached: str | None) -> s
     if overflows := sum(tally.sums.overflows for tally in tallies):
         return f"in {overflows} of the samples, {'; '.join(faults(tallies))}"
     return why_not_reached and f"ε = {eps:g} is out of reach: {why_not_reached}"
+
+
+def _is_overflow(fault: str) -> bool:
+    return fault.endswith("overflows")
 
 
 def _tallies(levels: list[Level]) -> list[Tally]:

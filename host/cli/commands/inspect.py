@@ -48,7 +48,14 @@ def _show(result: Inspection) -> None:
     print_facts(
         {
             "a step": f"{result.multipliers} multipliers, latency {result.latency} clocks",
-            "first level": str(result.first_level),
+            "first level": _first_level(result),
             "watched for": "; ".join(result.faults) or "nothing",
         }
+    )
+
+
+def _first_level(result: Inspection) -> str:
+    first, last = result.first_level, result.options["max_level"]
+    return f"{first}" + f", above --max-level {last}: the core runs no stable level" * (
+        first > last
     )

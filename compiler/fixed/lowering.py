@@ -12,6 +12,7 @@ from bitsde.compiler.dag import ordered
 from bitsde.compiler.integer import function_units, program
 from bitsde.compiler.integer.fixed_point import Fixed, integer_bits_for, quantise
 from bitsde.compiler.integer.program import (
+    MAX_WIDTH,
     Int,
     Program,
     clamp,
@@ -296,10 +297,16 @@ class _Lowering:
         elif state.increment_bits is None:
             scaled = self.lowered(increment).at_most(bits)
         else:
-            scaled = self.lowered(increment).to_even(bits)
+            whole = self.lowered(increment)
+            scaled = whole.to_even(min(bits, MAX_WIDTH - 1 - whole.integer_bits))
         scaled = scaled.within_bits(MAX_SUM_BITS + 6 - most)
         back = self.add_coefficient(most - shift, 0, most, 0).raw if most else 0
         change = Fixed(scaled.raw << back, scaled.fraction_bits + most)
+        if (
+            change.integer_bits + state.fraction_bits >= MAX_WIDTH - 1
+        ):  # far beyond the state's range
+            reach = quantise(4 * self.lowered(own).largest, change.fraction_bits) + 1
+            change = Fixed(clamp(change.raw, -reach, reach), change.fraction_bits)
         raw = self.lowered(own).raw + change.to_even(state.fraction_bits).raw
         return Fixed(raw, state.fraction_bits)
 

@@ -21,6 +21,7 @@ from bitsde.compiler.symbolic.graph import Node, evaluate, variable
 from bitsde.compiler.symbolic.operations import OPERATIONS
 
 from .block_steps import BlockStepper, Values
+from .stiffness import stiffness
 from .watch import BOUNDLESS, Watch
 
 PLAIN_PATHS = 256
@@ -60,10 +61,15 @@ class Pilot:
     least: dict[Node, float]  # the lowest argument of each root of a difference
     nearest_to_zero: dict[Node, float]  # of each variable; 0 if plain paths reach or cross zero
     span_means: dict[Node, np.ndarray]  # of a node that varies sharply in time, in each span
+    stiffness: dict[str, float]  # of each state, on the first steps
     thrown: np.ndarray  # for each path, whether it was thrown off
     payoffs: np.ndarray
     last_inputs: dict[str, Any]  # after the last step
     inputs_before: dict[str, Any]  # of the last step
+
+    @property
+    def most_stiffness(self) -> float:
+        return max(self.stiffness.values(), default=0.0)
 
     @property
     def plain_paths(self) -> int:
@@ -99,6 +105,8 @@ def run_pilot(
     steps = min(2**level, _BLOCK_VALUES // noise.paths)
     for start in range(0, 2**level, steps):
         values = stepper.advance(block := noise.block(start, steps), steps)
+        if not start:
+            opening = inputs | {n.data: values[n] for n in stepper.carried if n in values}
         if place := along.see(values):
             step, node, path = place
             noise.keep_only(step + 1)
@@ -132,6 +140,7 @@ def run_pilot(
         least={n: float(low[~thrown].min()) for n, low in (along.least | at_end.least).items()},
         nearest_to_zero={n: max(low, -high, 0) for n, (low, high) in along.ends.items()},
         span_means={} if failure else _span_means(recurrence, along, level),
+        stiffness=stiffness(recurrence, opening, plain) if level >= LEAST_PILOT_LEVEL else {},
         thrown=thrown,
         payoffs=np.broadcast_to(ends[recurrence.payoff], noise.paths),
         last_inputs=inputs,

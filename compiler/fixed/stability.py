@@ -27,6 +27,7 @@ from .wording import Wording
 LAST_FIRST_LEVEL = 18  # the limit of stiffness; one more level has to confirm it
 WIDEST_REACH = 2.0**20  # no range is more than this many times the plain paths' extreme
 _WIDEST_BUMP_LEVEL = 8
+_RESOLVED_STIFFNESS, _STABLE_STIFFNESS, _FAR_TOO_STIFF = 1 / 16, 2, 12
 _RESOLVED_STEPS = 512
 _EARLY_SHARE = 1 / 64  # of the horizon
 _FAR_OUT = 1e6
@@ -48,7 +49,7 @@ def stable_pilots(
     judge = _Judge(recurrence)
     while (level := coarsest + len(pilots)) <= least or not judge.settled(*pilots[-2:]):
         if level > max(least, LAST_FULL_LEVEL) and _hopeless(pilots):
-            raise InputError(_refusal(problem, recurrence, pilots))
+            raise InputError(_refusal(problem, recurrence, pilots[-1]))
         pilots.append(run_pilot(recurrence, values, level, random))
     stable = [finest := pilots.pop()]
     while pilots and judge.stable(pilots[-1], finest):
@@ -77,9 +78,11 @@ class _Judge:
         integrals = {node.args[0].data for node in nodes if node.op == "advance"}
         self.rows = [i for i, n in enumerate(nodes) if n.op == "hold" and n.data in integrals]
         self.has_jumps = any(node.op == "select" for node in nodes)
+        self.hides_instability = False  # whether far too long steps have left the paths finite
 
     def settled(self, coarse: Pilot, fine: Pilot) -> bool:
-        if coarse.failure or fine.failure:
+        self.hides_instability |= not fine.failure and fine.most_stiffness > _FAR_TOO_STIFF
+        if self._unsound(coarse) or self._unsound(fine):
             return False
         if fine.level < LAST_FULL_LEVEL and self._pushed_too_far(coarse, fine):
             return False  # as long as levels are cheap, look for one that throws off no path
@@ -90,7 +93,7 @@ class _Judge:
         return bool(np.all(sizes[1] <= 8 * sizes[0]))
 
     def stable(self, pilot: Pilot, finest: Pilot) -> bool:
-        if pilot.failure or pilot.thrown.mean() > 1.5 * finest.thrown.mean():
+        if self._unsound(pilot) or pilot.thrown.mean() > 1.5 * finest.thrown.mean():
             return False
         # On the edge of stability nothing explodes, but the variance is far too large.
         edge = 2.5 if pilot.level >= 3 else np.inf
@@ -102,6 +105,10 @@ class _Judge:
             rows = self.rows
             limits += [(pilot.plain, finest.plain, 8), (pilot.typical, finest.typical, edge)]
         return all(np.all(own[rows] / factor <= best[rows]) for own, best, factor in limits)
+
+    def _unsound(self, pilot: Pilot) -> bool:
+        too_stiff = pilot.level < LEAST_PILOT_LEVEL or pilot.most_stiffness > _STABLE_STIFFNESS
+        return bool(pilot.failure) or (self.hides_instability and too_stiff)
 
     def _by_median(self, pilot: Pilot) -> bool:
         """The largest values are a matter of chance where paths are few, or rare events jump."""
@@ -123,7 +130,9 @@ def _hopeless(pilots: list[Pilot]) -> bool:
     last, earlier = pilots[-1], pilots[max(-3, -len(pilots))]
     if last.level >= LAST_FIRST_LEVEL + (not last.failure):
         return True
-    if not (failure := last.failure) or _swinging(failure):
+    if not (failure := last.failure):
+        return last.most_stiffness > _FAR_TOO_STIFF * 2 ** (LAST_FIRST_LEVEL - last.level)
+    if _swinging(failure) or last.most_stiffness > _RESOLVED_STIFFNESS:
         return False
     share = failure.step / 2**last.level
     if failure.undefined:
@@ -141,19 +150,15 @@ def _swinging(failure: Failure) -> list[str]:
     ]
 
 
-def _refusal(problem: Problem, recurrence: Recurrence, pilots: list[Pilot]) -> str:
-    wording, last = Wording(problem, recurrence), pilots[-1]
+def _refusal(problem: Problem, recurrence: Recurrence, last: Pilot) -> str:
+    wording, failure = Wording(problem, recurrence), last.failure
     stiff = (
         f"even with {2**LAST_FIRST_LEVEL:,} steps, which is the limit: the equation is too stiff "
         "for its horizon; shorten the horizon, or slow down the fastest rate"
     )
-    if not (failure := last.failure):
-        nodes = pilot_nodes(recurrence)
-        change = np.abs(
-            np.log(pilots[-2].plain + 1 / BOUNDLESS) - np.log(last.plain + 1 / BOUNDLESS)
-        )
-        held = max((i for i, n in enumerate(nodes) if n.op == "hold"), key=change.__getitem__)
-        return f"{wording.of(nodes[held])} is unstable {stiff}"
+    if not failure or (last.level >= LAST_FIRST_LEVEL and last.most_stiffness > _STABLE_STIFFNESS):
+        stiffest = max(last.stiffness, key=last.stiffness.__getitem__, default="")
+        return f"{wording.of(variable(stiffest))} is unstable {stiff}"
     if swinging := _swinging(failure):
         return f"{wording.of(variable(swinging[0]))} swings ever wider {stiff}"
     node = failure.node

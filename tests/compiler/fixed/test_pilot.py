@@ -50,9 +50,23 @@ def test_ten_thousand_relaxation_times_start_from_a_high_level():
 
 
 @pytest.mark.parametrize(
+    "parts",
+    [
+        {"drift": "1 - x", "diffusion": "0.5 * sqrt(x)", "state": 'boundary = "truncate"'},
+        {"drift": "1 - x", "diffusion": "0.5 * sqrt(x)", "state": 'boundary = "positive"'},
+        {"drift": "-sin(x)"},
+    ],
+    ids=str,
+)
+def test_unstable_steps_are_found_although_the_paths_stay_finite(parts):
+    assert design(scalar_problem(**parts, top="horizon = 1500")).first_level == 10
+
+
+@pytest.mark.parametrize(
     ("parts", "cause"),
     [
-        ({"drift": "-1e7 * x^3"}, "x swings ever wider even with 262,144 steps"),
+        ({"drift": "-1e7 * x^3"}, "even with 262,144 steps"),
+        ({"drift": "-1e8 * sin(x)"}, "x is unstable even with 262,144 steps"),
         ({"drift": "x^2", "diffusion": "0", "top": "horizon = 2"}, "x explodes near t = 1,"),
         ({"value": "exp(900 * average(x))"}, "exp(900 * average(x)) passes 1e+60"),
         ({"value": "log(minimum(x))"}, "log(minimum(x)) is the logarithm of zero or less"),

@@ -16,7 +16,7 @@ from .ranges import Ranges
 
 WORD_BITS = 30  # a magnitude that leaves room for a sign and a carry in the twin's 32-bit lanes
 MAX_OPERAND_BITS = 30
-MAX_SHARP_BITS = 43  # of an operand that has to resolve a short pulse or a bump
+MAX_SHARP_BITS = 43  # of an operand whose small values matter
 MAX_SUM_BITS = 54
 STATE_MARGIN = 1.25
 NODE_MARGIN = 4

@@ -175,7 +175,10 @@ class _Lowering:
         if node.op == "table":  # it has chosen its own bits
             return value
         most = max(bits, self.formats.most_operand_bits(node))
-        return value.at_most(self.formats.resolution(node, value.integer_bits, bits, most))
+        fraction_bits = self.formats.resolution(node, value.integer_bits, bits, most)
+        if node in self.formats.ranges.sharp:  # rounding to odd would blow a tiny value up
+            return value.to_even(min(fraction_bits, value.fraction_bits))
+        return value.at_most(fraction_bits)
 
     def addends(self, node: Node) -> tuple[Int, Int, int]:
         """The two arguments of `node` in one format, and its fraction bits."""

@@ -44,7 +44,7 @@ class Ranges:
         first_level: The coarsest level on which the scheme is stable.
         uniform_inputs: Arrays that span the parameter ranges and the levels.
         too_large: A node that passes `LARGEST_VALUE` on plain paths, if there is one.
-        sharp: The nodes that are far smaller in some span of time than in the others.
+        sharp: The nodes whose small values matter. Their typical size is such a value.
         touching_roots: The roots of differences that reach zero and never pass it, each with the
             size of the terms that cancel.
         runaway_limits: If steps can throw a path off, the size at which each state counts as lost.
@@ -78,13 +78,12 @@ def find_ranges(problem: Problem, recurrence: Recurrence, *, max_level: int) -> 
     stable = stable_pilots(problem, recurrence, values, random)
     finest, extents = stable[-1], _extents(recurrence, stable)
     limits = _runaway_limits(recurrence, stable) if can_throw_off(recurrence, finest) else {}
-    quiet = in_quiet_spans(finest, max_level)
-    small = (near_zero(recurrence, finest) if limits else {}) | quiet
+    small = (near_zero(recurrence, finest) if limits else {}) | in_quiet_spans(finest, max_level)
+    extents |= {node: replace(extents[node], typical=size) for node, size in small.items()}
     increments = [node.args[1] for node in recurrence.step_nodes if node.op == "advance"]
     for node in increments:
-        typical = small.pop(node, extents[node].typical) * share_left(node, finest, max_level)
+        typical = extents[node].typical * share_left(node, finest, max_level)
         extents[node] = replace(extents[node], typical=typical)
-    extents |= {node: replace(extents[node], typical=size) for node, size in small.items()}
 
     coarsest = recurrence.grid.level
     levels = np.arange(coarsest, max(max_level, coarsest) + 1.0).reshape(-1, 1, 1)
@@ -95,7 +94,7 @@ def find_ranges(problem: Problem, recurrence: Recurrence, *, max_level: int) -> 
         first_level=stable[0].level,
         uniform_inputs=values | {LEVEL.data: levels, NOISE_WEIGHT.data: weights},
         too_large=next((n for n, size in sizes if size > LARGEST_VALUE and not n.uniform), None),
-        sharp=frozenset(quiet),
+        sharp=frozenset(small),
         touching_roots=_touching_roots(stable, extents),
         runaway_limits=limits,
     )

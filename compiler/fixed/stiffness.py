@@ -1,7 +1,7 @@
 """How long a step is beside the time in which the drift changes a state.
 
-Euler's method is unstable once a step lasts two relaxation times. Mostly the paths then explode, but
-a boundary or a bounded drift keeps them finite, and they look no different from sound ones.
+Euler's method is unstable once a step lasts two relaxation times. Mostly the paths then explode.
+But a boundary or a bounded drift keeps them finite, and they look no different from sound ones.
 """
 
 from collections.abc import Mapping

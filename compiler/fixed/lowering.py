@@ -12,6 +12,7 @@ from bitsde.compiler.dag import ordered
 from bitsde.compiler.integer import function_units, program
 from bitsde.compiler.integer.fixed_point import Fixed, integer_bits_for, quantise
 from bitsde.compiler.integer.program import (
+    MAX_WIDTH,
     Int,
     Program,
     clamp,
@@ -22,25 +23,36 @@ from bitsde.compiler.integer.program import (
     select,
 )
 from bitsde.compiler.stepping.recurrence import Variable, noise_name
-from bitsde.compiler.symbolic.graph import Node, constant, describe, variable
+from bitsde.compiler.symbolic.graph import Node, constant, variable
 from bitsde.compiler.symbolic.guards import guards_of
 from bitsde.compiler.symbolic.operations import OPERATIONS
 
 from .datapath import FAULT_BITS, Coefficient, Datapath
 from .formats import MAX_OPERAND_BITS, MAX_SUM_BITS, Formats, shortest
+from .ranges import COEFFICIENT_SLACK, LARGEST_VALUE
+from .wording import Wording
 
-_COEFFICIENT_SLACK = 1.02  # sampled bounds can miss an extremum inside the parameter ranges
 
+def lower(formats: Formats, noise: Fixed, wording: Wording) -> Datapath:
+    """`noise` gives the format and the bounds of a Brownian increment of unit variance.
 
-def lower(formats: Formats, noise: Fixed) -> Datapath:
-    """`noise` gives the format and the bounds of a Brownian increment of unit variance."""
-    return _Lowering(formats, noise).datapath()
+    Raises an `OverflowError` that names the value which fixed point cannot hold, if there is one.
+    """
+    if node := formats.ranges.too_large:
+        raise OverflowError(f"{wording.of(node)} passes {LARGEST_VALUE:g}, which is too large")
+    lowering = _Lowering(formats, noise, wording)
+    try:
+        return lowering.datapath()
+    except OverflowError:
+        culprit = wording.of(lowering.latest)
+        raise OverflowError(f"{culprit} spans too many orders of magnitude") from None
 
 
 class _Lowering:
-    def __init__(self, formats: Formats, noise: Fixed) -> None:
-        self.formats = formats
+    def __init__(self, formats: Formats, noise: Fixed, wording: Wording) -> None:
+        self.formats, self.wording = formats, wording
         self.recurrence = recurrence = formats.recurrence
+        self.latest = recurrence.payoff  # the node that is being lowered
         self.coefficients: dict[tuple[Node, int], Coefficient] = {}
         self.faults: list[tuple[str, Int]] = []
         self.states = {
@@ -110,16 +122,14 @@ class _Lowering:
         if node in self.guards:
             flag &= self.truth(self.guards[node])
         if flag != literal(0):
-            self.faults.append((f"{describe(node)} {complaint}", flag))
+            self.faults.append((f"{self.wording.of(node)} {complaint}", flag))
 
     def fault_mask(self, start: int) -> Int:
         flags = [flag << (index % FAULT_BITS) for index, (_, flag) in enumerate(self.faults)]
         return reduce(Int.__or__, flags[start:], literal(0))
 
-    def saturated(
-        self, node: Node, value: Fixed, low: int, high: int, complaint: str = "overflows"
-    ) -> Fixed:
-        self.watch(node, complaint, outside(value.raw, low, high))
+    def saturated(self, node: Node, value: Fixed, low: int, high: int) -> Fixed:
+        self.watch(node, "overflows", outside(value.raw, low, high))
         return Fixed(clamp(value.raw, low, high), value.fraction_bits)
 
     def limited(self, node: Node, value: Fixed) -> Fixed:
@@ -134,13 +144,13 @@ class _Lowering:
 
     def uniform_integer_bits(self, node: Node) -> int:
         largest = max(map(abs, self.formats.ranges.bounds(node)))
-        return integer_bits_for(largest * _COEFFICIENT_SLACK)
+        return integer_bits_for(largest * COEFFICIENT_SLACK)
 
     def uniform(self, node: Node, fraction_bits: int) -> Fixed:
         if node.op == "constant":
             return Fixed(literal(quantise(node.data, fraction_bits)), fraction_bits)
         if (node, fraction_bits) not in self.coefficients:
-            ends = [x * _COEFFICIENT_SLACK for x in self.formats.ranges.bounds(node)]
+            ends = [x * COEFFICIENT_SLACK for x in self.formats.ranges.bounds(node)]
             low, high = (quantise(end, fraction_bits) for end in ends)
             self.add_coefficient(node, min(low, 0), max(high, 1), fraction_bits)
         return self.coefficients[node, fraction_bits].value
@@ -164,8 +174,11 @@ class _Lowering:
         value = self.lowered(node)
         if node.op == "table":  # it has chosen its own bits
             return value
-        most = max(bits, MAX_OPERAND_BITS)
-        return value.at_most(self.formats.resolution(node, value.integer_bits, bits, most))
+        most = max(bits, self.formats.most_operand_bits(node))
+        fraction_bits = self.formats.resolution(node, value.integer_bits, bits, most)
+        if node in self.formats.ranges.sharp:  # rounding to odd would blow a tiny value up
+            return value.to_even(min(fraction_bits, value.fraction_bits))
+        return value.at_most(fraction_bits)
 
     def addends(self, node: Node) -> tuple[Int, Int, int]:
         """The two arguments of `node` in one format, and its fraction bits."""
@@ -198,7 +211,7 @@ class _Lowering:
                     continue
                 if node.op != "hold" and not self.unbounded.isdisjoint(node.args):
                     self.unbounded.add(node)
-                rule = OPERATIONS[node.op].lower
+                rule, self.latest = OPERATIONS[node.op].lower, node
                 assert rule, f"only the host can compute {node.op}"
                 value = rule(self, node)
                 self.values[node] = value if node.op == "hold" else self.limited(node, value)
@@ -262,11 +275,19 @@ class _Lowering:
             return self.operand(left, bits) * self.lowered(right)  # a shift loses nothing
         factor = self.operand(right, bits)
         if left == right:
+            factor = factor.within_bits(MAX_OPERAND_BITS)
             square = factor * factor
             return Fixed(program.assume(square.raw, 0, square.raw.high), square.fraction_bits)
         # Giving up one bit of a coefficient can make the product fit the twin's lanes.
         one_less = left.uniform and bits + factor.raw.magnitude_bits == 32
-        return self.operand(left, bits - one_less) * factor
+        scale = self.operand(left, bits - one_less)
+        if not self.formats.ranges.sharp.isdisjoint(
+            (left, right)
+        ):  # they share what bits there are
+            room = 2 * MAX_OPERAND_BITS
+            scale = scale.within_bits(max(MAX_OPERAND_BITS, room - factor.raw.magnitude_bits))
+            factor = factor.within_bits(room - scale.raw.magnitude_bits)
+        return scale * factor
 
     def advanced(self, node: Node) -> Fixed:
         """state + increment · 2**−shift, rounded once and to nearest even."""
@@ -279,10 +300,16 @@ class _Lowering:
         elif state.increment_bits is None:
             scaled = self.lowered(increment).at_most(bits)
         else:
-            scaled = self.lowered(increment).to_even(bits)
+            whole = self.lowered(increment)
+            scaled = whole.to_even(min(bits, MAX_WIDTH - 1 - whole.integer_bits))
         scaled = scaled.within_bits(MAX_SUM_BITS + 6 - most)
         back = self.add_coefficient(most - shift, 0, most, 0).raw if most else 0
         change = Fixed(scaled.raw << back, scaled.fraction_bits + most)
+        if (
+            change.integer_bits + state.fraction_bits >= MAX_WIDTH - 1
+        ):  # far beyond the state's range
+            reach = quantise(4 * self.lowered(own).largest, change.fraction_bits) + 1
+            change = Fixed(clamp(change.raw, -reach, reach), change.fraction_bits)
         raw = self.lowered(own).raw + change.to_even(state.fraction_bits).raw
         return Fixed(raw, state.fraction_bits)
 
@@ -297,7 +324,9 @@ class _Lowering:
                 self.watch(node, domain.complaint, program.is_zero(last.raw))
             else:
                 least = math.ceil(math.ldexp(domain.least, last.fraction_bits))
-                last = self.saturated(node, last, least, max(last.raw.high, 3), domain.complaint)
+                slack, high = self.formats.root_slack(node, last), max(last.raw.high, 3)
+                self.watch(node, domain.complaint, outside(last.raw, least - slack, high))
+                last = Fixed(clamp(last.raw, least, high), last.fraction_bits)
         return self.rounded(
             node, unit(*(self.operand(a, bits) for a in node.args[:-1]), last, bits)
         )
@@ -305,9 +334,12 @@ class _Lowering:
     def exponential(self, node: Node) -> Fixed:
         bits = self.formats.operand_bits
         log2_e, fraction_bits = shortest(math.log2(math.e), bits)
-        exponent = self.operand(node.args[0], bits) * Fixed(literal(log2_e), fraction_bits)
-        exponent = exponent.to_odd(bits + 1)
-        limit = self.formats.limit_bits(node) or 0
+        argument, limit = self.operand(node.args[0], bits), self.formats.limit_bits(node) or 0
+        if node.args[0] in self.formats.ranges.sharp:  # far from its bump, the result is 0 anyway
+            whole = self.lowered(node.args[0])
+            reach = quantise(abs(limit) + MAX_SUM_BITS, whole.fraction_bits) + 1
+            argument = Fixed(clamp(whole.raw, -reach, reach), whole.fraction_bits).within_bits(bits)
+        exponent = (argument * Fixed(literal(log2_e), fraction_bits)).to_odd(bits + 1)
         top = quantise(limit, exponent.fraction_bits) - 1
         low = min(exponent.raw.low, top)
         exponent = self.saturated(node, exponent, low, top)

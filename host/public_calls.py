@@ -10,6 +10,7 @@ The command line reads the same declarations for its flags, and so does the refe
 """
 
 import inspect
+import warnings
 from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Any, TypeVar, get_args
@@ -24,6 +25,7 @@ from bitsde.base.option_groups import (
 
 Result = TypeVar("Result")
 
+NOT_CONVERGED = "the result is not converged"
 _RETURNS = "Returns:\n"
 
 
@@ -72,13 +74,21 @@ def published(
         except TypeError as error:
             raise TypeError(f"{original.__name__}(): {error}") from None
         check_values(declarations, {k: v for k, v in given.items() if k not in keywords})
-        return call(dict(given))
+        return warn_unless_converged(call(dict(given)))
 
     vars(function).update(__signature__=signature, declarations=declarations)
     function.__annotations__ = {each.name: each.annotation for each in parameters}
     function.__annotations__["return"] = result_type
     function.__doc__ = _with_arguments(inspect.getdoc(inspect.unwrap(original)), declarations)
     return function
+
+
+def warn_unless_converged(result: Result) -> Result:
+    """Return the `result` of a public call, with a warning at its caller's line if it is not to be
+    trusted. The command line reports the reason itself, and takes the result from a `Run`."""
+    if not getattr(result, "converged", True):
+        warnings.warn(f"{NOT_CONVERGED}: {vars(result)['reason']}", stacklevel=3)
+    return result
 
 
 def declarations_for(call: Callable[..., Any]) -> Declarations:

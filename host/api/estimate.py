@@ -47,8 +47,8 @@ def estimate(
     the back end's round-off.
 
     Returns:
-        An `Estimate`, with the `value` and its `rmse`. An accuracy that is out of reach raises no
-        error: `converged` is then False, and `reason` says why.
+        An `Estimate`, with the `value` and its `rmse`. An accuracy that is out of reach raises a
+        warning and no error: `converged` is then False, and `reason` says why.
 
     Example:
         >>> result = bitsde.estimate("ou", eps=0.01, seed=1)

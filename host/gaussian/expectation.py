@@ -9,6 +9,7 @@ from bitsde.base.exceptions import InputError
 from bitsde.base.option_names import named
 from bitsde.base.spelling import suggestion
 from bitsde.options import require_positive, seed_or_fresh
+from bitsde.public_calls import warn_unless_converged
 from bitsde.reference.gaussian.karhunen_loeve import Expansion, Truncation
 from bitsde.reference.gaussian.quadrature import (
     MAX_GAUSSIAN_LEVEL,
@@ -94,7 +95,7 @@ def quadrature(
 
     Returns:
         A `Quadrature`, with the estimate `value` and its root mean square error `rmse`. If
-        `converged` is False, `reason` says why `eps` was not reached.
+        `converged` is False, `reason` says why `eps` was not reached, and so does a warning.
 
     Example:
         The squared norm of a Brownian bridge has the expectation 1/6.
@@ -121,7 +122,7 @@ def quadrature(
         )
         for each in tallies
     ]
-    return Quadrature(
+    result = Quadrature(
         value=math.fsum(each.mean for each in levels),
         rmse=math.hypot(standard_error, bias),
         standard_error=standard_error,
@@ -134,6 +135,7 @@ def quadrature(
         adaptive=adaptive,
         seed=seed,
     )
+    return warn_unless_converged(result)
 
 
 def _functional(functional: str | Functional) -> Functional:

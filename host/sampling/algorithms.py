@@ -14,7 +14,7 @@ from bitsde.reference.mlmc.bakhvalov import Bakhvalov, BakhvalovEstimator
 from bitsde.reference.mlmc.estimator import Estimator
 from bitsde.reference.mlmc.hierarchy import Tally
 from bitsde.reference.mlmc.non_adaptive import FUNCTION_CLASSES, NonAdaptiveEstimator, finest_level
-from bitsde.reference.mlmc.safeguards import Caution
+from bitsde.reference.mlmc.pilot import run_pilot
 from bitsde.reference.mlmc.single_level import SingleLevelEstimator
 
 from .backends import Backend, BackendOptions
@@ -100,7 +100,6 @@ class Algorithm(OptionGroup):
     def estimator(
         self,
         backend: Backend,
-        caution: Caution,
         seed: int,
         max_steps: float,
         trial_steps: float,
@@ -110,7 +109,7 @@ class Algorithm(OptionGroup):
         common: dict[str, Any] = {
             "seed": seed,
             "first_level": design.first_level,
-            "spread": caution.spread,
+            "pilot": run_pilot(design),
             "max_steps": max_steps,
             "runner": backend.runner,
             "stop": stop,
@@ -125,11 +124,6 @@ class Algorithm(OptionGroup):
             stride=design.stride,
             logarithmic=self.algorithm == "adaptive-log",
             bias_share=self.bias_share or BIAS_SHARE,
-            least_level=caution.least_level,
-            most_alpha=caution.most_alpha,
-            most_mean_error=caution.most_mean_error,
-            random=caution.random,
-            tail_samples=caution.tail_samples,
             trial_steps=trial_steps,
             **common,
         )

@@ -2,6 +2,9 @@
 
 The estimator is deterministic, so to resume is to run it again and answer from a journal whatever
 it has asked before. To go on to a smaller ε, it starts from the sums that the last run ended with.
+
+A file that was written under other rules of the estimator cannot be replayed, as these rules ask
+for other jobs. Its samples are inherited instead: every later run starts from their sums.
 """
 
 import hashlib
@@ -25,6 +28,7 @@ from bitsde.reference.mlmc.hierarchy import Level, Runner, Tally, Task
 from .backends import Backend
 
 FORMAT, VERSION = "bitsde checkpoint", 1
+_RULES = 2  # goes up whenever the estimator would ask for other jobs than before
 _SECONDS_BETWEEN_SAVES = 1
 
 
@@ -40,6 +44,8 @@ class Checkpoint:
         self._content |= {"seed": seed_or_fresh(seed), "finished": [], "jobs": {}}
         if self.path.exists() and self.path.stat().st_size:
             self._content = self._load(run, seed)
+        if self._content.get("rules") != _RULES:
+            self._inherit()
         self.seed: int = self._content["seed"]
         # The run is the same, so another core is an earlier release's discretisation of it.
         stored = {key.split()[0] for key in self._content["jobs"]}
@@ -47,8 +53,30 @@ class Checkpoint:
             f"the samples in {self.path.name} were taken on another time grid or with other number "
             "formats, so they are set aside and the run starts afresh"
         ] * bool(stored and _core(design) not in stored)
-        coarser = [each for each in self._content["finished"] if each["eps"] > eps]
-        self._start = min(coarser, key=lambda each: each["eps"])["terms"] if coarser else {}
+        settled = [each["terms"] for each in self._content["settled"] if each["eps"] == eps]
+        self.is_settled = bool(settled) and not self.warnings  # finished at this ε, by other rules
+        self._start = self._starting_sums(settled)
+
+    def _starting_sums(self, settled: list[dict[str, Any]]) -> dict[str, Any]:
+        inherited = self._content["inherited"]
+        if settled:  # the other cores hold the faults that made that run start again
+            cores = {term.split()[0] for term in settled[0]}
+            return {k: v for k, v in inherited.items() if k.split()[0] not in cores} | settled[0]
+        coarser = [each for each in self._content["finished"] if each["eps"] > self.eps]
+        return inherited | (min(coarser, key=lambda each: each["eps"])["terms"] if coarser else {})
+
+    def _inherit(self) -> None:
+        """Add up the journal by term. Of several jobs on one stream, the longest holds the rest."""
+        streams: dict[str, dict[int, Sums]] = {}
+        for key in sorted(self._content["jobs"], key=lambda key: int(key.split()[-1])):
+            term, stream, _ = key.rsplit(maxsplit=2)
+            streams.setdefault(term, {})[int(stream)] = _decode(self._content["jobs"][key])
+        inherited = {
+            term: {"jobs": max(jobs) + 1, **_encode(sum(jobs.values(), Sums()))}
+            for term, jobs in streams.items()
+        }
+        settled = list(self._content["finished"])
+        self._content |= {"rules": _RULES, "inherited": inherited, "settled": settled}
 
     def _load(self, run: dict[str, Any], seed: int | None) -> dict[str, Any]:
         try:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any
@@ -10,16 +10,20 @@ from typing import Any
 from bitsde.base.exceptions import InputError
 from bitsde.base.option_names import named
 from bitsde.base.outputs import PathLike
+from bitsde.compiler.dag import ordered
+from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.sums import Moments
+from bitsde.compiler.symbolic.graph import variable
 from bitsde.options import Progress, design_for, seed_or_fresh, silent
 from bitsde.problems.loading import ProblemLike
 from bitsde.provenance import provenance
 from bitsde.reference.kernels.samplers import summed
+from bitsde.reference.mlmc.adaptive import AdaptiveEstimator
 from bitsde.reference.mlmc.bakhvalov import CHEBYSHEV_95
 from bitsde.reference.mlmc.estimator import Estimator
 from bitsde.reference.mlmc.hierarchy import Level, Tally
-from bitsde.reference.mlmc.safeguards import Caution, jumps
+from bitsde.reference.mlmc.pilot import coarser_steps_are_unstable
 
 from .algorithms import Algorithm
 from .backends import STEP_LIMITS, TRIAL_SHARE, Backend, BackendOptions, open_backend
@@ -28,6 +32,7 @@ from .record import Run
 from .restarts import RetryPolicy, distrust, faults
 
 HIGH_KURTOSIS = 100
+_COARSE_LEVELS = 5
 _KURTOSIS_SAMPLES = 2**13
 _KURTOSIS_STEPS = 2**18
 
@@ -134,9 +139,12 @@ def run_estimate(
     while True:
         with open_backend(design, where, progress, problem, any_lanes=any_lanes) as opened:
             policy = RetryPolicy(design, eps, opened.rebuildable, free_precision)
-            estimator, reason = _attempt(
-                algorithm, journal.around(opened) if journal else opened, policy, seed, max_steps
-            )
+            backend = journal.around(opened) if journal else opened
+            estimator = _estimator(algorithm, backend, policy, seed, max_steps)
+            if journal and journal.is_settled and isinstance(estimator, AdaptiveEstimator):
+                reason = estimator.recall(eps)
+            else:
+                reason = estimator.reach(eps)
         if not (retry := policy.after(estimator.sampled_levels)):
             break
         design, warnings[retry.kind] = retry.design, retry.warning
@@ -148,18 +156,18 @@ def run_estimate(
     return Run(result, opened.design)
 
 
-def _attempt(
+def _estimator(
     algorithm: Algorithm, backend: Backend, policy: RetryPolicy, seed: int, max_steps: float | None
-) -> tuple[Estimator, str | None]:
-    caution, limit = Caution(backend.design, policy.eps), STEP_LIMITS[backend.name]
+) -> Estimator:
+    limit = STEP_LIMITS[backend.name]
 
     def stop(tallies: list[Tally]) -> bool:
         spoilt = bool(faults(tallies)) and estimator.steps > limit * TRIAL_SHARE
         return spoilt or policy.after(estimator.sampled_levels) is not None
 
     trial_steps = math.inf if max_steps else limit * TRIAL_SHARE
-    estimator = algorithm.estimator(backend, caution, seed, max_steps or limit, trial_steps, stop)
-    return estimator, estimator.reach(policy.eps) or caution.unseen_event()
+    estimator = algorithm.estimator(backend, seed, max_steps or limit, trial_steps, stop)
+    return estimator
 
 
 def _roundoff(levels: list[Level]) -> Roundoff:
@@ -204,9 +212,7 @@ def _result(
         for each in estimator.levels
     ]
     overflows = sum(tally.sums.overflows for tally in tallies)
-    if reason and Caution(design, eps).misses_extremes:
-        reason += "; --shift lowers the bias of extremes and exit times"
-    reason = distrust(tallies, eps, reason)
+    reason = distrust(tallies, eps, reason and "; ".join([reason, *_cures(estimator, design)]))
     if algorithm == "bakhvalov":
         warnings.append(
             "the samples are only pairwise independent, so the error is not normal: the RMSE "
@@ -238,17 +244,30 @@ def _result(
     )
 
 
+def _cures(estimator: Estimator, design: Design) -> Iterator[str]:
+    """What would lower the bias of a run that did not reach its accuracy."""
+    if estimator.pilot.monitoring_bias:
+        yield "--shift lowers the bias of extremes and exit times"
+    truncating = design.options.method == "truncated-milstein"
+    for state in design.problem.states:
+        is_cut_off = truncating or state.boundary in ("positive", "absolute")
+        if is_cut_off and variable(state.name) in ordered(state.diffusion):
+            yield (
+                f"if {state.name} often reaches zero, cutting it off there leaves a large bias, "
+                f'so give it boundary = "truncate"{" and --method euler" * truncating}'
+            )
+
+
 def _level_warnings(levels: list[EstimateLevel], backend: Backend) -> list[str]:
     warnings, max_level = [], backend.design.options.max_level
-    if (first_level := backend.design.first_level) > backend.design.coarsest_level:
+    if coarser_steps_are_unstable(backend.design):
+        first_level = backend.design.first_level
         warnings.append(f"coarser steps are unstable, so the first level is {first_level}")
     if not backend.runs(levels[-1].level):
         warnings.append(f"levels above --max-level {max_level} ran in float64 on the CPU")
-    # Scheme 2's tails raise it on a level or two of any problem. Jumps raise it on all fine ones.
+    # Scheme 2's tails raise it on a coarse level or two of any problem, and jumps on fine ones.
     by_kurtosis = attrgetter("kurtosis")
-    worst = min(levels[-3:], key=by_kurtosis)
-    if jumps(backend.design.problem):
-        worst = max(levels, key=by_kurtosis)
+    worst = max([min(levels[-3:], key=by_kurtosis), *levels[_COARSE_LEVELS:]], key=by_kurtosis)
     if worst.kurtosis > HIGH_KURTOSIS:
         warnings.append(
             f"the kurtosis is {worst.kurtosis:.0f} on level {worst.level}: rare samples decide "

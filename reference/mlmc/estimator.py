@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from .hierarchy import Level, Runner, Tally, run_in_turn, take_samples
+from .pilot import Pilot
 
 
 @dataclass(kw_only=True)
@@ -15,7 +16,7 @@ class Estimator(ABC):
     Attributes:
         make_level: Makes a level from its number and from whether it has a coarse path.
         first_level: The coarsest level whose steps are stable.
-        spread: How far the functional can vary, rare paths included.
+        pilot: What is known of the problem before any sample is taken.
         max_steps: The limit on the fine steps of all samples together.
         runner: Runs the jobs.
         stop: Looks at the samples so far, and ends the run early by returning True.
@@ -24,7 +25,7 @@ class Estimator(ABC):
     make_level: Callable[[int, bool], Level]
     seed: int
     first_level: int = 0
-    spread: float = 0.0
+    pilot: Pilot = field(default_factory=Pilot)
     max_steps: float = math.inf
     runner: Runner = run_in_turn
     stop: Callable[[list[Tally]], bool] = lambda tallies: False

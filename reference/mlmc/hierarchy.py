@@ -91,14 +91,30 @@ class Level:
         """The moments of ΔP in float64, from the correction's samples if there are any."""
         return self.correction.sums.reference if self.correction else self.main.moments
 
+    @property
+    def _drowned(self) -> bool:
+        """Whether round-off makes most of the main term's variance."""
+        correction, main = self.correction, self.main.moments
+        return correction is not None and 2 * correction.moments.variance >= main.variance
+
+    @property
+    def variance(self) -> float:
+        """The variance of ΔP. The main term has far more samples, so it tells unless drowned."""
+        return (self.exact_moments if self._drowned else self.main.moments).variance
+
+    @property
+    def mean_square(self) -> float:
+        return self.best_mean()[0] ** 2 + self.variance
+
     def best_mean(self) -> tuple[float, float]:
-        """The more precise of two estimates of E[ΔP], and its variance, for judging the bias.
+        """The better of two estimates of E[ΔP], and its variance, for judging the bias.
 
         One is the main term plus the correction. The other is the mean of the correction's float64
-        samples alone, which is better where round-off is larger than ΔP itself.
+        samples alone. They are few and may have missed the large ones, so they count only where
+        round-off is larger than ΔP itself.
         """
         direct = self.exact_moments
-        if self.correction and direct.squared_error < self.squared_error:
+        if self._drowned and direct.squared_error < self.squared_error:
             return direct.mean, direct.squared_error
         return self.mean, self.squared_error
 

@@ -14,6 +14,7 @@ from bitsde.compiler.interface.jobs import MAX_LEVEL
 
 from . import decay
 from .estimator import Estimator, steps_of
+from .pilot import PUSH
 
 FUNCTION_CLASSES = ("sup", "lp")
 _SAMPLES_PER_CORRECTION = 16
@@ -74,7 +75,7 @@ class NonAdaptiveEstimator(Estimator):
                 f"the RMSE is {self.rmse / eps:.2g}·ε, as this algorithm does not look at the "
                 "functional's scale; lower --eps by that factor"
             )
-        if self.spread > eps * wanted[0]:
+        if self.pilot.spread(PUSH) > eps * wanted[0]:
             return "a single rare path could move the estimate by more than ε; lower --eps"
         return None
 

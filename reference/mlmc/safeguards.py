@@ -1,108 +1,247 @@
-"""What the estimator is told of a problem, lest it trust samples that saw too little."""
+"""The rules that keep the adaptive estimator from trusting samples that saw too little.
+
+Each rule acts on evidence: the samples so far, or the `Pilot`. None looks at how the problem is
+written. They answer four questions: which levels count, how large the bias may be, how many samples
+a term needs, and whether ε can be reached at all.
+"""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from statistics import NormalDist
+from itertools import pairwise
+from statistics import NormalDist, fmean
 
-from bitsde.compiler.dag import ordered
-from bitsde.compiler.design import Design
-from bitsde.compiler.fixed.ranges import PUSH, payoff_spread
-from bitsde.compiler.interface.jobs import Term
-from bitsde.compiler.noise.scheme1 import Scheme1
-from bitsde.compiler.problem import TIME, Problem
-from bitsde.compiler.stepping.path_terms import watches_extremes
+from bitsde.compiler.interface.jobs import MAX_LEVEL, Term
 
-from .hierarchy import Tally
+from . import decay
+from .bias import Bias, of_known_order, of_slow_decay
+from .hierarchy import Level, Tally
+from .level_series import Series
+from .pilot import PUSH, Pilot
 
+_DECAYING_LEVELS = 3
+_NOISE_FREE_LEVELS = 10, 20
+_ROUND_OFF = 1e-6  # of ε: a smaller difference between levels is float64's own
+_LEAST_SAMPLES = 64
+_LEAST_STEPS = 2**13
+_PREDICTING_LEVELS = 3
+_PREDICTED_SHARE = 0.8
+_HIDDEN_SQUARE = 0.1  # of the spread's square
+_SLOW_MEAN_ERROR = 1 / 8  # of the mean
 _BEYOND_THE_PUSH = 1e-9  # the probability of six standard deviations
-_TAIL_VISITS = 32
-_CROSSING_ALPHA = 0.4  # a barrier's means approach their order of ½ only from about level 10
-_CROSSING_ERROR = 0.1  # of ε: half of the last level's mean, where the bias test passes
-_JUMP_LEVEL = 6
-_TIME_LEVEL = 10
-_MOST_QUIET_LEVEL = 20
-
-
-def jumps(problem: Problem) -> bool:
-    """Whether a small change in a path can make a large one in the functional."""
-    nodes = ordered([problem.value])
-    return any(node.op in ("lt", "le", "exit_time") and not node.uniform for node in nodes)
+_VISITS = 32
+_MOST_OUTLIER_STEPS = 2**26
+_MOST_TAIL_STEPS = 2**30
+_DEEPEST_TAIL = 12  # levels above the first
 
 
 @dataclass(frozen=True)
-class Caution:
-    design: Design
-    eps: float
-    _spreads: dict[float, float] = field(default_factory=dict, init=False)
+class Safeguards:
+    """The rules for a run to the accuracy `eps`. Where a rule takes a `target`, that is the
+    accuracy of the present round, which falls to `eps`."""
 
-    @cached_property
-    def random(self) -> bool:
-        return self.design.recurrence.is_random(self.design.recurrence.payoff)
+    pilot: Pilot
+    eps: float
+    first_level: int
+    stride: int
+    logarithmic: bool  # whether the means follow the law (84)
 
     @property
     def spread(self) -> float:
-        return self._spread(PUSH)
+        """How far the functional can vary, rare paths included."""
+        return self.pilot.spread(PUSH)
 
-    def _spread(self, push: float) -> float:
-        if push not in self._spreads:
-            design, values = self.design, self.design.problem.values
-            self._spreads[push] = payoff_spread(design.recurrence, values, design.first_level, push)
-        return self._spreads[push]
+    # Which levels count
 
-    @property
-    def least_level(self) -> int:
-        """With no noise to smooth them, coarse grids can all miss an event and so agree."""
-        recurrence = self.design.recurrence
-        if recurrence.variables and not self.random:
-            steps = 2 * max(1, self.design.problem.horizon) / self.eps
-            return min(max(_TIME_LEVEL, math.ceil(math.log2(steps))), _MOST_QUIET_LEVEL)
-        if TIME in recurrence.step_nodes:
-            return _TIME_LEVEL
-        return _JUMP_LEVEL if jumps(self.design.problem) else 0
+    def least_level(self, levels: Sequence[Level]) -> int:
+        """The run must see the differences between levels decay, and that takes three levels."""
+        return max(self._resolving(levels) + _DECAYING_LEVELS, self._noise_free_level(levels))
+
+    def _resolving(self, levels: Sequence[Level]) -> int:
+        """The level on which the paths begin to resolve the problem. Only the means of the levels
+        above it say anything about the bias."""
+        return max(self._peak(levels), self.blind_levels)
 
     @property
-    def _random_extremes(self) -> bool:
-        return self.random and watches_extremes(self.design.problem)
+    def blind_levels(self) -> int:
+        """The number of levels that the pilot knows to miss a part of the problem."""
+        return max(self.pilot.bump_level, self._start_level)
 
-    @property
-    def misses_extremes(self) -> bool:
-        return self._random_extremes and not self.design.options.shift
+    def _peak(self, levels: Sequence[Level]) -> int:
+        """While the steps are too long for the problem, fine and coarse paths agree for the wrong
+        reason, and the differences between them grow from level to level. So no level counts
+        until their mean square has reached half of its peak."""
+        squares = {each.main.level: each.mean_square for each in levels[1:]}
+        least = max(max(squares.values(), default=0) / 2, (_ROUND_OFF * self.eps) ** 2)
+        reached = (level for level, square in squares.items() if square >= least)
+        return next(reached, self.first_level + self.stride)
 
-    @property
-    def _misses_crossings(self) -> bool:
-        return self.misses_extremes and jumps(self.design.problem)
+    @cached_property
+    def _start_level(self) -> int:
+        """On coarse levels, the shift can move a barrier past the start. All paths then cross it,
+        and those levels agree on a wrong value. The pilot shows where that error suddenly ends."""
+        errors = enumerate(pairwise(self.pilot.start_errors), start=1)
+        ends = (n for n, (before, after) in errors if before > max(3 * after, self.eps / 4))
+        return max(ends, default=0)
 
-    @property
-    def most_alpha(self) -> float:
-        """Extremes leave a bias of order √h, which faster parts hide on the first levels. The shift
-        is made for normal steps, so it removes only most of that from Scheme 2's 2-bit ones."""
-        if self._misses_crossings:
-            return _CROSSING_ALPHA
-        options = self.design.options
-        removed = options.shift and options.scheme != "2"
-        return 0.5 if self._random_extremes and not removed else 1.0
-
-    @property
-    def most_mean_error(self) -> float | None:
-        """The bias of a barrier lies in the few paths that cross it on the fine grid alone. A level
-        that samples none of them shows no mean and no error, and so would end the run."""
-        return _CROSSING_ERROR if self._misses_crossings else None
-
-    def tail_samples(self, tally: Tally, eps: float) -> float:
-        """Enough to visit the tail that only this term sees, if that could move the mean by ε."""
-        scheme = self.design.scheme
-        if isinstance(scheme, Scheme1):  # the correction's true normals reach all that q bits miss
-            tail = 2.0 ** -(scheme.bits * (tally.level + 1)) * (tally.term == Term.CORRECTION)
-            return 2 * self.spread / eps if self.spread * tail > eps else 0
-        tail = 4.0**-tally.level * (tally.term == Term.MAIN)  # what the coarse path cannot reach
-        if self.spread * tail <= eps:
+    def _noise_free_level(self, levels: Sequence[Level]) -> int:
+        """With no noise to blur the moment of an event, several grids can round it alike, and
+        their agreement proves nothing. So the step itself must become as small as ε."""
+        all_agree = len(levels) > 1 and not any(each.variance for each in levels[1:])
+        if not (self.pilot.partly_noise_free or all_agree):
             return 0
-        size = self._spread(min(PUSH, math.ceil(-NormalDist().inv_cdf(tail / 8))))
-        return min(2 * size / eps, _TAIL_VISITS / tail) if size * tail > eps else 0
+        least, most = _NOISE_FREE_LEVELS
+        steps = 2 * max(1, self.pilot.horizon) / self.eps
+        return min(max(least, math.ceil(math.log2(steps))), most)
 
-    def unseen_event(self) -> str | None:
-        """Why a functional that no likely path moves may still have a mean above ε."""
-        if self.random and not self.spread and self._spread(2 * PUSH) * _BEYOND_THE_PUSH > self.eps:
-            return "only paths beyond six standard deviations move the functional"
+    # How large the bias may be
+
+    def bias(self, levels: Sequence[Level]) -> Bias:
+        """What the means of the levels that count lead one to expect.
+
+        A decay slower than √h is believed unless the pilot explains it: the means of a barrier
+        are flat for several levels, and then take the order ½. No mean exceeds the root of its
+        level's mean square, so the means fall at least half as fast as the variances.
+        """
+        coupled, variances, resolving = levels[1:], self.variances(levels), self._resolving(levels)
+        means, errors = [], []
+        for level in coupled:
+            (mean, squared_error), own = level.best_mean(), level.main.moments
+            unseen = (variances[level.main] - own.variance) / own.count
+            means.append(mean)
+            errors.append(math.sqrt(squared_error + unseen))
+        numbers = range(coupled[0].main.level, coupled[-1].main.level + 1, self.stride)
+        counted = slice(-max(2, sum(number > resolving for number in numbers)), None)
+
+        law = Series.of(numbers, means, errors, logarithmic=self.logarithmic)
+        usual = of_known_order(law.values[counted], law.errors[counted], self.stride)
+        usual = Bias(usual.size * law.later_factor(usual.rate), usual.rate)
+        if self._monitoring_bias(numbers[-1]) > usual.size / 4:
+            return usual
+        beta = decay.least_rate(self._predicted([each.variance for each in coupled]), self.stride)
+        slow = of_slow_decay(means[counted], errors[counted], self.stride, beta / 2)
+        return slow if slow and slow.size > usual.size else usual
+
+    def least_bias(self, finest: int) -> float:
+        """What the pilot shows of the bias. The means can be too noisy to show it themselves."""
+        return max(self._monitoring_bias(finest), self._tail_bias(finest))
+
+    def _monitoring_bias(self, finest: int) -> float:
+        """A barrier's bias lies in the few paths that cross it between grid points."""
+        return self.pilot.monitoring_bias * 2 ** (-finest / 2)
+
+    def _tail_bias(self, finest: int) -> float:
+        """Coarse paths cannot reach far into the tails, where a functional may have all its mean.
+        Under Scheme 2, the level that is n above the first misses a probability of 4^−(n+1)."""
+        depth = finest - self.first_level
+        return self.spread * 4.0 ** -(depth + 1) if depth < _DEEPEST_TAIL else 0.0
+
+    # How many samples a term needs
+
+    def variances(self, levels: Sequence[Level]) -> dict[Tally, float]:
+        """The variances of the coupled main terms.
+
+        On fine levels, most of a variance can lie in a few large samples, such as paths that cross
+        a barrier on the fine grid alone. A level that has met none of them looks certain. So it
+        counts with what the levels below predict, as far as one missed sample could explain that.
+        """
+        mains = [level.main for level in levels[1:]]
+        predicted = self._predicted([tally.moments.variance for tally in mains])
+        hidden = _HIDDEN_SQUARE * self.spread**2 or math.inf
+        return {
+            tally: min(variance, tally.moments.variance + hidden / tally.moments.count)
+            for tally, variance in zip(mains, predicted, strict=True)
+        }
+
+    def _predicted(self, variances: Sequence[float]) -> list[float]:
+        """Each variance, or most of what the three before it predict if that is more."""
+        result = list(variances[:1])
+        for own in variances[1:]:
+            earlier, rate = result[-_PREDICTING_LEVELS - 1 :], 2.0 * self.stride
+            if len(earlier) > 1 and earlier[0] and earlier[-1]:
+                seen = math.log2(earlier[0] / earlier[-1]) / (len(earlier) - 1)
+                rate = min(max(seen, decay.LEAST_RATE * self.stride), rate)
+            nearest = enumerate(reversed(result[-_PREDICTING_LEVELS:]), start=1)
+            prediction = fmean(variance * 2 ** (-rate * gap) for gap, variance in nearest)
+            result.append(max(own, _PREDICTED_SHARE * prediction))
+        return result
+
+    def mean_error(self, levels: Sequence[Level], allowed: float) -> Callable[[int], float]:
+        """The largest standard error that the mean of each level may have, for an `allowed` bias.
+
+        A bias can hide in the noise of the last means, and the more so the slower it decays. So
+        before a run ends, that noise must be below the mean that the allowed bias would have. A
+        slow decay is measured at once, as it decides whether ε can be reached.
+        """
+        bias, finest = self.bias(levels), levels[-1].main.level
+        error = Bias(allowed, bias.rate).last_mean(self.stride)
+        if finest < self.least_level(levels):
+            error = math.inf
+        elif bias.is_slow:
+            error = max(error / 2, _SLOW_MEAN_ERROR * bias.last_mean(self.stride))
+        elif bias.size > 2 * allowed:
+            error = math.inf
+        return lambda level: error * 2 ** (min(bias.rate, decay.LEAST_RATE) * (finest - level))
+
+    def first_samples(self, tally: Tally) -> int:
+        """Enough for a first variance. Without noise, two samples say all."""
+        return max(_LEAST_SAMPLES, _LEAST_STEPS >> tally.level) if self.pilot.random else 2
+
+    def least_samples(self, tally: Tally, target: float) -> float:
+        return max(
+            self.first_samples(tally),
+            min(self._outlier_samples(tally, target), _MOST_OUTLIER_STEPS >> tally.level),
+            min(self._tail_samples(tally, target), _MOST_TAIL_STEPS >> tally.level),
+        )
+
+    def _outlier_samples(self, tally: Tally, target: float) -> float:
+        """So many that one extreme path would move the level's mean by less than ε."""
+        size = self.spread * 2 ** (-tally.level * tally.coupled / 2)
+        return size / target if tally.term == Term.MAIN else 0.0
+
+    def _tail_samples(self, tally: Tally, target: float) -> float:
+        """Some rare paths are seen by one term alone. If they could move the mean by ε, that term
+        takes enough samples to meet them often."""
+        probability, push = self._own_tail(tally)
+        if self.spread * probability <= target:  # this spares the pilot a run for each push
+            return 0.0
+        size = self.pilot.spread(push)
+        return min(2 * size / target, _VISITS / probability) if size * probability > target else 0.0
+
+    def _own_tail(self, tally: Tally) -> tuple[float, int]:
+        """The probability of the paths that this term is the first to see, and how many standard
+        deviations they reach."""
+        bits, depth = self.pilot.normal_bits, tally.level - self.first_level
+        if tally.term == Term.CORRECTION:  # its true normals reach all that Scheme 1's bits miss
+            return 2.0 ** -(bits * (depth + 1)) if bits else 0.0, PUSH
+        if depth and tally.level == self._start_level:  # those that stay clear of a near barrier
+            return 2 ** (-tally.level / 2) / 4, PUSH
+        beyond = 4.0**-depth  # the reach of Scheme 2's coarse path
+        return 0.0 if bits else beyond, min(PUSH, math.ceil(-NormalDist().inv_cdf(beyond / 8)))
+
+    # Whether ε can be reached
+
+    def unresolvable(self) -> str | None:
+        """Why no level that can be run would count."""
+        last = MAX_LEVEL - _DECAYING_LEVELS
+        if self.pilot.bump_level > last:
+            return (
+                f"the problem changes in t too briefly for {2**last:,} steps to see; mark that "
+                "time with comparisons such as (t >= a) * (t < b), which put it on the grid"
+            )
+        if self._start_level > last:
+            return f"--shift moves a barrier past the start even with {2**last:,} steps"
+        return None
+
+    def too_rare(self, tallies: Sequence[Tally]) -> str | None:
+        """Why the mean may lie in paths that the run has not met."""
+        if self.pilot.random and not self.spread:
+            if self.pilot.spread(2 * PUSH) * _BEYOND_THE_PUSH > self.eps:
+                return "only paths beyond six standard deviations move the functional"
+        # An event of the size `spread` that adds ε to the mean adds spread·ε to the variance.
+        elif sum(each.moments.variance for each in tallies) < self.spread * self.eps and any(
+            each.moments.count < self._tail_samples(each, self.eps) / 4 for each in tallies
+        ):
+            return "the paths that move the functional are too rare to be sampled often enough"
         return None

@@ -13,26 +13,39 @@ from .hierarchy import Level
 class SingleLevelEstimator(AdaptiveEstimator):
     """Estimates the mean of P_L from samples on level L alone.
 
-    One level cannot show its own bias. So a multilevel pilot run first chooses L and estimates the
+    One level cannot show its own bias. So a multilevel survey first chooses L and estimates the
     bias there.
     """
 
-    pilot: AdaptiveEstimator = field(init=False)
+    survey: AdaptiveEstimator = field(init=False)
 
     def __post_init__(self) -> None:
-        settings = {each.name: getattr(self, each.name) for each in fields(AdaptiveEstimator)}
-        self.pilot = AdaptiveEstimator(**settings)
+        settings = {
+            each.name: getattr(self, each.name) for each in fields(AdaptiveEstimator) if each.init
+        }
+        self.survey = AdaptiveEstimator(**settings)
         self.levels = []
 
     def reach(self, eps: float) -> str | None:
-        if (reason := self.pilot.reach(eps)) or self.stop(self.pilot.tallies):
-            self.levels = self.pilot.levels
+        return self._after_survey(eps, self.survey.reach(eps))
+
+    def recall(self, eps: float) -> str | None:
+        if reason := self.survey.recall(eps):
+            return self._after_survey(eps, reason)
+        self._aim_at(eps)
+        self.levels = [self.make_level(self.survey.finest, False)]
+        return None if 0 < self._sampled_error <= eps else self._after_survey(eps, None)
+
+    def _after_survey(self, eps: float, reason: str | None) -> str | None:
+        self._aim_at(eps)
+        if reason or self.stop(self.survey.tallies):
+            self.levels = self.survey.levels
             return reason
-        self.levels = [self.make_level(self.pilot.finest, False)]
-        for own, earlier in zip(self.tallies, self.pilot.levels[-1].tallies, strict=True):
+        self.levels = [self.make_level(self.survey.finest, False)]
+        for own, earlier in zip(self.tallies, self.survey.levels[-1].tallies, strict=True):
             own.jobs = max(own.jobs, earlier.jobs)  # so that it takes new streams
         # The variance of P_L is about the first level's, so the cost is known before it is spent.
-        variance = self.pilot.levels[0].main.moments.variance
+        variance = self.survey.levels[0].main.moments.variance
         count = sum(self._wanted_samples(eps).values())
         steps = self.steps + max(count, variance / (1 - self.bias_share) / eps**2) * 2**self.finest
         if steps > self.max_steps:
@@ -42,10 +55,13 @@ class SingleLevelEstimator(AdaptiveEstimator):
             )
         return self._reach(eps)
 
+    def _has_enough_levels(self, target: float) -> bool:
+        return True
+
     @property
     def sampled_levels(self) -> list[Level]:
-        return list(dict.fromkeys([*self.pilot.levels, *self.levels]))
+        return list(dict.fromkeys([*self.survey.levels, *self.levels]))
 
     @property
     def bias(self) -> float:
-        return self.pilot.bias
+        return self.survey.bias

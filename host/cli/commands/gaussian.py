@@ -4,6 +4,7 @@ import argparse
 import csv
 import inspect
 import sys
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -27,6 +28,7 @@ from bitsde.gaussian.error_tables import Errors
 from bitsde.gaussian.expectation import Quadrature
 from bitsde.gaussian.paths import Paths
 from bitsde.options import PROBLEM, SEED, ParameterValues
+from bitsde.public_calls import NOT_CONVERGED
 
 _ACTIONS = {
     "bridges": "sample Brownian bridges",
@@ -69,7 +71,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Status:
     given, objects = keywords(arguments), PythonObjects()
-    with objects.blamed():
+    with objects.blamed(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", NOT_CONVERGED)  # the verdict below gives the reason
         given |= {name: objects[given[name]] for name in ("process", "functional") if name in given}
         result = given.pop("call")(**given)
     if arguments.json:

@@ -1,0 +1,168 @@
+"""What pilot paths show of a problem before the estimator takes its first sample."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+
+from bitsde.compiler.design import Design
+from bitsde.compiler.fixed.ranges import payoff_spread
+from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.noise.scheme1 import Scheme1
+from bitsde.compiler.problem import Problem
+from bitsde.compiler.stepping.euler import euler_recurrence
+from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence, noise_name
+from bitsde.compiler.symbolic.graph import constant, evaluate, substitute, value_of, variable
+from bitsde.reference.kernels.samplers import Float
+
+PUSH = 6  # the standard deviations of the rarest paths that count
+_LEAST_LEVEL = 6
+_STEPS = 2**20
+_LEAST_PATHS = 256
+_MOST_STEPS_OF_A_PATH = 2**12  # a longer path is cut short, as NumPy takes its steps one by one
+_SEARCH_STEPS = 2**23
+_START_LEVELS = 40
+_START_PATHS = 1024
+_STABILITY_STEPS = 64
+_NO_SHIFT_LEVEL = 80  # the shift is of the order √h, so here it has vanished
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pilot:
+    """The evidence that a run's own samples cannot give. The defaults stand for having none.
+
+    Attributes:
+        spread: How far apart the functional is on paths whose noise is pushed by this many
+            standard deviations.
+        random: Whether any noise reaches the functional.
+        partly_noise_free: Whether the functional depends on a variable that no noise reaches.
+        bump_level: The first level whose steps are short enough to see every bump in `t`.
+        monitoring_bias: Watching the paths at grid points alone leaves about this bias, divided by
+            the root of the number of steps. It is 0 with the shift, which removes that bias.
+        start_errors: For each level from 0, how much the mean may change because the shift moves
+            the start of a path.
+        normal_bits: The bits of a normal under Scheme 1.
+    """
+
+    spread: Callable[[float], float] = lambda push: 0.0
+    random: bool = True
+    partly_noise_free: bool = False
+    horizon: float = 1.0
+    bump_level: int = 0
+    monitoring_bias: float = 0.0
+    start_errors: Sequence[float] = ()
+    normal_bits: int | None = None
+
+
+def run_pilot(design: Design) -> Pilot:
+    problem, recurrence, scheme = design.problem, design.recurrence, design.scheme
+    level = max(design.first_level, _LEAST_LEVEL)
+    random = recurrence.is_random(recurrence.payoff)
+
+    @cache
+    def spread(push: float) -> float:
+        unshifted = _with_true_start(recurrence)
+        pushed = payoff_spread(unshifted, problem.values, design.first_level, push)
+        return pushed or (_searched_spread(design, level) if random else 0.0)
+
+    followed = (variable(each.name) for each in recurrence.variables if not each.exact)
+    shift, method = design.options.shift, design.options.method
+    return Pilot(
+        spread=spread,
+        random=random,
+        partly_noise_free=not all(map(recurrence.is_random, followed)),
+        horizon=problem.horizon,
+        bump_level=recurrence.resolving_level,
+        monitoring_bias=0.0 if shift else _monitoring_bias(problem, method, level + 1),
+        start_errors=_start_errors(recurrence, problem.values, level),
+        normal_bits=scheme.bits if isinstance(scheme, Scheme1) else None,
+    )
+
+
+def coarser_steps_are_unstable(design: Design) -> bool:
+    """Whether steps twice as long as the first level's blow a state up. A first level can also be
+    high because longer steps would see nothing of the problem."""
+    if (first := design.first_level) == design.coarsest_level:
+        return False
+    recurrence, values = design.recurrence, design.problem.values
+    coarse = _walk(recurrence, values, first - 1, _LEAST_PATHS, _STABILITY_STEPS)
+    fine = _walk(recurrence, values, first, _LEAST_PATHS, 2 * _STABILITY_STEPS)
+    states = (each.name for each in recurrence.variables if each.state)
+    return not all(np.abs(coarse[n]).mean() <= 2 * np.abs(fine[n]).mean() for n in states)
+
+
+def _searched_spread(design: Design, level: int) -> float:
+    """The spread over many plain paths, which find a narrow target that a few pushed ones miss."""
+    job = Job(level=level, count=max(2, _SEARCH_STEPS >> level), seed=0, coupled=False)
+    payoffs = np.concatenate([values for values, _ in Float(design).samples(job)])
+    return float(np.ptp(payoffs[np.isfinite(payoffs)].tolist() or [0]))
+
+
+@lru_cache(maxsize=64)  # runs that differ in their seed or their ε share it
+def _monitoring_bias(problem: Problem, method: str, level: int) -> float:
+    """Run the same paths with and without the shift, whose purpose is to remove this bias."""
+    plain, shifted = (euler_recurrence(problem, method, shift=each) for each in (False, True))
+    if plain.variables == shifted.variables:
+        return 0.0
+    paths = max(_LEAST_PATHS, _STEPS >> level)
+    without, corrected = (
+        _payoffs(each, problem.values, level, paths) for each in (plain, _with_true_start(shifted))
+    )
+    return abs(float(_differences(without, corrected).mean())) * 2 ** (level / 2)
+
+
+def _start_errors(recurrence: Recurrence, values: dict[str, float], level: int) -> list[float]:
+    """Run the same paths from the shifted start of every level, and from the true start.
+
+    Only paths that never pass their start by more than the shift can tell the difference. Their
+    share falls like √h, which carries it from the pilot's `level` to finer ones.
+    """
+    levels = np.array([*range(_START_LEVELS), _NO_SHIFT_LEVEL], dtype=float)
+    starts = _starts(recurrence, values | {LEVEL.data: levels[:, None]})
+    moved = {name: start for name, start in starts.items() if np.ptp(start)}
+    if not moved:
+        return []
+    payoffs = _payoffs(recurrence, values | moved, level, _START_PATHS)
+    payoffs = np.broadcast_to(payoffs, (len(levels), _START_PATHS))
+    changes = np.abs(_differences(payoffs[:-1], payoffs[-1])).mean(axis=1)
+    return (changes * np.minimum(1, 2 ** ((level - levels[:-1]) / 2))).tolist()
+
+
+def _with_true_start(recurrence: Recurrence) -> Recurrence:
+    finest = {LEVEL: constant(_NO_SHIFT_LEVEL)}
+    variables = (replace(v, initial=substitute(v.initial, finest)) for v in recurrence.variables)
+    return replace(recurrence, variables=tuple(variables))
+
+
+def _starts(recurrence: Recurrence, inputs: dict[str, Any]) -> dict[str, Any]:
+    return {each.name: value_of(each.initial, inputs) for each in recurrence.variables}
+
+
+def _payoffs(recurrence: Recurrence, given: dict[str, Any], level: int, paths: int) -> np.ndarray:
+    ends = _walk(recurrence, given, level, paths, _MOST_STEPS_OF_A_PATH)
+    return np.atleast_1d(value_of(recurrence.payoff, ends))
+
+
+def _walk(
+    recurrence: Recurrence, given: dict[str, Any], level: int, paths: int, most_steps: int
+) -> dict[str, Any]:
+    """The variables at the end of paths with normal noise, which is the same in every call.
+
+    `given` holds the parameters, and any starts that replace the recurrence's own.
+    """
+    inputs = given | {LEVEL.data: float(level), NOISE_WEIGHT.data: 1.0}
+    inputs = _starts(recurrence, inputs) | inputs
+    random, nodes = np.random.default_rng(0), recurrence.step_nodes
+    for _ in range(min(2**level, most_steps)):
+        inputs |= {noise_name(n): random.standard_normal(paths) for n in range(recurrence.noises)}
+        results = evaluate(nodes, inputs)
+        inputs |= {each.name: results[each.update] for each in recurrence.variables}
+    return inputs
+
+
+def _differences(these: np.ndarray, those: np.ndarray) -> np.ndarray:
+    """A path that is undefined counts as showing no difference."""
+    with np.errstate(invalid="ignore"):
+        return np.nan_to_num(these - those, posinf=0, neginf=0)

@@ -5,7 +5,7 @@ BIN := .venv/bin
 PACKAGES := base compiler constraints host hw reference sim
 AS_ROOT := $(shell [ "$$(id -u)" = 0 ] || echo sudo -n)
 
-.PHONY: setup run test lint docs accuracy randomness faults installation bench bench-fpga clean system-tools always
+.PHONY: setup run test lint docs exact-values accuracy randomness faults installation bench bench-fpga clean system-tools always
 
 setup: .venv/installed system-tools
 
@@ -27,8 +27,13 @@ lint: .venv/installed
 docs: .venv/installed
 	$(BIN)/python -m bitsde.cli.options_page > docs/options.md
 
+exact-values: .venv/installed
+	$(BIN)/python campaigns/make_exact_values.py tests/exact_values.py
+	$(BIN)/ruff format -q tests/exact_values.py
+
 accuracy: .venv/installed
 	$(BIN)/python campaigns/accuracy.py
+	$(BIN)/python campaigns/built_in_accuracy.py
 
 randomness: .venv/installed
 	@$(call need,dieharder,dieharder)

@@ -1,77 +1,101 @@
-"""The error bars against the exact values, over many seeds. Fails if either bar is missed.
+"""The error bars on random problems with known values. Fails if a threshold is missed.
 
-Titles on the command line, such as "barrier --shift", pick rows.
+Names on the command line, such as "exit time", pick families. A problem's number fixes all about
+it, so `--first N --problems 1` runs problem N again.
 """
 
 import argparse
 import sys
+import warnings
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
-from scipy import stats
+from families import FAMILIES
 
 import bitsde
-from bitsde.cli.display import as_flags
 
-MOST_RATIO, LEAST_COVERAGE = 1.25, 0.92
-FACTORS = (4, 2, 1)
-SHIFT = {"shift": True}
-# The problem, its smallest ε, and options.
-CASES = [
-    ("bm-max", 1e-2, {}),
-    ("gbm-max", 3e-3, {}),
-    ("ou", 3e-3, {}),
-    ("cir-positive", 1e-2, {}),
-    ("cir-absolute", 1e-2, {}),
-    ("european", 4e-2, {}),
-    ("digital", 3e-1, {}),
-    ("lookback", 2e-1, {}),
-    ("lookback", 5e-2, SHIFT),
-    ("barrier", 1e-1, {}),
-    ("barrier", 5e-2, SHIFT),
-    ("heston", 1e-1, {}),
-    ("reflected-exit", 1e-2, {}),
-    ("reflected-exit", 5e-3, SHIFT),
-]
+LEAST_CONVERGED, LEAST_COVERED, MOST_ERROR = 0.95, 0.92, 4.5
+PLAIN_SHARE = 0.1  # of the problems have plain numbers, and so compile kernels of their own
+_NOTABLE_ERROR = 3
 
 
-def error_and_bar(name: str, eps: float, options: dict, seed: int) -> tuple[float, float]:
-    result = bitsde.estimate(name, eps=eps, seed=seed, workers=1, **options)
-    assert result.converged, result.reason
-    return result.value - result.exact, result.rmse
+@dataclass(frozen=True)
+class Outcome:
+    """One run. The `error` and the `rmse` are in units of ε."""
+
+    family: str
+    description: str
+    converged: bool
+    error: float
+    rmse: float
+
+
+def run(names: list[str], scheme: str, number: int) -> Outcome:
+    """The families take turns, and everything else is drawn."""
+    random, name = np.random.default_rng(number), names[number % len(names)]
+    family = FAMILIES[name]
+    values, spelling = family.draw(random), str(random.choice(list(family.spellings)))
+    shift, plain = bool(random.integers(2)), random.random() < PLAIN_SHARE
+    eps = family.eps(SimpleNamespace(**values)) * 4 ** random.random()
+    problem = family.problem(spelling, values, plain=plain)
+    description = f"{number}: {name} ({spelling}), {values}, {eps=:.3g}, {shift=}, {plain=}"
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            result = bitsde.estimate(
+                problem, eps=eps, seed=number, shift=shift, scheme=scheme, workers=1
+            )
+    except bitsde.InputError as refusal:
+        return Outcome(name, f"{description}: {refusal}", False, np.nan, np.nan)
+    error = (result.value - family.value(SimpleNamespace(**values))) / eps
+    description += f": {result.reason or f'{error:+.1f} ε off'}"
+    return Outcome(name, description, result.converged, error, result.rmse / eps)
+
+
+def report(title: str, outcomes: list[Outcome]) -> bool:
+    """Print a row of the table, and return whether it meets the thresholds."""
+    good = [each for each in outcomes if each.converged]
+    errors = np.abs([each.error for each in good] or [np.nan])
+    converged = len(good) / len(outcomes)
+    covered = np.mean(errors <= [2 * each.rmse for each in good] if good else 0)
+    print(
+        f"| {title} | {len(outcomes)} | {converged:.1%} | {covered:.1%} "
+        f"| {np.sqrt(np.mean(errors**2)):.2f} | {errors.max():.1f} |"
+    )
+    return converged >= LEAST_CONVERGED and covered >= LEAST_COVERED and errors.max() <= MOST_ERROR
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=200)
-    parser.add_argument("--first-seed", type=int, default=10_000, help="the tests use lower ones")
+    parser.add_argument("--problems", type=int, default=600)
+    parser.add_argument("--first", type=int, default=10_000, help="the first problem's number")
     parser.add_argument("--scheme", default="2")
-    parser.add_argument("titles", nargs="*")
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("families", nargs="*", metavar="FAMILY")
     arguments = parser.parse_args()
-    seeds, missed = arguments.seeds, 0
-    # A bar counts as missed if so many seeds would fall short of it less than once in a hundred.
-    most_ratio = MOST_RATIO * np.sqrt(stats.chi2.ppf(0.99, seeds) / seeds)
-    least_coverage = stats.binom.ppf(0.01, seeds, LEAST_COVERAGE) / seeds
-    print("| Problem | ε | RMSE / ε | Within 2 × `rmse` |\n|---|---|---|---|")
-    with ProcessPoolExecutor() as pool:
-        for name, least_eps, options in CASES:
-            title = " ".join([name, *as_flags(options)])
-            if arguments.titles and title not in arguments.titles:
-                continue
-            accuracies, ratios, shares = [least_eps * factor for factor in FACTORS], [], []
-            for index, eps in enumerate(accuracies):
-                run = partial(error_and_bar, name, eps, {**options, "scheme": arguments.scheme})
-                first = arguments.first_seed + index * seeds
-                runs = pool.map(run, range(first, first + seeds), chunksize=10)
-                errors, bars = np.transpose(list(runs))
-                ratios.append(np.sqrt(np.mean(errors**2)) / eps)
-                shares.append(np.mean(np.abs(errors) <= 2 * bars))
-            missed += max(ratios) > most_ratio or min(shares) < least_coverage
-            columns = ((accuracies, "g"), (ratios, ".2f"), (shares, ".1%"))
-            cells = [", ".join(format(x, form) for x in column) for column, form in columns]
-            print(f"| `{title}` | {' | '.join(cells)} |", flush=True)
-    return int(missed > 0)
+    if unknown := set(arguments.families) - set(FAMILIES):
+        parser.error(f"no family is called {unknown.pop()!r}; there are {', '.join(FAMILIES)}")
+    names = arguments.families or list(FAMILIES)
+    print(
+        f"Thresholds, for all problems together: at least {LEAST_CONVERGED:.0%} end with status 0; "
+        f"of those, at least {LEAST_COVERED:.0%} lie within twice their rmse, and none is more "
+        f"than {MOST_ERROR} ε off.\n",
+        flush=True,
+    )
+    numbers, outcomes = range(arguments.first, arguments.first + arguments.problems), []
+    with ProcessPoolExecutor(arguments.workers) as pool:
+        for outcome in pool.map(partial(run, names, arguments.scheme), numbers):
+            outcomes.append(outcome)
+            if not outcome.converged or abs(outcome.error) > _NOTABLE_ERROR:
+                print(outcome.description, flush=True)
+    print("\n| Family | Problems | Status 0 | Within 2 × `rmse` | RMSE / ε | Largest error / ε |")
+    print("|---|---|---|---|---|---|")
+    for name in names:
+        if own := [each for each in outcomes if each.family == name]:
+            report(name, own)
+    return int(not report("All", outcomes))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""True values of the random problems, worked out with no help from bitsde."""
+"""True values of problems, worked out with no help from bitsde."""
 
 import math
 
@@ -64,3 +64,20 @@ def cir_bond(start: float, kappa: float, theta: float, xi: float, years: float) 
     below = (gamma + kappa) * grown + 2 * gamma
     base = 2 * gamma * math.exp((kappa + gamma) * years / 2) / below
     return base ** (2 * kappa * theta / xi**2) * math.exp(-2 * grown / below * start)
+
+
+def geometric_asian_call(
+    fixings: int, strike: float, r: float, sigma: float, years: float
+) -> float:
+    """A call on the geometric mean of evenly spaced fixings of a price that starts at 100."""
+    dates = np.arange(1, fixings + 1) * years / fixings
+    mean = math.log(100) + (r - sigma**2 / 2) * dates.mean()
+    variance = sigma**2 * np.minimum.outer(dates, dates).mean()
+    return math.exp(-r * years) * lognormal_call(mean, variance, strike)
+
+
+def cliquet(periods: int, cap: float, r: float, sigma: float, years: float) -> float:
+    """The discounted sum of the periods' returns, each kept between 0 and `cap`."""
+    period = years / periods
+    spread = call(1, 1, r, sigma, period) - call(1, 1 + cap, r, sigma, period)
+    return periods * math.exp(r * (period - years)) * spread

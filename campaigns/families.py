@@ -87,20 +87,6 @@ def _membrane(current: str) -> str:
     return _text("0", f"-x / tau + charge * {current}", "sqrt(2 / tau)", "final(x)")
 
 
-def _geometric_asian(p: SimpleNamespace) -> float:
-    dates = np.arange(1, 6) * p.T / 5
-    mean = math.log(100) + (p.r - p.sigma**2 / 2) * dates.mean()
-    variance = p.sigma**2 * np.minimum.outer(dates, dates).mean()
-    return math.exp(-p.r * p.T) * exact.lognormal_call(mean, variance, p.K)
-
-
-def _capped_returns(p: SimpleNamespace) -> float:
-    spread = exact.call(1, 1, p.r, p.sigma, p.T / 6) - exact.call(
-        1, 1 + p.cap, p.r, p.sigma, p.T / 6
-    )
-    return 6 * math.exp(p.r * (p.T / 6 - p.T)) * spread
-
-
 def _second_moment(p: SimpleNamespace) -> float:
     left = math.exp(-2 * p.kappa * p.T)
     return p.start**2 * left + 1 - left
@@ -193,7 +179,7 @@ FAMILIES = {
                 "max(exp(final(n)) - K, 0)", _counter(0, 'every = "T / 5"', 'n = "n + log(x) / 5"')
             ),
         },
-        _geometric_asian,
+        lambda p: exact.geometric_asian_call(5, p.K, p.r, p.sigma, p.T),
         lambda p: 0.1 * p.sigma * p.T**0.5,
     ),
     "cliquet": Family(
@@ -206,7 +192,7 @@ FAMILIES = {
                 ),
             )
         },
-        _capped_returns,
+        lambda p: exact.cliquet(6, p.cap, p.r, p.sigma, p.T),
         lambda p: 0.003 * p.cap,
     ),
     "absorption": Family(

@@ -1,5 +1,6 @@
-"""Exact moments of P_ℓ − P_ℓ₋₁ over every bit pattern, for levels 0, 1 and 2: (mean, variance)."""
+"""Values that are worked out without bitsde. `make exact-values` writes this file."""
 
+# The variance of the normal with so many bits.
 NORMAL_VARIANCES = {
     1: 0.45493642312,
     2: 0.7124173706,
@@ -13,6 +14,7 @@ NORMAL_VARIANCES = {
     20: 0.999998722519,
 }
 
+# The mean and the variance of P_ℓ − P_ℓ₋₁ over every bit pattern, on levels 0 to 2.
 # Scheme 1 has q = 4.
 LEVEL_MOMENTS = {
     ("bm-max", 1): [
@@ -57,4 +59,12 @@ LEVEL_MOMENTS = {
         (-0.308509776648, 1.549960890218),
         (-0.21579849867, 0.468623025219),
     ],
+}
+
+# The built-in problems with dates and events.
+BUILT_IN_VALUES = {
+    "asian-fixings": 5.9402,
+    "cliquet": 11.547135,
+    "autocallable": 96.453861,
+    "neuron": 2.872645,
 }

@@ -246,7 +246,7 @@ def _result(
 
 def _cures(estimator: Estimator, design: Design) -> Iterator[str]:
     """What would lower the bias of a run that did not reach its accuracy."""
-    if estimator.pilot.monitoring_bias:
+    if estimator.pilot.monitoring_bias and not design.options.shift:
         yield "--shift lowers the bias of extremes and exit times"
     truncating = design.options.method == "truncated-milstein"
     for state in design.problem.states:

@@ -40,10 +40,11 @@ class Pilot:
         partly_noise_free: Whether the functional depends on a variable that no noise reaches.
         bump_level: The first level whose steps are short enough to see every bump in `t`.
         monitoring_bias: Watching the paths at grid points alone leaves about this bias, divided by
-            the root of the number of steps. It is 0 with the shift, which removes that bias.
+            the root of the number of steps.
+        shifted: Whether the run has the shift, which is made to remove that bias.
         start_errors: For each level from 0, how much the mean may change because the shift moves
             the start of a path.
-        normal_bits: The bits of a normal under Scheme 1.
+        normal_bits: The bits of a normal under Scheme 1, or None under Scheme 2.
     """
 
     spread: Callable[[float], float] = lambda push: 0.0
@@ -52,6 +53,7 @@ class Pilot:
     horizon: float = 1.0
     bump_level: int = 0
     monitoring_bias: float = 0.0
+    shifted: bool = False
     start_errors: Sequence[float] = ()
     normal_bits: int | None = None
 
@@ -68,14 +70,14 @@ def run_pilot(design: Design) -> Pilot:
         return pushed or (_searched_spread(design, level) if random else 0.0)
 
     followed = (variable(each.name) for each in recurrence.variables if not each.exact)
-    shift, method = design.options.shift, design.options.method
     return Pilot(
         spread=spread,
         random=random,
         partly_noise_free=not all(map(recurrence.is_random, followed)),
         horizon=problem.horizon,
         bump_level=recurrence.resolving_level,
-        monitoring_bias=0.0 if shift else _monitoring_bias(problem, method, level + 1),
+        monitoring_bias=_monitoring_bias(problem, design.options.method, level + 1),
+        shifted=design.options.shift,
         start_errors=_start_errors(recurrence, problem.values, level),
         normal_bits=scheme.bits if isinstance(scheme, Scheme1) else None,
     )

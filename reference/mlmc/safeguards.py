@@ -23,8 +23,10 @@ from .pilot import PUSH, Pilot
 _DECAYING_LEVELS = 3
 _NOISE_FREE_LEVELS = 10, 20
 _ROUND_OFF = 1e-6  # of ε: a smaller difference between levels is float64's own
-_LEAST_SAMPLES = 64
+_LEAST_SAMPLES = {Term.MAIN: 32, Term.CORRECTION: 16}
 _LEAST_STEPS = 2**13
+_MONITORING_MARGIN = 1.25
+_LEFT_BY_THE_SHIFT = 0.08
 _PREDICTING_LEVELS = 3
 _PREDICTED_SHARE = 0.8
 _HIDDEN_SQUARE = 0.1  # of the spread's square
@@ -102,7 +104,7 @@ class Safeguards:
 
         A decay slower than √h is believed unless the pilot explains it: the means of a barrier
         are flat for several levels, and then take the order ½. No mean exceeds the root of its
-        level's mean square, so the means fall at least half as fast as the variances.
+        level's mean square, so the means fall at least half as fast as those.
         """
         coupled, variances, resolving = levels[1:], self.variances(levels), self._resolving(levels)
         means, errors = [], []
@@ -117,9 +119,10 @@ class Safeguards:
         law = Series.of(numbers, means, errors, logarithmic=self.logarithmic)
         usual = of_known_order(law.values[counted], law.errors[counted], self.stride)
         usual = Bias(usual.size * law.later_factor(usual.rate), usual.rate)
-        if self._monitoring_bias(numbers[-1]) > usual.size / 4:
+        if self.pilot.monitoring_bias * 2 ** (-numbers[-1] / 2) > usual.size / 4:
             return usual
-        beta = decay.least_rate(self._predicted([each.variance for each in coupled]), self.stride)
+        squares = self._predicted([each.mean_square for each in coupled])
+        beta = decay.least_rate(squares, self.stride)
         slow = of_slow_decay(means[counted], errors[counted], self.stride, beta / 2)
         return slow if slow and slow.size > usual.size else usual
 
@@ -128,8 +131,13 @@ class Safeguards:
         return max(self._monitoring_bias(finest), self._tail_bias(finest))
 
     def _monitoring_bias(self, finest: int) -> float:
-        """A barrier's bias lies in the few paths that cross it between grid points."""
-        return self.pilot.monitoring_bias * 2 ** (-finest / 2)
+        """A barrier's bias lies in the few paths that cross it between grid points. The pilot
+        measures it on few and coarse paths, so its figure gets a margin. The shift is made for
+        normal steps, and leaves a part of that bias to Scheme 2's, which have two bits."""
+        share = _MONITORING_MARGIN
+        if self.pilot.shifted:
+            share = 0.0 if self.pilot.normal_bits else _LEFT_BY_THE_SHIFT
+        return share * self.pilot.monitoring_bias * 2 ** (-finest / 2)
 
     def _tail_bias(self, finest: int) -> float:
         """Coarse paths cannot reach far into the tails, where a functional may have all its mean.
@@ -186,7 +194,8 @@ class Safeguards:
 
     def first_samples(self, tally: Tally) -> int:
         """Enough for a first variance. Without noise, two samples say all."""
-        return max(_LEAST_SAMPLES, _LEAST_STEPS >> tally.level) if self.pilot.random else 2
+        least = max(_LEAST_SAMPLES[tally.term], _LEAST_STEPS >> tally.level)
+        return least if self.pilot.random else 2
 
     def least_samples(self, tally: Tally, target: float) -> float:
         return max(
@@ -207,7 +216,9 @@ class Safeguards:
         if self.spread * probability <= target:  # this spares the pilot a run for each push
             return 0.0
         size = self.pilot.spread(push)
-        return min(2 * size / target, _VISITS / probability) if size * probability > target else 0.0
+        # A main term leaves the far end of its tail to the next level. A correction has all of it.
+        enough = _VISITS / probability if tally.term == Term.MAIN else math.inf
+        return min(2 * size / target, enough) if size * probability > target else 0.0
 
     def _own_tail(self, tally: Tally) -> tuple[float, int]:
         """The probability of the paths that this term is the first to see, and how many standard

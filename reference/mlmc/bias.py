@@ -13,9 +13,9 @@ import numpy as np
 from . import decay
 
 _ORDERS = np.array([0.5, 1.0])
-_ORDER_ODDS = np.array([0.5, 0.5])
+_ORDER_ODDS = np.array([0.3, 0.7])
 _SECOND_TERM = 0.75  # how much faster than the leading term the next one decays
-_ORDER_LEVELS = 6
+_ORDER_LEVELS = 4, 6  # the fewest and the most that are fitted
 _ORDER_MISFIT = 0.1  # the share of a mean that two terms may fail to explain
 
 _RATES = np.linspace(0, 1, 41)
@@ -23,6 +23,7 @@ _SLOWEST_RATE = 0.1
 _RATE_LEVELS = 8
 _RATE_MISFIT = 0.05
 _LEAST_RATE_LEVELS = 3
+_NEAR_THE_PEAK = 0.8
 _TWO_ERRORS, _ONE_ERROR = 4, 1  # as differences in χ²
 
 
@@ -50,7 +51,8 @@ def of_known_order(means: Sequence[float], errors: Sequence[float], stride: int)
     priors of the size of the largest mean. Then the means and the bias are jointly normal for each
     order, and Bayes' rule weighs the orders by how well they explain the means.
     """
-    seen, noise = np.array(means[-_ORDER_LEVELS:]), np.array(errors[-_ORDER_LEVELS:])
+    count = np.clip(len(means) - _last_peak(means, errors), *_ORDER_LEVELS)
+    seen, noise = np.array(means[-count:]), np.array(errors[-count:])
     if not (scale := float(np.hypot(seen, noise).max())):
         return Bias(0.0, 1.0)
     seen, noise = seen / scale, noise / scale
@@ -62,9 +64,9 @@ def of_known_order(means: Sequence[float], errors: Sequence[float], stride: int)
     factor = np.average(1 / (2**_ORDERS - 1), weights=weights)
     rate = max(float(np.log2(1 + 1 / factor)), decay.LEAST_RATE)
     # A mean that stands out from its noise counts, even if it follows no law.
-    clear = [max(0, abs(mean) - 2 * error) for mean, error in zip(means, errors, strict=True)]
+    clear = _beyond_noise(means[-3:], errors[-3:])
     modelled = scale * float(np.sqrt(np.average(squares, weights=weights)))
-    return Bias(max(modelled, decay.remaining_bias(clear[-3:], rate * stride)), rate)
+    return Bias(max(modelled, decay.remaining_bias(clear, rate * stride)), rate)
 
 
 def _given_order(
@@ -89,10 +91,11 @@ def of_slow_decay(
     reversed: the last levels count with the slowest rate r that fits them within one. Such a rate
     has usually not finished falling, so later levels are given 2r², but at least `least_rate`.
     """
-    ends = range(_LEAST_RATE_LEVELS, len(means) + 1)
     if least_rate >= decay.LEAST_RATE or not all(errors):
         return None
-    fits = [_fits_by_rate(means[:end], errors[:end], stride) for end in ends]
+    peak = _last_peak(means, errors)
+    ends = range(peak + _LEAST_RATE_LEVELS, len(means) + 1)
+    fits = [_fits_by_rate(means[peak:end], errors[peak:end], stride) for end in ends]
     usual = _RATES >= decay.LEAST_RATE
     if not any(misfits[usual].min() > _TWO_ERRORS for _, misfits in fits):
         return None
@@ -101,6 +104,23 @@ def of_slow_decay(
         return None
     rate = max(2 * float(_RATES[slowest]) ** 2, least_rate, _SLOWEST_RATE)
     return Bias(abs(float(last_means[slowest])) / (2 ** (rate * stride) - 1), rate)
+
+
+def _last_peak(means: Sequence[float], errors: Sequence[float]) -> int:
+    """Where the decay begins: at the first mean that may be the largest since the last change of
+    sign."""
+    start, height = 0, 0.0
+    for index, mean in enumerate(_beyond_noise(means, errors)):
+        if mean * height < 0:
+            start, height = index, mean
+        height = max(height, mean, key=abs)
+    reach = np.sign(height) * np.array(means[start:]) + 2 * np.array(errors[start:])
+    return start + int(np.argmax(reach >= _NEAR_THE_PEAK * abs(height)))
+
+
+def _beyond_noise(means: Sequence[float], errors: Sequence[float]) -> list[float]:
+    """What is left of each mean when it is moved towards zero by two standard errors."""
+    return (np.sign(means) * (np.abs(means) - 2 * np.array(errors)).clip(0)).tolist()
 
 
 def _fits_by_rate(

@@ -9,16 +9,15 @@ import pytest
 
 import bitsde
 
+STORED = [("gbm-max", {}), ("barrier", {"shift": True}), ("heston", {"scheme": 1})]
+
 
 def power_sums(entry):
     """The count, the sum and the sum of squares."""
     return [Fraction(each) for each in entry["moments"][:3]]
 
 
-@pytest.mark.parametrize(
-    ("problem", "options"),
-    [("gbm-max", {}), ("barrier", {"shift": True}), ("heston", {"scheme": 1})],
-)
+@pytest.mark.parametrize(("problem", "options"), STORED)
 def test_a_stored_run_continues_from_its_samples(tmp_path, problem, options):
     file = Path(shutil.copy(Path(__file__).with_name(f"checkpoint-1-{problem}.json"), tmp_path))
     before = json.loads(file.read_text())
@@ -41,3 +40,16 @@ def test_a_stored_run_continues_from_its_samples(tmp_path, problem, options):
         assert all(int(key.split()[-2]) >= start["jobs"] for key in jobs)
         parts = map(power_sums, [start, *jobs.values()])
         assert power_sums(terms[term]) == [sum(each) for each in zip(*parts, strict=True)]
+
+
+@pytest.mark.parametrize(("problem", "options"), STORED)
+def test_a_stored_run_needs_no_more_samples_for_its_own_accuracy(tmp_path, problem, options):
+    file = Path(shutil.copy(Path(__file__).with_name(f"checkpoint-1-{problem}.json"), tmp_path))
+    before = json.loads(file.read_text())
+    (stored,) = before["finished"]
+    value = sum(total / count for count, total, _ in map(power_sums, stored["terms"].values()))
+
+    for _ in range(2):
+        result = bitsde.estimate(problem, eps=stored["eps"], checkpoint=file, **options)
+        assert (result.converged, result.value) == (True, pytest.approx(float(value), rel=1e-12))
+        assert json.loads(file.read_text())["jobs"] == before["jobs"]

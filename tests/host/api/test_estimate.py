@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import bitsde
-from support import PAPER_PROBLEMS, scalar_problem
+from exact_values import BUILT_IN_VALUES
+from support import PAPER_PROBLEMS, command, scalar_problem
 
 SEEDS = 100
 EPS = {"bm-max": 2e-2, "gbm-max": 5e-3, "ou": 1e-2, "cir-positive": 2e-2, "cir-absolute": 2e-2}
@@ -74,3 +75,25 @@ def test_an_overflow_widens_the_formats():
     assert (result.converged, result.overflows) == (True, 0)
     assert "x overflows" in result.warnings[0]
     assert abs(result.value - 2) < 4e-2
+
+
+@pytest.mark.parametrize(("name", "value"), BUILT_IN_VALUES.items())
+def test_a_built_in_problem_states_its_true_value(name, value):
+    assert bitsde.load(name).exact == pytest.approx(value, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("call", "options"), [(bitsde.estimate, {}), (bitsde.cdf, {"interval": (0, 3)})]
+)
+def test_a_result_that_is_not_converged_warns_at_the_callers_line(call, options):
+    with pytest.warns(UserWarning, match="not converged.*out of reach") as caught:
+        assert not call("ou", eps=1e-3, seed=1, max_steps=1e6, **options).converged
+    assert [each.filename for each in caught] == [__file__]
+
+
+@pytest.mark.parametrize(
+    "arguments", ["estimate ou", "gaussian quadrature bridge norm --adaptive"], ids=str
+)
+def test_the_command_gives_the_reason_once(arguments, capsys, recwarn):
+    outcome = command(capsys, *arguments.split(), "--eps", 1e-4, "--max-steps", 1e6)
+    assert (outcome.status, outcome.err.count("out of reach"), len(recwarn)) == (3, 1, 0)

@@ -82,7 +82,8 @@ def test_a_rare_negative_root_gives_status_3(tmp_path, capsys):
 
 def test_an_event_beyond_all_samples_is_not_taken_for_zero():
     parts = {"initial": 0, "value": "final(x) > 7.5"}
-    assert "six standard deviations" in estimate(parts, 1e-15).reason
+    with pytest.warns(UserWarning, match="six standard deviations"):
+        estimate(parts, 1e-15)
     assert estimate(parts, 1e-4).converged
 
 
@@ -93,8 +94,91 @@ def test_levels_that_leave_the_domain_are_skipped():
     assert result.value == pytest.approx(-(0.28**2) / 2, abs=1.5e-3)
 
 
+@pytest.mark.filterwarnings("ignore:the result is not converged")
 def test_the_precision_rises_where_round_off_would_make_most_of_the_cost():
     parts = {"initial": 100, "drift": "1e-3 * x", "diffusion": "1e-6 * x"}
     chosen = estimate(parts, 2e-8, max_steps=3e7)
     assert any("--precision 24" in warning for warning in chosen.warnings)
     assert chosen.rmse < estimate(parts, 2e-8, max_steps=3e7, precision=18).rmse
+
+
+# In float64, as one kernel then serves, and the rules are the same on every back end.
+
+STOCK = {"initial": 100, "drift": "0.05 * x", "diffusion": "0.2 * x"}
+CALL = "exp(-0.05) * max(final(x) - 100, 0)"
+NEAR_EXIT = {"initial": 0.2, "drift": "1", "value": "exit_time(x, 0, 0.8)", "top": "horizon = 10"}
+BOND = {"initial": 0.1, "drift": "0.1 * (0.1 - x)", "diffusion": "0.5 * sqrt(x)"}
+BOND |= {"value": "exp(-10 * average(x))", "top": "horizon = 10"}
+LEAK = {"initial": 0, "diffusion": "sqrt(0.1)", "top": "horizon = 1000"}
+SPIKES = '[state.n]\ninitial = 0\n[[event]]\nwhen = "x >= 1"\nset = { x = "0", n = "n + 1" }'
+ALLELE = {"initial": 0.1, "drift": "x * (1 - x)", "diffusion": "sqrt(x * (1 - x))"}
+ALLELE |= {"state": "boundary = { absorb = [0, 1] }", "top": "horizon = 20"}
+
+# The problem, whether it takes the shift, its value and ε.
+UNRESOLVED_AT_FIRST = {
+    "a knock-in that the shift triggers at the start": (
+        STOCK | {"value": f"{CALL} * (minimum(x) <= 99)"},
+        True,
+        10.450584 - 1.367455,
+        0.2,
+    ),
+    "an exit that the shift triggers at the start": (NEAR_EXIT, True, 0.130463, 0.005),
+    "an exit within one step": (NEAR_EXIT, False, 0.130463, 0.02),
+    "a barrier spelt as a ramp": (
+        STOCK | {"value": f"{CALL} * min(1, max(0, 100 * (minimum(x) - 85) + 0.5))"},
+        False,
+        9.94927,
+        0.05,
+    ),
+    "a square pulse": (
+        LEAK | {"drift": "-x / 20 + 20 * (t >= 985.5) * (t < 986)"},
+        False,
+        400 * (math.exp(-14 / 20) - math.exp(-14.5 / 20)),
+        0.05,
+    ),
+    "a smooth pulse": (
+        LEAK | {"drift": "-x / 20 + 20 * exp(-(4 * (t - 987))^2)"},
+        False,
+        5 * math.pi**0.5 * math.exp(160**-2 - 13 / 20),
+        0.05,
+    ),
+    "a narrow target": (
+        {"initial": 0, "value": "abs(final(x) - 0.3) < 0.0005"},
+        False,
+        0.001 * norm.pdf(0.3),
+        1e-4,
+    ),
+    "a truncated rate": (BOND | {"state": 'boundary = "truncate"'}, False, 0.640150, 0.01),
+    "spikes": (
+        {"initial": 0, "drift": "2", "state": SPIKES, "value": "final(n)", "top": "horizon = 2"},
+        False,
+        3.749877,
+        0.05,
+    ),
+    "absorption": (ALLELE, False, math.expm1(-0.2) / math.expm1(-2), 0.02),
+}
+
+
+@pytest.mark.parametrize("name", UNRESOLVED_AT_FIRST)
+def test_coarse_levels_are_not_taken_for_convergence(name):
+    parts, shift, exact, eps = UNRESOLVED_AT_FIRST[name]
+    result = estimate(parts, eps, shift=shift, backend="float")
+    assert result.converged
+    assert abs(result.value - exact) < result.bias + 3 * result.standard_error < 3.2 * eps
+
+
+def test_a_barrier_that_the_shift_moves_past_the_start():
+    result = bitsde.estimate("barrier", parameters={"barrier": 99}, shift=True, eps=0.1, seed=1)
+    assert result.value == pytest.approx(1.367455, abs=3 * result.rmse)
+    assert result.rmse <= 0.1
+
+
+def test_a_rate_that_is_often_cut_off_gets_the_cause_and_the_cure():
+    with pytest.warns(UserWarning, match='decays slowly.*boundary = "truncate"'):
+        estimate(BOND | {"state": 'boundary = "positive"'}, 0.02, backend="float", max_steps=1e8)
+
+
+def test_only_steps_that_blow_a_state_up_are_called_unstable():
+    parts, _, eps = SOLVED["stiff"]
+    assert "unstable" in estimate(parts, 10 * eps).warnings[0]
+    assert "unstable" not in str(estimate(NEAR_EXIT, 0.05, backend="float").warnings)

@@ -44,7 +44,8 @@ def test_the_non_adaptive_algorithm_runs_on_the_core():
 
 
 def test_a_plan_that_misses_the_functionals_scale_says_so():
-    result = estimate("european", eps=0.1, algorithm="bakhvalov")
+    with pytest.warns(UserWarning, match="not converged"):
+        result = estimate("european", eps=0.1, algorithm="bakhvalov")
     assert result.rmse > 0.1
     assert not result.converged
     assert "lower --eps" in result.reason

@@ -9,6 +9,7 @@ from bitsde.compiler.interface.jobs import Term
 from bitsde.compiler.interface.sums import Moments, Sums
 from bitsde.reference.mlmc.adaptive import AdaptiveEstimator
 from bitsde.reference.mlmc.hierarchy import Level, Tally
+from bitsde.reference.mlmc.pilot import Pilot
 
 
 def gaussian(mean, deviation):
@@ -79,3 +80,33 @@ def test_a_bias_that_decays_slowly_is_not_underrated():
     run = AdaptiveEstimator(make_level=make_level, seed=1)
     assert run.reach(1.5) is None
     assert 1 / (1 - 2**-0.25) - run.value < 1.25 * 1.5 / 2
+
+
+def test_levels_whose_samples_all_agree_do_not_stop_it():
+    """The problem shows itself only from level 8 on."""
+
+    def make_level(level, coupled):
+        size = 2.0 ** (8 - level) * (level >= 8)
+        return Level(Tally(gaussian(size, size), level))
+
+    run = AdaptiveEstimator(make_level=make_level, seed=1)
+    assert run.reach(0.05) is None
+    assert run.value == pytest.approx(2, abs=3 * 0.05)
+
+
+def test_it_goes_past_the_levels_that_cannot_see_a_bump():
+    run = estimator(lambda level: 2.0**-level + (level == 9), pilot=Pilot(bump_level=9))
+    assert run.reach(0.1) is None
+    assert run.value == pytest.approx(3, abs=3 * 0.1)
+
+
+def test_a_bump_that_no_level_can_see_is_named():
+    assert "changes in t" in estimator(lambda level: 0, pilot=Pilot(bump_level=25)).reach(0.1)
+
+
+def test_a_decay_too_slow_for_any_level_is_named():
+    def make_level(level, coupled):
+        return Level(Tally(gaussian(0.3 * 2 ** (-level / 10), 2 ** (-level / 10)), level))
+
+    run = AdaptiveEstimator(make_level=make_level, seed=1, trial_steps=1e6)
+    assert "decays slowly" in run.reach(0.5)

@@ -23,7 +23,7 @@ from bitsde.reference.mlmc.adaptive import AdaptiveEstimator
 from bitsde.reference.mlmc.bakhvalov import CHEBYSHEV_95
 from bitsde.reference.mlmc.estimator import Estimator
 from bitsde.reference.mlmc.hierarchy import Level, Tally
-from bitsde.reference.mlmc.pilot import coarser_steps_are_unstable
+from bitsde.reference.mlmc.pilot import coarser_steps_are_unstable, from_a_stable_level
 
 from .algorithms import Algorithm
 from .backends import STEP_LIMITS, TRIAL_SHARE, Backend, BackendOptions, open_backend
@@ -131,7 +131,7 @@ def run_estimate(
     if checkpoint and algorithm.planned:
         raise InputError(f"{algorithm} has no {named('checkpoint')}: each ε has its own plan")
     options, where = algorithm.design_options(eps, options), algorithm.backend_options(where)
-    design, warnings = design_for(problem, options), dict[str, str]()
+    design, warnings = from_a_stable_level(design_for(problem, options)), dict[str, str]()
     free_precision = "precision" not in options and options.get("fraction_bits") is None
     any_lanes = "lanes" not in options
     journal = Checkpoint(checkpoint, design, where.backend, eps, seed) if checkpoint else None

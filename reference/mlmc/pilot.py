@@ -26,6 +26,7 @@ _SEARCH_STEPS = 2**23
 _START_LEVELS = 40
 _START_PATHS = 1024
 _STABILITY_STEPS = 64
+_INSTABILITY, _EXPLOSION = 1.5, 100  # as factors in the size of a state
 _NO_SHIFT_LEVEL = 80  # the shift is of the order √h, so here it has vanished
 
 
@@ -83,16 +84,32 @@ def run_pilot(design: Design) -> Pilot:
     )
 
 
+def from_a_stable_level(design: Design) -> Design:
+    """The compiler chooses the first level for the parameters' nominal values. Other values can
+    make its steps unstable, and the run then starts from a finer one."""
+    if any(each.value != each.nominal for each in design.problem.parameters):
+        while design.first_level < design.options.max_level and _blows_up(design, 0, _EXPLOSION):
+            design = replace(design, first_level=design.first_level + 1)
+    return design
+
+
 def coarser_steps_are_unstable(design: Design) -> bool:
-    """Whether steps twice as long as the first level's blow a state up. A first level can also be
-    high because longer steps would see nothing of the problem."""
-    if (first := design.first_level) == design.coarsest_level:
-        return False
+    """A first level can also be high because longer steps would see nothing of the problem."""
+    return design.first_level > design.coarsest_level and _blows_up(design, 1, _INSTABILITY)
+
+
+def _blows_up(design: Design, below_the_first: int, factor: float) -> bool:
+    """Whether a level makes some state `factor` times as large as steps eight times shorter do."""
     recurrence, values = design.recurrence, design.problem.values
-    coarse = _walk(recurrence, values, first - 1, _LEAST_PATHS, _STABILITY_STEPS)
-    fine = _walk(recurrence, values, first, _LEAST_PATHS, 2 * _STABILITY_STEPS)
+    level = design.first_level - below_the_first
+    coarse = _walk(recurrence, values, level, _LEAST_PATHS, _STABILITY_STEPS)
+    fine = _walk(recurrence, values, level + 3, _LEAST_PATHS, 8 * _STABILITY_STEPS)
     states = (each.name for each in recurrence.variables if each.state)
-    return not all(np.abs(coarse[n]).mean() <= 2 * np.abs(fine[n]).mean() for n in states)
+    return any(_usual_size(coarse[n]) > factor * _usual_size(fine[n]) > 0 for n in states)
+
+
+def _usual_size(values: np.ndarray) -> float:
+    return float(np.median(np.nan_to_num(np.abs(values), nan=np.inf, posinf=np.inf)))
 
 
 def _searched_spread(design: Design, level: int) -> float:

@@ -182,3 +182,11 @@ def test_only_steps_that_blow_a_state_up_are_called_unstable():
     parts, _, eps = SOLVED["stiff"]
     assert "unstable" in estimate(parts, 10 * eps).warnings[0]
     assert "unstable" not in str(estimate(NEAR_EXIT, 0.05, backend="float").warnings)
+
+
+def test_the_first_level_follows_a_parameter_that_makes_the_equation_stiffer():
+    top = "[parameters]\nk = { value = 10, range = [10, 200] }"
+    problem = scalar_problem(drift="-k * x", value="final(x^2)", top=top)
+    result = bitsde.estimate(problem, parameters={"k": 200}, eps=2e-4, seed=1, backend="float")
+    assert result.converged
+    assert result.value == pytest.approx(1 / 400, abs=3 * 2e-4)

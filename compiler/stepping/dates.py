@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, permutations
 
 import numpy as np
 
@@ -85,10 +85,15 @@ def functions_of_time(problem: Problem) -> Iterator[tuple[Node, Node]]:
 
 def switches(problem: Problem) -> dict[Node, Switch]:
     """The comparisons of time whose dates can be located."""
+    # As in x + (x == 0), a test can keep a value from zero. It must then see that very value.
+    sums = (node for node in ordered(problem.expressions) if node.op == "add")
+    guards = {
+        a for node in sums for a, b in permutations(node.args) if a.op == "eq" and b in a.args
+    }
     found = (
         (node, _linear(test, problem) or _bisected(test, problem))
         for node, test in functions_of_time(problem)
-        if test.op in ("lt", "le", "eq") and not test.uniform
+        if test.op in ("lt", "le", "eq") and not test.uniform and node not in guards
     )
     return {node: switch for node, switch in found if switch}
 

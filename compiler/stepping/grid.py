@@ -94,6 +94,8 @@ def time_grid(problem: Problem) -> Grid:
     middles = (cuts.present[:-1] + cuts.present[1:]) / 2 * problem.horizon
     during, on_points = {}, {}
     for node, switch in located.items():
+        if not any(places.get(date) for date in switch.dates):
+            continue  # it is decided by t itself, which starts exactly at 0
         inside = value_of(switch.test, problem.values | {TIME.data: middles}) * np.ones(len(counts))
         during[node], on_points[node] = _replacements(switch, _spread(inside, counts), places)
     conditions = [

@@ -135,6 +135,21 @@ def test_all_back_ends_agree_on_random_problems(seed):
     assert (result.compared, result.mismatches) == (6, 0)
 
 
+@pytest.mark.parametrize(
+    ("drift", "integral"),
+    [
+        ("t^0.7", 1 / 1.7),
+        ("abs(t - 0.3)^1.3 + (t > 0.3)", (0.3**2.3 + 0.7**2.3) / 2.3 + 0.7),
+        ("(t > 0) * t / (t + (t <= 0))", 1),
+        ("sqrt((t >= 0.3) * (t - 0.3)) + (t < 0.1)", 0.7**1.5 / 1.5 + 0.1),
+        ("sqrt((t > 0.7) * (t - 0.7)) + (t < 0.11)", 0.3**1.5 / 1.5 + 0.11),
+    ],
+)
+def test_a_comparison_still_guards_a_function_of_time(drift, integral):
+    for found in first_samples(design(tables("final(x)", drift=drift)), above=7):
+        assert found == pytest.approx(integral, abs=0.01)
+
+
 def dated(count):
     dates = (np.arange(1, count + 1) / count) ** 1.5
     return tables(

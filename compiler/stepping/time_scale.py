@@ -4,9 +4,9 @@ import numpy as np
 
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.problem import TIME, Problem
-from bitsde.compiler.symbolic.graph import Node, enclosure, value_of
+from bitsde.compiler.symbolic.graph import ZERO, Node, enclosure, substitute, value_of
 
-from .dates import functions_of_time
+from .dates import SAME_DATE, functions_of_time
 from .grid import Grid
 
 UNRESOLVED = 25  # above every level that can be run
@@ -29,10 +29,12 @@ def resolving_level(problem: Problem, grid: Grid) -> int:
 def _level_for(function: Node, problem: Problem) -> int:
     """A level resolves a function if, on average, it varies less within a step than it does over
     the horizon. Interval arithmetic bounds the first, so the narrowest bump still shows."""
+    # What holds for a single moment, such as t == 0 or t <= 0, is no bump.
+    function = substitute(function, {node: ZERO for node in ordered([function]) if node.op == "eq"})
     fixed = {name: (value, value) for name, value in problem.values.items()}
 
     def within_steps(level: int) -> float:
-        edges = np.linspace(0, problem.horizon, 2**level + 1)
+        edges = np.linspace(SAME_DATE * problem.horizon, problem.horizon, 2**level + 1)
         low, high = enclosure(function, fixed | {TIME.data: (edges[:-1], edges[1:])})
         return float(np.mean(np.fmax(high - low, 0)))  # an undefined stretch counts as flat
 

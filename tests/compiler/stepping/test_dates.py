@@ -146,8 +146,11 @@ def test_all_back_ends_agree_on_random_problems(seed):
     ],
 )
 def test_a_comparison_still_guards_a_function_of_time(drift, integral):
-    for found in first_samples(design(tables("final(x)", drift=drift)), above=7):
-        assert found == pytest.approx(integral, abs=0.01)
+    built = design(tables("final(x)", drift=drift))
+    assert built.recurrence.resolving_level <= 4
+    assert first_samples(built, above=7)[1] == pytest.approx(integral, abs=0.01)
+    exact = Float(built)(Job(level=9, count=1, seed=1, coupled=False))
+    assert (exact.moments.mean, exact.overflows) == (pytest.approx(integral, abs=0.01), 0)
 
 
 def dated(count):

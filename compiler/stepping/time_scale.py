@@ -28,7 +28,8 @@ def resolving_level(problem: Problem, grid: Grid) -> int:
 
 def _level_for(function: Node, problem: Problem) -> int:
     """A level resolves a function if, on average, it varies less within a step than it does over
-    the horizon. Interval arithmetic bounds the first, so the narrowest bump still shows."""
+    the horizon, or than a quarter of its size. Interval arithmetic bounds the first, so the
+    narrowest bump still shows. A bump on a broad base shows too, as it is a node of its own."""
     # What holds for a single moment, such as t == 0 or t <= 0, is no bump.
     function = substitute(function, {node: ZERO for node in ordered([function]) if node.op == "eq"})
     fixed = {name: (value, value) for name, value in problem.values.items()}
@@ -42,7 +43,8 @@ def _level_for(function: Node, problem: Problem) -> int:
         middles = (np.arange(2**level) + 0.5) * problem.horizon / 2**level
         values = np.nan_to_num(value_of(function, problem.values | {TIME.data: middles}))
         with np.errstate(all="ignore"):
-            overall, within = np.mean(np.abs(values - np.median(values))), within_steps(level)
+            variation, size = np.mean(np.abs(values - np.median(values))), np.mean(np.abs(values))
+            overall, within = max(variation, size / 4), within_steps(level)
         if within <= overall:
             return level
     if not np.isfinite(within + overall):  # a pole is no bump, and the pilot run will meet it

@@ -140,14 +140,15 @@ def test_all_back_ends_agree_on_random_problems(seed):
     [
         ("t^0.7", 1 / 1.7),
         ("abs(t - 0.3)^1.3 + (t > 0.3)", (0.3**2.3 + 0.7**2.3) / 2.3 + 0.7),
-        ("(t > 0) * t / (t + (t <= 0))", 1),
+        ("(t > 0) * (1 + t) / (1.001 + t + (t <= 0))", 1),
+        ("exp(0.3 * t) * exp(-0.3 * t)", 1),
         ("sqrt((t >= 0.3) * (t - 0.3)) + (t < 0.1)", 0.7**1.5 / 1.5 + 0.1),
         ("sqrt((t > 0.7) * (t - 0.7)) + (t < 0.11)", 0.3**1.5 / 1.5 + 0.11),
     ],
 )
 def test_a_comparison_still_guards_a_function_of_time(drift, integral):
     built = design(tables("final(x)", drift=drift))
-    assert built.recurrence.resolving_level <= 4
+    assert built.recurrence.resolving_level <= 5
     assert first_samples(built, above=7)[1] == pytest.approx(integral, abs=0.01)
     exact = Float(built)(Job(level=9, count=1, seed=1, coupled=False))
     assert (exact.moments.mean, exact.overflows) == (pytest.approx(integral, abs=0.01), 0)

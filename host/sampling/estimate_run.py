@@ -32,7 +32,7 @@ from .record import Run
 from .restarts import RetryPolicy, distrust, faults
 
 HIGH_KURTOSIS = 100
-_COARSE_LEVELS = 5
+_COARSE_LEVELS = 6
 _KURTOSIS_SAMPLES = 2**13
 _KURTOSIS_STEPS = 2**18
 

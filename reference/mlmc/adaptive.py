@@ -1,7 +1,6 @@
 """The adaptive multilevel algorithm (thesis Definition 9), over main and correction terms."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from bitsde.compiler.interface.jobs import MAX_LEVEL
@@ -126,21 +125,20 @@ class AdaptiveEstimator(Estimator):
 
     def _wanted_samples(self, target: float) -> dict[Tally, int]:
         """The samples missing from the cheapest counts that meet the variance's share (83)."""
-        variances, mean_error = self._variances(), self._mean_error(target)
+        variances, for_the_bias = self._variances(), self._samples_for_the_bias(target)
         total = sum(math.sqrt(variance * tally.cost) for tally, variance in variances.items())
         wanted = {}
         for tally, variance in variances.items():
             best = total * math.sqrt(variance / tally.cost) / (1 - self.bias_share) / target**2
-            for_the_bias = variance / mean_error(tally.level) ** 2 if tally.coupled else 0
-            count = max(best, for_the_bias, self._rules.least_samples(tally, target))
+            count = max(best, for_the_bias.get(tally, 0), self._rules.least_samples(tally, target))
             if count > tally.moments.count:
                 wanted[tally] = math.ceil(count * _SLACK) - tally.moments.count
         return wanted
 
-    def _mean_error(self, target: float) -> Callable[[int], float]:
+    def _samples_for_the_bias(self, target: float) -> dict[Tally, float]:
         if len(self.levels) == 1 or self._started != self.levels:  # there is no bias to judge yet
-            return lambda level: math.inf
-        return self._rules.mean_error(self.levels, self._allowed_bias(target))
+            return {}
+        return self._rules.samples_for_the_bias(self.levels, self._allowed_bias(target))
 
     def _has_enough_levels(self, target: float) -> bool:
         deep_enough = self.finest >= self._rules.least_level(self._started)

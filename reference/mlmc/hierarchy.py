@@ -92,7 +92,7 @@ class Level:
         return self.correction.sums.reference if self.correction else self.main.moments
 
     @property
-    def _drowned(self) -> bool:
+    def is_drowned(self) -> bool:
         """Whether round-off makes most of the main term's variance."""
         correction, main = self.correction, self.main.moments
         return correction is not None and 2 * correction.moments.variance >= main.variance
@@ -100,7 +100,7 @@ class Level:
     @property
     def variance(self) -> float:
         """The variance of ΔP. The main term has far more samples, so it tells unless drowned."""
-        return (self.exact_moments if self._drowned else self.main.moments).variance
+        return (self.exact_moments if self.is_drowned else self.main.moments).variance
 
     @property
     def mean_square(self) -> float:
@@ -114,7 +114,7 @@ class Level:
         round-off is larger than ΔP itself.
         """
         direct = self.exact_moments
-        if self._drowned and direct.squared_error < self.squared_error:
+        if self.is_drowned and direct.squared_error < self.squared_error:
             return direct.mean, direct.squared_error
         return self.mean, self.squared_error
 

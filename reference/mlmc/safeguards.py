@@ -6,7 +6,7 @@ a term needs, and whether ε can be reached at all.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -26,7 +26,7 @@ _ROUND_OFF = 1e-6  # of ε: a smaller difference between levels is float64's own
 _LEAST_SAMPLES = {Term.MAIN: 32, Term.CORRECTION: 16}
 _LEAST_STEPS = 2**13
 _MONITORING_MARGIN = 1.25
-_LEFT_BY_THE_SHIFT = 0.08
+_LEFT_BY_THE_SHIFT = 0.12
 _PREDICTING_LEVELS = 3
 _PREDICTED_SHARE = 0.8
 _HIDDEN_SQUARE = 0.1  # of the spread's square
@@ -110,7 +110,7 @@ class Safeguards:
         means, errors = [], []
         for level in coupled:
             (mean, squared_error), own = level.best_mean(), level.main.moments
-            unseen = (variances[level.main] - own.variance) / own.count
+            unseen = 0 if level.is_drowned else (variances[level.main] - own.variance) / own.count
             means.append(mean)
             errors.append(math.sqrt(squared_error + unseen))
         numbers = range(coupled[0].main.level, coupled[-1].main.level + 1, self.stride)
@@ -175,22 +175,27 @@ class Safeguards:
             result.append(max(own, _PREDICTED_SHARE * prediction))
         return result
 
-    def mean_error(self, levels: Sequence[Level], allowed: float) -> Callable[[int], float]:
-        """The largest standard error that the mean of each level may have, for an `allowed` bias.
+    def samples_for_the_bias(self, levels: Sequence[Level], allowed: float) -> dict[Tally, float]:
+        """Enough to tell whether the bias is below what is `allowed`.
 
         A bias can hide in the noise of the last means, and the more so the slower it decays. So
         before a run ends, that noise must be below the mean that the allowed bias would have. A
         slow decay is measured at once, as it decides whether ε can be reached.
         """
         bias, finest = self.bias(levels), levels[-1].main.level
+        if finest < self.least_level(levels) or (bias.size > 2 * allowed and not bias.is_slow):
+            return {}
         error = Bias(allowed, bias.rate).last_mean(self.stride)
-        if finest < self.least_level(levels):
-            error = math.inf
-        elif bias.is_slow:
+        if bias.is_slow:
             error = max(error / 2, _SLOW_MEAN_ERROR * bias.last_mean(self.stride))
-        elif bias.size > 2 * allowed:
-            error = math.inf
-        return lambda level: error * 2 ** (min(bias.rate, decay.LEAST_RATE) * (finest - level))
+        counts, variances = {}, self.variances(levels)
+        for level in levels[1:]:
+            tally, variance = level.main, variances[level.main]
+            if level.correction and level.is_drowned:  # its float64 samples give the mean
+                tally, variance = level.correction, level.variance
+            growth = 2 ** (min(bias.rate, decay.LEAST_RATE) * (finest - tally.level))
+            counts[tally] = variance / (error * growth) ** 2
+        return counts
 
     def first_samples(self, tally: Tally) -> int:
         """Enough for a first variance. Without noise, two samples say all."""

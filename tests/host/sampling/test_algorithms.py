@@ -91,8 +91,8 @@ def test_the_logarithmic_law_is_found_and_summed():
 
 
 def test_the_logarithmic_laws_reach_the_accuracy():
-    result = estimate(eps=5e-3, algorithm="adaptive-log")
-    assert result.bias != estimate(eps=5e-3).bias
+    result = estimate("ou", eps=5e-3, algorithm="adaptive-log")
+    assert result.bias != estimate("ou", eps=5e-3).bias
     assert_covers(result)
 
 

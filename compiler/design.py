@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 
 from bitsde.base.exceptions import InputError
 from bitsde.base.option_names import named
+from bitsde.compiler.dates.grid import time_grid
 from bitsde.compiler.fixed.datapath import Datapath
 from bitsde.compiler.fixed.formats import Formats
 from bitsde.compiler.fixed.lowering import lower
@@ -21,7 +22,6 @@ from bitsde.compiler.noise.bit_layout import batches_per_block
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import Scheme2
 from bitsde.compiler.stepping.euler import euler_recurrence
-from bitsde.compiler.stepping.grid import time_grid
 from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence
 from bitsde.compiler.symbolic.graph import Node, evaluate
 

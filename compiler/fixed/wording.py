@@ -1,10 +1,10 @@
 """Words for the nodes of a recurrence, in the terms of the problem's own file."""
 
 from bitsde.compiler.dag import ordered
+from bitsde.compiler.dates.schedules import with_gathered_fixings
 from bitsde.compiler.problem import TIME, Problem
 from bitsde.compiler.stepping.path_terms import terms_of
 from bitsde.compiler.stepping.recurrence import LEVEL, Recurrence
-from bitsde.compiler.stepping.schedules import with_gathered_fixings
 from bitsde.compiler.symbolic.graph import Node, describe, variable
 from bitsde.compiler.symbolic.operations import OPERATIONS
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from bitsde.base.exceptions import InputError
 from bitsde.base.spelling import canonical, suggestion
+from bitsde.compiler.dates.locating import MAX_DATES
 from bitsde.compiler.problem import Event
-from bitsde.compiler.stepping.dates import MAX_DATES
 from bitsde.compiler.symbolic.graph import Node
 
 from .entries import at_key, check_keys, expression

@@ -8,11 +8,11 @@ from typing import Any
 from bitsde.base.exceptions import InputError
 from bitsde.base.spelling import canonical, suggestion
 from bitsde.compiler.dag import ordered
+from bitsde.compiler.dates.grid import time_grid
+from bitsde.compiler.dates.schedules import schedules, with_gathered_fixings
 from bitsde.compiler.problem import MAX_NOISES, TIME, Parameter, Problem, State, check_values
 from bitsde.compiler.stepping.boundaries import NO_WALL
-from bitsde.compiler.stepping.grid import time_grid
 from bitsde.compiler.stepping.milstein import milstein_weight
-from bitsde.compiler.stepping.schedules import schedules, with_gathered_fixings
 from bitsde.compiler.symbolic.graph import ZERO, Node, constant, parameter, variable
 
 from .entries import at_key, check_keys, expression, number, ordered_pair, pair

@@ -3,6 +3,9 @@ act, and then shows the result to the path terms."""
 
 from collections.abc import Callable
 
+from bitsde.compiler.dates.grid import CLOCK, Grid, time_grid
+from bitsde.compiler.dates.schedules import with_gathered_fixings
+from bitsde.compiler.dates.time_scale import resolving_level
 from bitsde.compiler.problem import TIME, Problem, State
 from bitsde.compiler.symbolic.graph import ONE, ZERO, Node, apply, constant, substitute, variable
 from bitsde.compiler.symbolic.guards import guarded
@@ -10,19 +13,10 @@ from bitsde.compiler.symbolic.guards import guarded
 from .boundaries import Position, moved, seen
 from .continuity_correction import overshoot
 from .events import Positions, after_events, held
-from .grid import CLOCK, Grid, time_grid
 from .methods import check_method, root_of_step, stepped
 from .path import Moment, Path
 from .path_terms import PATH_TERMS, terms_of
-from .recurrence import (
-    LEVEL,
-    Recurrence,
-    Variable,
-    needed_by,
-    running_mean,
-)
-from .schedules import with_gathered_fixings
-from .time_scale import resolving_level
+from .recurrence import LEVEL, Recurrence, Variable, needed_by, running_mean
 
 _CLOCK_BITS = 20  # it counts the steps of the finest level that a core can have
 

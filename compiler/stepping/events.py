@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Mapping
 
+from bitsde.compiler.dates.grid import Grid
+from bitsde.compiler.dates.locating import event_dates
+from bitsde.compiler.dates.schedules import merged, schedules
 from bitsde.compiler.problem import Event, Problem
 from bitsde.compiler.symbolic.graph import Node, apply, substitute, variable
 from bitsde.compiler.symbolic.guards import guarded
 
 from .boundaries import Position, moved, seen
-from .dates import event_dates
-from .grid import Grid
-from .schedules import merged, schedules
 
 Positions = Mapping[str, Position]
 

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from bitsde.base.exceptions import InputError
 from bitsde.base.option_names import named
 from bitsde.compiler.dag import ordered
+from bitsde.compiler.dates.grid import Grid
 from bitsde.compiler.problem import Problem, State
 from bitsde.compiler.symbolic.factoring import factored_sum
 from bitsde.compiler.symbolic.graph import ZERO, Node, apply, variable
 
-from .grid import Grid
 from .milstein import milstein_weight, root_volatility, truncated_parts
 from .recurrence import LEVEL, NOISE_WEIGHT, noise_name
 

@@ -3,10 +3,9 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from bitsde.compiler.dates.grid import Grid
 from bitsde.compiler.symbolic.graph import ONE, Node, substitute
 from bitsde.compiler.symbolic.guards import guarded
-
-from .grid import Grid
 
 Moment = Mapping[Node, Node]  # the values of the states, of `t` and of the clock
 

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bitsde.compiler.dag import ordered
+from bitsde.compiler.dates.grid import Grid
 from bitsde.compiler.problem import State
 from bitsde.compiler.symbolic.graph import ZERO, Node, apply, parameter, variable
-
-from .grid import Grid
 
 # Names with a space cannot clash with a user's.
 LEVEL = parameter("the level")

@@ -6,8 +6,8 @@ from bitsde.compiler.dag import ordered
 from bitsde.compiler.problem import TIME, Problem
 from bitsde.compiler.symbolic.graph import ZERO, Node, enclosure, substitute, value_of
 
-from .dates import SAME_DATE, functions_of_time
 from .grid import Grid
+from .locating import SAME_DATE, functions_of_time
 
 UNRESOLVED = 25  # above every level that can be run
 _SAMPLED_LEVEL = 18

@@ -30,7 +30,7 @@ from bitsde.compiler.symbolic.graph import (
 )
 from bitsde.compiler.symbolic.operations import OPERATIONS
 
-from .dates import MAX_DATES, SAME_DATE, Switch, event_dates, require_within, switches
+from .locating import MAX_DATES, SAME_DATE, Switch, event_dates, require_within, switches
 
 CLOCK = variable("the clock")
 SEGMENT = apply("floor", CLOCK)

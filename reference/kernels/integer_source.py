@@ -4,7 +4,7 @@ So that the C compiler can vectorise it, the code has no branches, and uses 32-b
 the values fit.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from bitsde.compiler.integer.program import Int, Program
 
@@ -33,10 +33,10 @@ def c_type(*values: Int) -> str:
 
 def table_definitions(programs: Iterable[Program]) -> str:
     values = (value for program in programs for value in program.values)
-    tables = {_table_name(value): value for value in values if value.op == "lookup"}
+    tables = {name: part for v in values if v.op == "lookup" for name, part in _tables(v).items()}
     return "".join(
-        f"static const {_table_type(value)} {name}[] = {{{', '.join(map(str, value.data))}}};\n"
-        for name, value in tables.items()
+        f"static const int32_t {name}[] = {{{', '.join(map(str, entries))}}};\n"
+        for name, entries in tables.items()
     )
 
 
@@ -53,12 +53,13 @@ def statements(program: Program, inputs: Mapping[str, str]) -> tuple[str, dict[s
     return "".join(lines), {output: names[value] for output, value in program.outputs.items()}
 
 
-def _table_name(value: Int) -> str:
-    return f"table_{value.digest.hex()}"
-
-
-def _table_type(value: Int) -> str:
-    return "int32_t" if max(map(abs, value.data)) < 2**31 else "int64_t"
+def _tables(lookup: Int) -> dict[str, Sequence[int]]:
+    """Wide entries are cut in two, as GCC vectorises no loop that reads a table of 64 bits."""
+    name = f"table_{lookup.digest.hex()}"
+    if max(map(abs, lookup.data)) < 2**31:
+        return {name: lookup.data}
+    high, low = zip(*(divmod(entry, 2**31) for entry in lookup.data), strict=True)
+    return {f"{name}_high": high, f"{name}_low": low}
 
 
 def _formula(value: Int, names: Mapping[Int, str], inputs: Mapping[str, str]) -> str:
@@ -70,7 +71,11 @@ def _formula(value: Int, names: Mapping[Int, str], inputs: Mapping[str, str]) ->
         case "port" | "register":
             return inputs[value.data[0]]
         case "lookup":
-            return f"{_table_name(value)}[{names[value.args[0]]}]"
+            reads = [f"{name}[(int32_t){names[value.args[0]]}]" for name in _tables(value)]
+            return "((int64_t){} << 31) + {}".format(*reads) if reads[1:] else reads[0]
+        # GCC 12 gives up on vectors where `?:` meets a conversion between 32 and 64 bits.
+        case "select" if any(c_type(arg, *arg.args) == "int64_t" for arg in value.args[1:]):
+            return "({1} & -({0} != 0)) | ({2} & -({0} == 0))".format(*args)
         case "clamp" | "outside":
             (low, high), text = value.data, args[0]
             text = f"MAX({text}, {low})" if low > value.args[0].low else text

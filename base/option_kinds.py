@@ -18,7 +18,7 @@ import numpy as np
 
 from .exceptions import InputError, require_integer
 from .option_names import spelt
-from .spelling import suggestion
+from .spelling import canonical, suggestion
 
 _LARGEST_END = 1e100
 
@@ -233,6 +233,23 @@ class NamedNumbers(Option):
             return {name.strip(): _number(value)}
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
+
+
+class Names(Option):
+    """One of the problem's own names, or a list of a few."""
+
+    MOST = 4
+
+    def check(self, name: str, value: Any) -> None:
+        names = [value] if isinstance(value, str) else value or ()
+        if not isinstance(names, list | tuple) or not all(isinstance(each, str) for each in names):
+            raise InputError(f"{name} must be a name or a list of names, not {value!r}")
+        if len(names) > self.MOST:
+            raise InputError(f"{name} takes at most {self.MOST} names")
+
+    @staticmethod
+    def of(value: str | Sequence[str] | None) -> tuple[str, ...]:
+        return tuple(map(canonical, [value] if isinstance(value, str) else value or ()))
 
 
 def require_positive(name: str, value: object) -> None:

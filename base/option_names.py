@@ -35,3 +35,10 @@ def naming_flags() -> Iterator[None]:
         yield
     finally:
         _on_command_line = before
+
+
+def spelt_as_flag(keyword: str, value: object) -> str:
+    """As a command line gives the option. A list repeats the flag."""
+    if isinstance(value, list | tuple):
+        return " ".join(spelt_as_flag(keyword, each) for each in value)
+    return flag(keyword) if value is True else f"{flag(keyword)} {value}"

@@ -2,9 +2,11 @@
 
 import hashlib
 import math
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 from bitsde.base.exceptions import InputError
 from bitsde.base.option_names import named
@@ -21,7 +23,8 @@ from bitsde.compiler.integer.timing import Timing, schedule_loop
 from bitsde.compiler.noise.bit_layout import batches_per_block
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import Scheme2
-from bitsde.compiler.stepping.euler import euler_recurrence
+from bitsde.compiler.rewrites.choice import Pick, picks
+from bitsde.compiler.rewrites.pipeline import Passes, recurrence_of
 from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence
 from bitsde.compiler.symbolic.graph import Node, evaluate
 
@@ -50,6 +53,7 @@ class Design:
     first_level: int
     touching_roots: dict[Node, float]  # these two are those of `Ranges`
     runaway_limits: dict[str, float]
+    picks: tuple[Pick, ...] = ()  # the options that `auto` chose
 
     @property
     def has_core(self) -> bool:
@@ -99,7 +103,7 @@ class Design:
         return self.slots * batches_per_block(level)
 
     def bits_per_sample(self, level: int) -> int:
-        return self.problem.noises * self.scheme.bits_per_sample(level)
+        return self.recurrence.noises * self.scheme.bits_per_sample(level)
 
     def uniform_inputs(self, level: int, *, coarse: bool = False) -> dict[str, float]:
         """What uniform nodes depend on, for the fine or the coarse path of `level`."""
@@ -150,7 +154,23 @@ def compile_design(problem: Problem, options: Options) -> Design:
     """Formats follow the parameters' ranges, so all values within those share one compilation."""
     check_values(problem)
     design = _compile(_nominal(problem, options), replace(options, lanes=1))
+    problem = replace(problem, exact=None) if options.derivative else problem
     return replace(design, problem=problem, options=options)
+
+
+def automatic_design(problem: Problem, given: Mapping[str, Any]) -> Design:
+    """Compile with the options that `auto` picks. It leaves out, last first, those that the problem
+    turns out not to bear."""
+    check_values(problem)
+    picked = picks(problem, given)
+    while True:
+        options = Options(**given, **{each.option: each.value for each in picked})
+        if not picked or options.derivative:  # without its picks, a derivative may not exist
+            return replace(compile_design(problem, options), picks=tuple(picked))
+        with suppress(InputError):
+            if (design := compile_design(problem, options)).has_core or len(picked) == 1:
+                return replace(design, picks=tuple(picked))
+        picked.pop()
 
 
 def _nominal(problem: Problem, options: Options) -> Problem:
@@ -164,7 +184,7 @@ def _nominal(problem: Problem, options: Options) -> Problem:
         return problem
     with suppress(InputError):  # one value may have moved its range, and the others not
         if time_grid(nominal).serves(problem.values):
-            recurrence, ranges = _piloted(nominal, options.method, options.shift, options.max_level)
+            recurrence, ranges = _piloted(nominal, options.passes, options.max_level)
             if all(ranges.covers(node, problem.values) for node in _coefficients(recurrence)):
                 return nominal
     return replace(problem, parameters=tuple(replace(p, nominal=p.value) for p in parameters))
@@ -179,17 +199,15 @@ def _coefficients(recurrence: Recurrence) -> set[Node]:
 
 
 @lru_cache(maxsize=64)
-def _piloted(
-    problem: Problem, method: str, shift: bool, max_level: int
-) -> tuple[Recurrence, Ranges]:
+def _piloted(problem: Problem, passes: Passes, max_level: int) -> tuple[Recurrence, Ranges]:
     """Kept apart from the formats, so that a run which widens those needs no second pilot."""
-    recurrence = euler_recurrence(problem, method, shift=shift)
+    recurrence = recurrence_of(problem, passes)
     return recurrence, find_ranges(problem, recurrence, max_level=max_level)
 
 
 @lru_cache(maxsize=64)
 def _compile(problem: Problem, options: Options) -> Design:
-    recurrence, ranges = _piloted(problem, options.method, options.shift, options.max_level)
+    recurrence, ranges = _piloted(problem, options.passes, options.max_level)
     formats = Formats(
         recurrence, ranges, options.precision, options.fraction_bits, options.headroom
     )

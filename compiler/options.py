@@ -4,15 +4,16 @@ A field of `Options` is at once a keyword and a flag of every call that compiles
 the results' `options`, and a part of what identifies a checkpoint's run.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Annotated
 
 from bitsde.base.exceptions import InputError
 from bitsde.base.option_groups import OptionGroup
-from bitsde.base.option_kinds import Choice, Switch, Whole
+from bitsde.base.option_kinds import Choice, Names, Switch, Whole
 from bitsde.base.option_names import named
 from bitsde.compiler.noise.normal import APPROXIMATIONS, MAX_DIRECT_BITS
 from bitsde.compiler.noise.scheme1 import MAX_BITS
+from bitsde.compiler.rewrites.pipeline import Passes
 from bitsde.compiler.stepping.methods import METHODS
 
 MAX_CORE_LEVEL = 20
@@ -28,6 +29,15 @@ class Options(OptionGroup):
     title = "Design"
     changes_core = True
 
+    auto: Annotated[
+        bool,
+        Switch(
+            strict=True,
+            help="Pick the scheme, the method and the treatment of jumps and extremes that should "
+            "take the fewest steps. Options that are given win.",
+            see="methods.md",
+        ),
+    ] = False
     scheme: Annotated[
         str,
         Choice(
@@ -66,8 +76,8 @@ class Options(OptionGroup):
         Choice(
             METHODS,
             metavar="NAME",
-            help="The method of a time step. Milstein's methods need scalar noise.",
-            see="problems.md#methods",
+            help="The method of a time step. Milstein's needs scalar or commuting noise.",
+            see="methods.md#euler-and-milstein",
         ),
     ] = "euler"
     shift: Annotated[
@@ -75,9 +85,35 @@ class Options(OptionGroup):
         Switch(
             strict=True,
             help="Correct maxima, minima and exit times for what happens between steps.",
-            see="problems.md#the-shift",
+            see="methods.md#the-shift",
         ),
     ] = False
+    bridge: Annotated[
+        bool,
+        Switch(
+            strict=True,
+            help="Follow the path between the steps by Brownian bridges.",
+            see="methods.md#bridges",
+        ),
+    ] = False
+    smooth: Annotated[
+        bool,
+        Switch(
+            strict=True,
+            help="Smooth the functional's jumps by taking the last step's expectation.",
+            see="methods.md#smoothing",
+        ),
+    ] = False
+    derivative: Annotated[
+        tuple[str, ...],
+        Names(
+            repeated=True,
+            metavar="NAME",
+            help="Estimate the derivative by this parameter. Repeat it for a higher one.",
+            unset="none",
+            see="methods.md#derivatives",
+        ),
+    ] = ()
     max_level: Annotated[
         int,
         Whole(
@@ -116,9 +152,23 @@ class Options(OptionGroup):
         Whole(1, MAX_LANES, metavar="N", help="The lanes in the core. No result depends on it."),
     ] = 1
 
+    @property
+    def passes(self) -> Passes:
+        return Passes(**{each.name: getattr(self, each.name) for each in fields(Passes)})
+
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "scheme", str(self.scheme))
+        object.__setattr__(self, "derivative", Names.of(self.derivative))
+        if self.bridge and self.shift:
+            both = f"{named('bridge', True)} or {named('shift', True)}"
+            raise InputError(f"give either {both}: each corrects the same error")
+        for name in filter(vars(self).get, ("bridge", "smooth")):
+            if self.scheme == "2" or self.refine == 4:
+                raise InputError(
+                    f"{named(name, True)} needs {named('scheme', 1)} or normal, and "
+                    f"{named('refine', 2)}: a coarse step must be the sum of two normal ones"
+                )
         approximation = named("approximation", self.approximation)
         if self.approximation != "midpoint" and self.scheme != "1":
             raise InputError(f"{approximation} needs {named('scheme', 1)}")

@@ -1,5 +1,6 @@
 """The options that several public calls share, and the design that a call's options ask for."""
 
+import logging
 import secrets
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -18,9 +19,9 @@ from bitsde.base.option_kinds import (
     require_span,
 )
 from bitsde.base.option_kinds import require_positive as require_positive
-from bitsde.base.option_names import named
+from bitsde.base.option_names import named, spelt_as_flag
 from bitsde.base.outputs import PathLike
-from bitsde.compiler.design import Design, compile_design
+from bitsde.compiler.design import Design, automatic_design, compile_design
 from bitsde.compiler.interface.jobs import MAX_SEED
 from bitsde.compiler.options import Options
 from bitsde.problems.loading import ProblemLike, built_in_problems, load
@@ -105,14 +106,21 @@ def design_for(problem: ProblemLike, options: Mapping[str, Any]) -> Design:
     check_values({**declarations_of(Options), **declarations_of(ParameterValues)}, options)
     chosen = _implied(options) | {**options}
     values = chosen.pop("parameters", None) or {}
-    return compile_design(load(problem).with_values(values), Options(**chosen))
+    loaded = load(problem).with_values(values)
+    if not chosen.get("auto"):
+        return compile_design(loaded, Options(**chosen))
+    design = automatic_design(loaded, chosen)
+    flags = " ".join(spelt_as_flag(each.option, each.value) for each in design.picks)
+    logging.getLogger("bitsde").info("--auto picks %s", flags or "nothing beyond the options given")
+    return design
 
 
 def _implied(options: Mapping[str, Any]) -> dict[str, Any]:
     """The defaults that follow from other options."""
     if options.get("approximation") in ("dyadic", "polynomial"):
         return {"scheme": 1, "bits": _EVALUATED_BITS}
-    return {"scheme": 1} if "approximation" in options or options.get("refine") == 4 else {}
+    needs_sums = options.get("refine") == 4 or options.get("bridge") or options.get("smooth")
+    return {"scheme": 1} if needs_sums or "approximation" in options else {}
 
 
 def core_design(problem: ProblemLike, options: Mapping[str, Any]) -> Design:

@@ -64,7 +64,7 @@ class _Lowering:
             variable(noise_name(index)): Fixed(
                 port(f"noise{index}", noise.raw.low, noise.raw.high), noise.fraction_bits
             )
-            for index in range(recurrence.noises)
+            for index in recurrence.noise_inputs
         }
         # The pilot run is too short to see the extremes of the noise itself.
         self.unbounded = set(self.values)
@@ -209,7 +209,8 @@ class _Lowering:
             for node in ordered([root]):
                 if node.uniform or node in self.values:
                     continue
-                if node.op != "hold" and not self.unbounded.isdisjoint(node.args):
+                # The only quotients that noise reaches are bounded by their construction.
+                if node.op not in ("hold", "div") and not self.unbounded.isdisjoint(node.args):
                     self.unbounded.add(node)
                 rule, self.latest = OPERATIONS[node.op].lower, node
                 assert rule, f"only the host can compute {node.op}"

@@ -99,7 +99,7 @@ def run_pilot(
     kept = slice(PLAIN_PATHS - plain, PLAIN_PATHS + plain * PUSHED_PATHS // PLAIN_PATHS)
     inputs = {name: each[kept] if np.ndim(each) else each for name, each in parameters.items()}
     inputs |= {LEVEL.data: float(level), NOISE_WEIGHT.data: 1.0}
-    noise = _Noise(recurrence.noises, level, random, deviations)
+    noise = _Noise(recurrence.noise_inputs, level, random, deviations)
     stepper, failure = BlockStepper(recurrence, inputs), None
     along = Watch(recurrence.step_nodes, plain, noise.paths, _timed(recurrence))
     steps = min(2**level, _BLOCK_VALUES // noise.paths)
@@ -190,7 +190,7 @@ def _thrown(recurrence: Recurrence, along: Watch, inputs: Mapping[str, Any]) -> 
     updates = {each.update for each in recurrence.variables if each.state}
     thrown = (along.peaks[[node in updates for node in along.nodes]] > BOUNDLESS).any(axis=0)
     if thrown.any():
-        calm = {noise_name(index): 0.0 for index in range(recurrence.noises)}
+        calm = {noise_name(index): 0.0 for index in recurrence.noise_inputs}
         thrown |= run_out(recurrence, {**inputs, **calm}) > BOUNDLESS
     return thrown
 
@@ -226,14 +226,14 @@ class _Noise:
     """
 
     def __init__(
-        self, noises: int, level: int, random: np.random.Generator, deviations: float
+        self, inputs: list[int], level: int, random: np.random.Generator, deviations: float
     ) -> None:
-        plain, self.random = _plain_paths(level), random
+        plain, self.random, self.inputs = _plain_paths(level), random, inputs
         self.paths = paths = plain + plain * PUSHED_PATHS // PLAIN_PATHS
         length = 2 ** random.integers(0, 2 * level + 1, paths).clip(0, level)
         self.begin = length * random.integers(0, 2**level // length)
         self.end = self.begin + length
-        direction = random.standard_normal((noises, paths)) ** 3  # cubed, to favour the axes
+        direction = random.standard_normal((len(inputs), paths)) ** 3  # cubed, to favour the axes
         self.push = direction / np.linalg.norm(direction, axis=0) / np.sqrt(length) * deviations
         self.push[:, :plain] = 0
         self.calm = np.where(np.arange(paths) < plain, 1.0, 0.3)
@@ -243,7 +243,7 @@ class _Noise:
         step = np.arange(start, start + steps).reshape(-1, 1, 1)
         noise = self.calm * self.random.standard_normal((steps, *self.push.shape))
         noise += self.push * ((self.begin <= step) & (step < self.end))
-        return {variable(noise_name(j)): noise[:, j] for j in range(len(self.push))}
+        return {variable(noise_name(j)): noise[:, row] for row, j in enumerate(self.inputs)}
 
     def keep_only(self, steps: int) -> None:
         """Give back the rest of the last block, so that no design depends on the blocks' size."""

@@ -60,7 +60,7 @@ def stable_pilots(
 def can_throw_off(recurrence: Recurrence, pilot: Pilot) -> bool:
     """Whether paths that start far out run away faster than any exponential, even on a stable
     level. Then every level throws off some paths, and a finer one only makes them rarer."""
-    inputs = pilot.inputs_before | {noise_name(index): 1.0 for index in range(recurrence.noises)}
+    inputs = pilot.inputs_before | {noise_name(index): 1.0 for index in recurrence.noise_inputs}
     names = [each.name for each in recurrence.variables if each.state]
     starts = ({name: inputs[name] * far for name in names} for far in (_FAR_OUT, -_FAR_OUT))
     return any(np.isinf(run_out(recurrence, inputs | start)).any() for start in starts)

@@ -16,7 +16,7 @@ MAX_LENGTH = 4000
 MAX_FUNCTIONAL_LENGTH = 16_000  # it may list hundreds of dates
 MAX_NESTING = 40
 
-_ARITIES = {name: entry.arity for name, entry in (FUNCTIONS | PATH_TERMS).items()}
+_ARITIES = {name: entry.arity for name, entry in (FUNCTIONS | PATH_TERMS).items() if entry.function}
 
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"

@@ -18,15 +18,20 @@ class Position:
     free: Node = ONE
 
 
-def moved(state: State, before: Position, value: Node, margin: Node = ZERO) -> Position:
+def moved(
+    state: State, before: Position, value: Node, margin: Node = ZERO, touched: Node = ZERO
+) -> Position:
     """Where `state` ends up if a step or an event takes it to `value`. A wall absorbs it from as
-    far away as `margin`."""
+    far away as `margin`. If it has `touched` a wall on the way, it stays at the nearer one."""
     if state.boundary != "absorb":
         return Position(_RULES[state.boundary](value, *state.walls))
     low, high = state.walls
-    stays, stopped = ONE, value
+    nearer = [wall for wall in state.walls if is_near(wall)] or [value]
+    lower_half = apply("lt", before.value - low, high - before.value)
+    stays = 1 - touched
+    stopped = apply("select", touched, apply("select", lower_half, nearer[0], nearer[-1]), value)
     for wall, reached in ((high, (high - margin, value)), (low, (value, low + margin))):
-        if _is_near(wall):
+        if is_near(wall):
             stays *= apply("lt", *reversed(reached))
             stopped = apply("select", apply("lt", *reversed(reached)), stopped, wall)
     return Position(
@@ -38,11 +43,11 @@ def seen(state: State, value: Node) -> Node:
     """What coefficients, events and path terms see of a state. Only truncation hides anything."""
     if state.boundary == "truncate":
         for op, wall in zip(("max", "min"), state.walls, strict=True):
-            value = apply(op, value, wall) if _is_near(wall) else value
+            value = apply(op, value, wall) if is_near(wall) else value
     return value
 
 
-def _is_near(wall: Node) -> bool:
+def is_near(wall: Node) -> bool:
     return wall.op != "constant" or abs(wall.data) < _FAR
 
 

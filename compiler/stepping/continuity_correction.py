@@ -10,15 +10,19 @@ OVERSHOOT = 0.5826  # −ζ(½)/√(2π): how far a path goes beyond its grid po
 
 
 def overshoot(expression: Node, states: Sequence[State], root_step: Node) -> Node:
-    """0.5826·b·√h, where b is the volatility of `expression` by Itô's formula."""
+    """0.5826·b·√h, where b is the volatility of `expression`."""
+    return OVERSHOOT * root_step * length(loadings(expression, states))
+
+
+def loadings(expression: Node, states: Sequence[State]) -> list[Node]:
+    """How much each Brownian motion moves `expression`, by Itô's formula."""
     slopes = [derivative(expression, variable(state.name)) for state in states]
     columns = zip(*(state.diffusion for state in states), strict=True)
-    loadings = [sum(map(Node.__mul__, slopes, column), ZERO) for column in columns]
-    return OVERSHOOT * root_step * _length([each for each in loadings if each != ZERO])
+    return [sum(map(Node.__mul__, slopes, column), ZERO) for column in columns]
 
 
-def _length(vector: list[Node]) -> Node:
-    if not vector:
+def length(vector: list[Node]) -> Node:
+    if not (vector := [each for each in vector if each != ZERO]):
         return ZERO
     scales, rests = zip(*map(split, vector), strict=True)
     if len(set(rests)) == 1:  # the host takes the root

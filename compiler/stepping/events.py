@@ -6,7 +6,7 @@ from bitsde.compiler.dates.grid import Grid
 from bitsde.compiler.dates.locating import event_dates
 from bitsde.compiler.dates.schedules import merged, schedules
 from bitsde.compiler.problem import Event, Problem
-from bitsde.compiler.symbolic.graph import Node, apply, substitute, variable
+from bitsde.compiler.symbolic.graph import ZERO, Node, apply, substitute, variable
 from bitsde.compiler.symbolic.guards import guarded
 
 from .boundaries import Position, moved, seen
@@ -20,14 +20,18 @@ def after_events(
     positions: Positions,
     now: Mapping[Node, Node],
     margin: Callable[[Node], Node],
+    crossed: Callable[[Node], Node],
 ) -> Positions:
-    """The states after the events of one grid point. `now` gives `t` and the clock there."""
+    """The states after the events of one grid point. `now` gives `t` and the clock there, and
+    `crossed` tells whether a condition held on the way."""
     states = {state.name: state for state in problem.states}
     for event in (merged(each, grid) for each in schedules(problem, grid)):
         values = {variable(n): seen(states[n], each.value) for n, each in positions.items()}
         values |= now
         trigger = _trigger(event, problem, grid, margin)
         fires = substitute(substitute(trigger, grid.on_points), values)
+        if event.condition and (on_the_way := crossed(event.condition)) != ZERO:
+            fires = apply("max", fires, on_the_way)
         changed = {}
         for name, expression in event.assignments:
             before = positions[name]

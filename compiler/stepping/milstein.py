@@ -1,10 +1,17 @@
 """The Milstein scheme (thesis III.2.3), and its truncated form for square-root diffusions."""
 
 from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
 
-from bitsde.compiler.problem import State
+import numpy as np
+
+from bitsde.compiler.problem import TIME, Problem, State
 from bitsde.compiler.symbolic.derivative import derivative
-from bitsde.compiler.symbolic.graph import ONE, ZERO, Node, apply, split, variable
+from bitsde.compiler.symbolic.factoring import factored_sum
+from bitsde.compiler.symbolic.graph import ONE, ZERO, Node, apply, split, value_of, variable
+
+_TRIALS = 256
 
 
 def milstein_weight(state: State, states: Sequence[State], noise: int = 0) -> Node:
@@ -19,6 +26,39 @@ def milstein_weight(state: State, states: Sequence[State], noise: int = 0) -> No
         if other.name != state.name:
             weight += 0.5 * other.diffusion[noise] * derivative(own, variable(other.name))
     return weight
+
+
+def noise_term(state: State, noise: Sequence[Node]) -> Node:
+    """G = Σ_j b_j·z_j."""
+    return factored_sum(map(Node.__mul__, state.diffusion, noise), early=noise)
+
+
+def commuting_term(state: State, states: Sequence[State], noise: Sequence[Node]) -> Node:
+    """½ Σ_k G_k ∂G/∂x_k. Where the noise commutes, h times this, less its mean, is all that
+    Milstein's method adds."""
+    own = noise_term(state, noise)
+    slopes = (noise_term(each, noise) * derivative(own, variable(each.name)) for each in states)
+    return 0.5 * sum(slopes, ZERO)
+
+
+def noise_commutes(problem: Problem) -> bool:
+    """Whether Σ_k b_kj ∂b_il/∂x_k is symmetric in j and l, for random states and parameters."""
+    random, states = np.random.default_rng(0), problem.states
+    inputs = {p.name: random.uniform(p.low, p.high, _TRIALS) for p in problem.parameters}
+    inputs[TIME.data] = random.uniform(0, problem.horizon, _TRIALS)
+    for state in states:
+        size = abs(value_of(state.initial, problem.values)) or 1
+        inputs[state.name] = size * random.standard_cauchy(_TRIALS)
+
+    def along(noise: int, entry: Node) -> Any:
+        terms = (s.diffusion[noise] * derivative(entry, variable(s.name)) for s in states)
+        return np.nan_to_num(value_of(sum(terms, ZERO), inputs))
+
+    return all(
+        np.allclose(along(j, state.diffusion[k]), along(k, state.diffusion[j]), rtol=1e-9, atol=0)
+        for state in states
+        for j, k in combinations(range(problem.noises), 2)
+    )
 
 
 def _square(node: Node) -> Node:

@@ -7,6 +7,8 @@ from bitsde.compiler.dates.grid import Grid
 from bitsde.compiler.symbolic.graph import ONE, Node, substitute
 from bitsde.compiler.symbolic.guards import guarded
 
+from .bridges import Bridges
+
 Moment = Mapping[Node, Node]  # the values of the states, of `t` and of the clock
 
 
@@ -24,6 +26,7 @@ class Path:
     after_events: Moment
     end: Moment
     has_events: bool
+    bridges: Bridges | None
 
     @property
     def is_uneven(self) -> bool:

@@ -4,15 +4,25 @@ Each term adds variables that follow the path step by step, so that no path is e
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.problem import Problem
-from bitsde.compiler.symbolic.graph import ONE, ZERO, Node, apply, exactly, variable
+from bitsde.compiler.symbolic.graph import (
+    ONE,
+    ZERO,
+    Node,
+    apply,
+    constant,
+    exactly,
+    substitute,
+    variable,
+)
 
+from .bridges import gaps_to
 from .path import Path
-from .recurrence import LEVEL, Variable, running_mean
+from .recurrence import LEVEL, Variable, carried, running_mean
 
 Followed = tuple[Node, list[Variable]]  # a term's value after the last step, and what it needs
 
@@ -24,6 +34,7 @@ class PathTerm:
     arity: int
     follow: Callable[..., Followed]
     between_steps: bool = False  # whether it depends on what a path does between its grid points
+    function: bool = True  # whether a problem file may call it by name
 
 
 def _final(path: Path, name: str, expression: Node) -> Followed:
@@ -44,6 +55,9 @@ def _extreme(op: str, outwards: str, path: Path, name: str, expression: Node) ->
     own, latest = variable(name), reduce(partial(apply, op), path.around_events(watched))
     if latest.uniform:
         return latest, []
+    if path.bridges:
+        sign = 1 if op == "min" else -1
+        latest = apply(op, latest, sign * path.bridges.minimum(sign * expression, path.step_ends))
     return own, [Variable(name, path.at_start(watched), apply(op, own, latest), follows=latest)]
 
 
@@ -52,9 +66,12 @@ def _average(path: Path, name: str, expression: Node) -> Followed:
     latest = path.after_step(expression)
     if latest.uniform:
         return latest, []
-    if path.is_uneven:
+    excess = ZERO
+    if path.bridges and path.bridges.for_a_mean:
+        excess = path.bridges.mean_above_chord(expression)
+    if path.is_uneven or excess != ZERO:
         both_ends = exactly("add", path.step_begins(expression), path.step_ends(expression))
-        return variable(name), [running_mean(name, 0.5 * both_ends * path.grid.weight)]
+        return variable(name), [running_mean(name, (0.5 * both_ends + excess) * path.grid.weight)]
     # Where each step begins as the last one ended, the right ends and a correction are enough.
     ends = (path.at_start(expression) - path.at_end(expression)) * apply("pow", 2, -1 - LEVEL)
     return variable(name) + ends, [running_mean(name, latest)]
@@ -67,11 +84,24 @@ def _exit_time(path: Path, name: str, expression: Node, low: Node, high: Node) -
     latest, pending = reduce(Node.__mul__, path.around_events(within)), variable(f"{name} pending")
     if latest.uniform:
         return latest * path.horizon, []
+    if path.bridges:
+        latest *= path.bridges.stays_positive(gaps_to(expression, low, high), path.step_ends)
     inside = Variable(pending.data, path.at_start(within), exactly("mul", pending, latest), latest)
     share = variable(name)
     if path.grid.weight != ONE:  # a path that stays inside must give the horizon exactly
         share = apply("select", pending, ONE, share)
     return share * path.horizon, [inside, running_mean(name, pending * path.grid.weight)]
+
+
+def _stays_positive(path: Path, name: str, gap: Node) -> Followed:
+    """1 if the gap never closes, else 0. With bridges, the chance of that on this grid."""
+    own, factor = variable(name), apply("lt", 0, gap)
+    if path.bridges:
+        chance = path.bridges.chance_to_stay_positive(gap, path.step_ends)
+        latest = chance * path.after_step(factor) if path.has_events else chance
+    else:
+        latest = reduce(Node.__mul__, path.around_events(factor))
+    return own, [replace(carried(name, exactly("mul", own, latest)), initial=path.at_start(factor))]
 
 
 PATH_TERMS = {
@@ -81,11 +111,30 @@ PATH_TERMS = {
     "minimum": PathTerm(arity=1, follow=partial(_extreme, "min", "sub"), between_steps=True),
     "average": PathTerm(arity=1, follow=_average),
     "exit_time": PathTerm(arity=3, follow=_exit_time, between_steps=True),
+    "stays positive": PathTerm(arity=1, follow=_stays_positive, between_steps=True, function=False),
 }
 
 
 def terms_of(value: Node) -> list[Node]:
     return [node for node in ordered([value]) if node.op in PATH_TERMS]
+
+
+def with_barriers_as_chances(value: Node) -> Node:
+    """Rewrites each comparison of an extreme with a barrier in terms of "stays positive".
+
+    Any function f of such a 0 or 1 is f(0) + (f(1) − f(0))·that, so its chance can take its place.
+    """
+    for node in ordered([value]):
+        for side, other in (node.args, node.args[::-1]) if node.op in ("lt", "le") else ():
+            if side.op in ("minimum", "maximum") and other.uniform and not side.args[0].uniform:
+                gap = side.args[0] - other if side.op == "minimum" else other - side.args[0]
+                holds_if_clear = (side == node.args[1]) == (side.op == "minimum")
+                hit, clear = (
+                    with_barriers_as_chances(substitute(value, {node: constant(each)}))
+                    for each in (not holds_if_clear, holds_if_clear)
+                )
+                return hit + apply("stays positive", gap) * (clear - hit)
+    return value
 
 
 def watches_extremes(problem: Problem) -> bool:

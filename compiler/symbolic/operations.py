@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+from scipy.special import log_ndtr, ndtr
 
 from bitsde.compiler.integer import function_units as units
 from bitsde.compiler.integer import program
@@ -67,6 +68,10 @@ class Operation:
 def _flat(*_: Any) -> float:
     """A jump counts as having no slope."""
     return 0.0
+
+
+def _normal_density(f: Callable[..., Any], u: Any) -> Any:
+    return f("exp", u * u * -0.5) * (2 * np.pi) ** -0.5
 
 
 OPERATIONS: dict[str, Operation] = {
@@ -186,6 +191,24 @@ OPERATIONS: dict[str, Operation] = {
         c="tanh({0})",
         lower=lambda to, node: to.function(node, units.hyperbolic_tangent),
         function=True,
+    ),
+    # Φ, the standard normal distribution function.
+    "normal_cdf": Operation(
+        arity=1,
+        value=ndtr,
+        interval=intervals.at_corners(ndtr),
+        slope=lambda f, y, u, du: du * _normal_density(f, u),
+        c="0.5 * erfc({0} * -0.7071067811865476)",
+        lower=lambda to, node: to.function(node, units.normal_distribution),
+    ),
+    # −log Φ, which turns a standard normal into a standard exponential.
+    "normal_tail": Operation(
+        arity=1,
+        value=lambda u: -log_ndtr(u),
+        interval=intervals.at_corners(lambda u: -log_ndtr(u)),
+        slope=lambda f, y, u, du: -du * _normal_density(f, u) * f("exp", y),
+        c="-log(0.5 * erfc({0} * -0.7071067811865476))",
+        lower=lambda to, node: to.function(node, units.normal_tail),
     ),
     "abs": Operation(
         arity=1,

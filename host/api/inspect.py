@@ -9,6 +9,7 @@ from bitsde.compiler.integer.fixed_point import Fixed
 from bitsde.compiler.integer.program import Program
 from bitsde.compiler.integer.timing import STAGE_DELAY, latency_of
 from bitsde.compiler.noise.scheme1 import Scheme1
+from bitsde.compiler.rewrites.choice import Pick
 from bitsde.compiler.symbolic.graph import describe
 from bitsde.options import DesignOption, ProblemOption, core_design
 from bitsde.provenance import version
@@ -71,6 +72,7 @@ class Inspection:
     signals: list[Signal]
     blocks: list[Block]
     faults: list[str]
+    picks: list[Pick]
     scheme: str
     design: str
     options: dict[str, Any]
@@ -105,6 +107,7 @@ def inspect(problem: ProblemOption, **options: DesignOption) -> Inspection:
         signals=_signals(design),
         blocks=blocks,
         faults=list(datapath.faults),
+        picks=list(design.picks),
         scheme=design.options.scheme,
         design=design.digest,
         options=asdict(design.options),

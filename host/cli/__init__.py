@@ -15,7 +15,7 @@ from bitsde.base.subprocesses import stop_tools
 from bitsde.provenance import version
 
 from . import commands
-from .display import Status, complain
+from .display import Status, complain, showing_notes
 from .flags import Parser
 
 COMMANDS = {
@@ -54,7 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
     parser = make_parser(argv)
     try:
-        with naming_flags():
+        with naming_flags(), showing_notes():
             arguments = parser.parse_args(argv)
             status = arguments.run(arguments)
         sys.stdout.flush()

@@ -1,6 +1,7 @@
 """Results go to standard output; progress and complaints to standard error."""
 
 import json
+import logging
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ from rich import box, progress
 from rich.console import Console
 from rich.table import Table
 
-from bitsde.base.option_names import flag
+from bitsde.base.option_names import spelt_as_flag
 from bitsde.options import Progress, silent
 
 _UNLIMITED_WIDTH = 1000  # a narrow terminal wraps a table, which is better than cutting its digits
@@ -63,7 +64,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, left:
 
 
 def as_flags(options: Mapping[str, Any]) -> list[str]:
-    return [flag(name) if v is True else f"{flag(name)} {v}" for name, v in options.items()]
+    return [spelt_as_flag(name, value) for name, value in options.items()]
 
 
 def print_facts(facts: dict[str, str]) -> None:
@@ -92,3 +93,16 @@ def progress_bar(*, log: bool = False) -> Iterator[Progress]:
             bar.update(task, description=activity, completed=done, total=total + 1)
 
         yield show
+
+
+@contextmanager
+def showing_notes() -> Iterator[None]:
+    """Print what the package logs, such as the options that `--auto` picks."""
+    logger, handler = logging.getLogger("bitsde"), logging.StreamHandler(sys.stderr)
+    handler.setFormatter(logging.Formatter("bitsde: note: %(message)s"))
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)

@@ -62,7 +62,7 @@ class Runs:
 def calls_per_sample(design: Design) -> Callable[[int], int]:
     """The papers' cost (98): random numbers for the classical algorithm, and otherwise bits."""
     if design.options.scheme == "normal":
-        return lambda level: design.problem.noises << level
+        return lambda level: design.recurrence.noises << level
     return design.bits_per_sample
 
 

@@ -14,8 +14,9 @@ from bitsde.base.option_names import named
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.histogram import Bins
 from bitsde.compiler.interface.jobs import Job, Term
+from bitsde.compiler.rewrites.choice import keeping_the_law
 from bitsde.options import Progress, design_for, seed_or_fresh
-from bitsde.problems.loading import ProblemLike
+from bitsde.problems.loading import ProblemLike, load
 from bitsde.provenance import provenance
 from bitsde.reference.cdf.estimator import DistributionEstimator
 from bitsde.reference.cdf.levels import DistributionLevel, counts_of
@@ -124,7 +125,7 @@ def run_cdf(
     began, seed = time.perf_counter(), seed_or_fresh(seed)
     low, high = map(float, interval)
     bins, any_lanes = Bins.covering(low, high), "lanes" not in options
-    design, warnings = design_for(problem, options), list[str]()
+    design, warnings = design_for(problem, keeping_the_law(load(problem), options)), list[str]()
     if design.stride != 1:
         raise InputError(f"cdf refines by 2 only, so it takes no {named('refine', 4)}")
     while True:

@@ -70,7 +70,7 @@ class Dispatcher(wiring.Component):
         remaining = Signal(COUNT_BITS, reset_less=True)
         cluster = Signal(range(len(self.sizes)))
         lane = Signal(range(CLUSTER_LANES))
-        generator = Signal(range(self.design.problem.noises))
+        generator = Signal(range(self.design.recurrence.noises))
         word = Signal(2)
         working = Signal(len(self.sizes))
         last_present = Array(size - 1 for size in self.sizes)[cluster]
@@ -105,7 +105,7 @@ class Dispatcher(wiring.Component):
                 m.next = "send the state"
             with m.State("send the state"), m.If(~seed_hash.busy):
                 m.d.sync += [order.seed.eq(1), word.eq(word + 1)]
-                with m.If(word.all() & (generator == self.design.problem.noises - 1)):
+                with m.If(word.all() & (generator == self.design.recurrence.noises - 1)):
                     m.d.sync += generator.eq(0)
                     m.next = "send the count"
                 with m.Elif(word.all()):

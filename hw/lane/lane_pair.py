@@ -7,7 +7,7 @@ generators and the pipeline for coarse steps, which one lane would leave idle ha
 from functools import partial
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal
+from amaranth import Cat, Const, Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -15,6 +15,7 @@ from bitsde.compiler.design import Design
 from bitsde.compiler.interface.registers import COUNT_BITS
 from bitsde.compiler.noise.bit_layout import WORD_BITS
 from bitsde.compiler.noise.scheme1 import Scheme1
+from bitsde.compiler.problem import MAX_NOISES
 from bitsde.hw.labels import datapath_labels
 from bitsde.hw.lib.delay import delayed, registered
 from bitsde.hw.lib.pipeline import Pipeline, members, piped
@@ -61,7 +62,7 @@ class LanePair(wiring.Component):
             Scheme1Increments(design, scheme, stage_delay)
             if isinstance(scheme, Scheme1)
             else Scheme2Increments(design, scheme, stage_delay, lone=lone)
-            for _ in range(design.problem.noises)
+            for _ in range(design.recurrence.noises)
         ]
         stepper = partial(
             Pipeline,
@@ -159,6 +160,10 @@ class LanePair(wiring.Component):
             held = {port: registered(m, f"{path}_{port}", value) for port, value in inputs.items()}
             return piped(m, f"{path}_step", stepper, held | members(bank))
 
+        early = {
+            f"noise{index}": self.increments[index - MAX_NOISES].first
+            for index in self.design.recurrence.noise_inputs[len(self.increments) :]
+        }
         fine = []
         for lane, stepper in enumerate(self.steppers):
             drew = side == lane
@@ -166,10 +171,12 @@ class LanePair(wiring.Component):
                 f"noise{index}": Mux(drew, each.first, seconds[index])
                 for index, each in enumerate(self.increments)
             }
+            inputs |= dict.fromkeys(early, Const(0))
             inputs["first"] = Mux(drew, first, settings.single_step)
             fine.append(step(f"fine{lane}", stepper, inputs, settings.fine))
         inputs = {f"noise{index}": each.coarse for index, each in enumerate(self.increments)}
-        return fine, step("coarse", self.coarse_stepper, inputs | {"first": first}, settings.coarse)
+        inputs |= early | {"first": first}
+        return fine, step("coarse", self.coarse_stepper, inputs, settings.coarse)
 
     def _finish_paths(self, m: Module, fine: list[dict[str, Any]], coarse: dict[str, Any]) -> None:
         """Show the step pipelines' outputs on the clocks on which they end a wanted path."""

@@ -28,11 +28,12 @@ def c_file(name: str) -> str:
 def assemble(
     design: Design, defines: Mapping[str, object], states: Mapping[str, str], generated: str
 ) -> str:
-    scheme = design.scheme
+    scheme, noises = design.scheme, design.recurrence.noises
     defines = {
         "WIDTH": BLOCKS_AT_ONCE,
         "SLOTS": design.slots,
-        "NOISES": design.problem.noises,
+        "NOISES": noises,
+        "NOISE_INPUTS": noises + MAX_NOISES * (len(design.recurrence.noise_inputs) > noises),
         "MAX_NOISES": MAX_NOISES,
         "MAX_LEVEL": jobs.MAX_LEVEL,
         "SCHEME": 1 if isinstance(scheme, Scheme1) else 2,

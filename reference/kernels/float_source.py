@@ -37,7 +37,7 @@ class FloatSource:
         self._limits = {v.update: limits[v.name] for v in recurrence.variables if v.name in limits}
         carried = {each.name: f"state{i}" for i, each in enumerate(recurrence.variables)}
         at_end = {name: f"path.{field}" for name, field in carried.items()}
-        in_step = {noise_name(j): f"noise[{j}]" for j in range(recurrence.noises)}
+        in_step = {noise_name(j): f"noise[{j}]" for j in recurrence.noise_inputs}
         for each in recurrence.variables:
             in_step[each.name] = f"first ? {self._uniform(each.initial)} : {at_end[each.name]}"
 

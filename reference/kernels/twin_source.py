@@ -13,7 +13,7 @@ def twin_source(design: Design) -> str:
     """The coefficients are the core's registers, in the datapath's order."""
     datapath, scheme = design.datapath, design.scheme
     inputs = {name: f"path.{name}" for name in datapath.step.outputs} | {"first": "first"}
-    inputs |= {f"noise{j}": f"noise[{j}]" for j in range(design.problem.noises)}
+    inputs |= {f"noise{j}": f"noise[{j}]" for j in design.recurrence.noise_inputs}
     inputs |= {each.name: f"c->at[{i}]" for i, each in enumerate(datapath.coefficients)}
     parts = [table_definitions([datapath.step, datapath.payoff, *scheme.tables])]
     for signature, kind, program in (

@@ -12,7 +12,7 @@ from bitsde.compiler.fixed.ranges import payoff_spread
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.problem import Problem
-from bitsde.compiler.stepping.euler import euler_recurrence
+from bitsde.compiler.rewrites.pipeline import Passes, recurrence_of
 from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence, noise_name
 from bitsde.compiler.symbolic.graph import constant, evaluate, substitute, value_of, variable
 from bitsde.reference.kernels.samplers import Float
@@ -77,7 +77,7 @@ def run_pilot(design: Design) -> Pilot:
         partly_noise_free=not all(map(recurrence.is_random, followed)),
         horizon=problem.horizon,
         bump_level=recurrence.resolving_level,
-        monitoring_bias=_monitoring_bias(problem, design.options.method, level + 1),
+        monitoring_bias=_monitoring_bias(problem, design.options.passes, level + 1),
         shifted=design.options.shift,
         start_errors=_start_errors(recurrence, problem.values, level),
         normal_bits=scheme.bits if isinstance(scheme, Scheme1) else None,
@@ -120,9 +120,11 @@ def _searched_spread(design: Design, level: int) -> float:
 
 
 @lru_cache(maxsize=64)  # runs that differ in their seed or their ε share it
-def _monitoring_bias(problem: Problem, method: str, level: int) -> float:
+def _monitoring_bias(problem: Problem, passes: Passes, level: int) -> float:
     """Run the same paths with and without the shift, whose purpose is to remove this bias."""
-    plain, shifted = (euler_recurrence(problem, method, shift=each) for each in (False, True))
+    if passes.bridge:
+        return 0.0
+    plain, shifted = (recurrence_of(problem, replace(passes, shift=each)) for each in (False, True))
     if plain.variables == shifted.variables:
         return 0.0
     paths = max(_LEAST_PATHS, _STEPS >> level)
@@ -175,7 +177,7 @@ def _walk(
     inputs = _starts(recurrence, inputs) | inputs
     random, nodes = np.random.default_rng(0), recurrence.step_nodes
     for _ in range(min(2**level, most_steps)):
-        inputs |= {noise_name(n): random.standard_normal(paths) for n in range(recurrence.noises)}
+        inputs |= {noise_name(n): random.standard_normal(paths) for n in recurrence.noise_inputs}
         results = evaluate(nodes, inputs)
         inputs |= {each.name: results[each.update] for each in recurrence.variables}
     return inputs

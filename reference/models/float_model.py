@@ -13,7 +13,14 @@ from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.stepping.recurrence import noise_name
 from bitsde.compiler.symbolic.graph import evaluate, value_of
 
-from .increments import Increments, float_increments, pair_sums, true_increments
+from .increments import (
+    Increments,
+    StepInputs,
+    float_increments,
+    pair_sums,
+    step_inputs,
+    true_increments,
+)
 from .sample_words import fresh_uniforms, sample_words
 
 
@@ -35,20 +42,20 @@ def differences(
     design: Design, level: int, increments: list[Increments], *, coupled: bool
 ) -> np.ndarray:
     """P_ℓ − P_ℓ₋₁, or P_ℓ if not `coupled`, for the given increments of each Brownian motion."""
-    fine_noise, coarse_noise = zip(*increments, strict=True)
+    fine_noise, coarse_noise = step_inputs(design.recurrence.noise_inputs, increments)
     fine = _path(design, design.uniform_inputs(level), fine_noise)
     if not coupled:
         return fine
     return fine - _path(design, design.uniform_inputs(level, coarse=True), coarse_noise)
 
 
-def _path(design: Design, uniform: dict[str, float], noises: tuple[np.ndarray, ...]) -> np.ndarray:
+def _path(design: Design, uniform: dict[str, float], noises: StepInputs) -> np.ndarray:
     variables, nodes = design.recurrence.variables, design.recurrence.step_nodes
     states = {each.name: value_of(each.initial, uniform) for each in variables}
     if value_of(PAIRED, uniform):
-        noises = tuple(map(pair_sums, noises))
+        noises = {which: pair_sums(each) for which, each in noises.items()}
     for index in range(noises[0].shape[1]):
-        noise = {noise_name(which): each[:, index] for which, each in enumerate(noises)}
+        noise = {noise_name(which): each[:, index] for which, each in noises.items()}
         values = evaluate(nodes, uniform | states | noise)
         states = {each.name: values[each.update] for each in variables}
     return np.broadcast_to(value_of(design.recurrence.payoff, uniform | states), len(noises[0]))

@@ -3,7 +3,7 @@
 Each function gives the fine and the coarse increments, with a row for each sample.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,11 +11,13 @@ from scipy.special import ndtri
 from bitsde.compiler.noise import normal
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import DIRECT_BITS, DIRECT_HEIGHTS, Scheme2, word_bits
+from bitsde.compiler.problem import MAX_NOISES
 
 from .interpreter import run
 from .sample_words import Words
 
 Increments = tuple[np.ndarray, np.ndarray]
+StepInputs = dict[int, np.ndarray]
 
 
 def float_increments(scheme: Scheme1 | Scheme2, words: Words) -> Increments:
@@ -38,6 +40,15 @@ def fixed_increments(scheme: Scheme1 | Scheme2, words: Words) -> Increments:
     if isinstance(scheme, Scheme1):
         return _with_pair_sums(run(scheme.table, {"word": words[0]})["value"])
     return _with_shortened_tree(lambda tree: _fixed_leaves(scheme, tree), words)
+
+
+def step_inputs(indices: Sequence[int], increments: Sequence[Increments]) -> list[StepInputs]:
+    """The noise of the fine and of the coarse path, for a recurrence's `noise_inputs`."""
+    fine, coarse = ({j: pair[path] for j, pair in enumerate(increments)} for path in (0, 1))
+    for index in indices[len(increments) :]:
+        whole = fine[index - MAX_NOISES]
+        fine[index], coarse[index] = np.zeros_like(whole), whole[:, :-1:2]
+    return [fine, coarse]
 
 
 def pair_sums(increments: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from bitsde.compiler.fixed.datapath import fault_names
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.sums import Moments, Sums
 
-from .increments import fixed_increments
+from .increments import StepInputs, fixed_increments, step_inputs
 from .interpreter import run
 from .sample_words import Words, sample_words
 
@@ -47,9 +47,8 @@ def job_samples(design: Design, job: Job) -> Samples:
 
 def samples(design: Design, level: int, words: list[Words], *, coupled: bool) -> Samples:
     """The samples for the given words of each Brownian motion."""
-    fine_noise, coarse_noise = zip(
-        *(fixed_increments(design.scheme, w) for w in words), strict=True
-    )
+    increments = [fixed_increments(design.scheme, each) for each in words]
+    fine_noise, coarse_noise = step_inputs(design.recurrence.noise_inputs, increments)
     fine = _path(design, design.coefficients(level), fine_noise)
     if not coupled:
         return Samples(fine["value"], np.zeros_like(fine["value"]), fine["faults"])
@@ -58,11 +57,11 @@ def samples(design: Design, level: int, words: list[Words], *, coupled: bool) ->
 
 
 def _path(
-    design: Design, coefficients: dict[str, int], noises: tuple[np.ndarray, ...]
+    design: Design, coefficients: dict[str, int], noises: StepInputs
 ) -> dict[str, np.ndarray]:
     step, payoff = design.datapath.step, design.datapath.payoff
     states = {name: np.array(port.low) for name, port in step.ports.items() if name in step.outputs}
     for index in range(noises[0].shape[1]):
-        noise = {f"noise{which}": each[:, index] for which, each in enumerate(noises)}
+        noise = {f"noise{which}": each[:, index] for which, each in noises.items()}
         states = run(step, coefficients | states | noise | {"first": index == 0})
     return run(payoff, coefficients | states)

@@ -29,7 +29,9 @@ Words = list[np.ndarray]
 def sample_words(design: Design, job: Job) -> list[Words]:
     """The words of each Brownian motion."""
     pick = _steps if isinstance(design.scheme, Scheme1) else _tree
-    return [pick(design, job, _draws(design, job, each)) for each in range(design.problem.noises)]
+    return [
+        pick(design, job, _draws(design, job, each)) for each in range(design.recurrence.noises)
+    ]
 
 
 def fresh_uniforms(design: Design, job: Job) -> list[np.ndarray]:
@@ -37,7 +39,7 @@ def fresh_uniforms(design: Design, job: Job) -> list[np.ndarray]:
     steps, per_block = 2**job.level, 2 * _batches(design, job) * draws_per_path(job.level)
     rounds = (
         _rounds(design, job, MAX_NOISES + noise, per_block)
-        for noise in range(design.problem.noises)
+        for noise in range(design.recurrence.noises)
     )
     return [(_by_sample(each, design, job)[:, -steps:] + 0.5) / 2**WORD_BITS for each in rounds]
 

@@ -3,6 +3,7 @@
 import argparse
 
 from bitsde.api.inspect import Inspection, inspect
+from bitsde.base.option_names import spelt_as_flag
 from bitsde.cli.display import Status, print_facts, print_json, print_line, print_table
 from bitsde.cli.flags import add_call, keywords
 
@@ -50,6 +51,7 @@ def _show(result: Inspection) -> None:
             "a step": f"{result.multipliers} multipliers, latency {result.latency} clocks",
             "first level": _first_level(result),
             "watched for": "; ".join(result.faults) or "nothing",
+            **{spelt_as_flag(each.option, each.value): each.reason for each in result.picks},
         }
     )
 

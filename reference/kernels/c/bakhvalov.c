@@ -36,10 +36,13 @@ INLINE void tile_noise(Tile *restrict tile, uint32_t step_number, int second) {
 }
 
 static void advance_tile(Paths *restrict paths, const Coefficients *restrict c, int first,
-                         const number (*restrict noises)[TILE]) {
+                         const number (*restrict noises)[TILE], const number (*restrict early)[TILE]) {
     EACH(i, TILE) {
-        number noise[NOISES];
-        EACH_NOISE(j) noise[j] = noises[j][i];
+        number noise[NOISE_INPUTS] = {0};
+        EACH_NOISE(j) {
+            noise[j] = noises[j][i];
+            if (NOISE_INPUTS > NOISES && early) noise[MAX_NOISES + j] = early[j][i];
+        }
         store(paths, i, step(load(paths, i), c, first, noise));
     }
 }
@@ -59,8 +62,8 @@ int run_rows(const uint32_t (*keys)[3], uint32_t level, int coupled, uint32_t fi
         }
         for (uint32_t done = 0; done < 1u << level; done++) {
             tile_noise(tile, done, done % 2);
-            advance_tile(&tile->fine, fine, done == 0, tile->noise[done % 2]);
-            if (done % 2) advance_tile(&tile->coarse, coarse, done == 1, tile->noise[2]);
+            advance_tile(&tile->fine, fine, done == 0, tile->noise[done % 2], NULL);
+            if (done % 2) advance_tile(&tile->coarse, coarse, done == 1, tile->noise[2], tile->noise[0]);
         }
         for (int i = 0; i < TILE; i++) {
             const Outcome a = payoff(load(&tile->fine, i), fine);

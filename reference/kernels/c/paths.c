@@ -9,7 +9,7 @@ INLINE void store(Paths *paths, int i, Path path) { STATES(STORE_FIELD) }
 
 INLINE void only_step(Work *restrict work, const Coefficients *fine) {
     EACH_PATH(i) {
-        number noise[NOISES];
+        number noise[NOISE_INPUTS] = {0};
         EACH_NOISE(j) noise[j] = only_increment(work, j, i);
         store(&work->fine, i, step(load(&work->fine, i), fine, 1, noise));
     }
@@ -18,10 +18,11 @@ INLINE void only_step(Work *restrict work, const Coefficients *fine) {
 INLINE void coupled_steps(Work *restrict work, const Coefficients *fine, const Coefficients *coarse,
                           int first, int odd_draw) {
     EACH_PATH(i) {
-        number noise[3][NOISES];
+        number noise[3][NOISE_INPUTS] = {0};
         EACH_NOISE(j) {
             const Increments z = increments(work, j, odd_draw, i);
             noise[0][j] = z.first, noise[1][j] = z.second, noise[2][j] = z.coarse;
+            if (NOISE_INPUTS > NOISES) noise[2][MAX_NOISES + j] = z.first;
         }
         const Path halfway = step(load(&work->fine, i), fine, first, noise[0]);
         store(&work->fine, i, step(halfway, fine, 0, noise[1]));

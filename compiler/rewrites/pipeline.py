@@ -1,0 +1,37 @@
+"""The passes that turn a problem into its recurrence, in their order."""
+
+from dataclasses import dataclass
+
+from bitsde.base.exceptions import InputError
+from bitsde.base.option_names import named
+from bitsde.base.spelling import suggestion
+from bitsde.compiler.problem import Problem
+from bitsde.compiler.stepping.euler import euler_recurrence
+from bitsde.compiler.stepping.recurrence import Recurrence
+
+from .sensitivities import differentiated
+from .smoothing import smoothed
+
+
+@dataclass(frozen=True, kw_only=True)
+class Passes:
+    """The design options that shape the recurrence."""
+
+    method: str
+    shift: bool
+    bridge: bool
+    smooth: bool
+    derivative: tuple[str, ...]
+
+
+def recurrence_of(problem: Problem, passes: Passes) -> Recurrence:
+    recurrence = euler_recurrence(problem, passes.method, shift=passes.shift, bridge=passes.bridge)
+    if passes.smooth and not passes.derivative:
+        return smoothed(recurrence)
+    for name in passes.derivative:
+        if name not in problem.values:
+            hint = suggestion(name, problem.values)
+            raise InputError(f"{named('derivative', name)} names no parameter; {hint}")
+        # A kink becomes a jump by one derivative, and must be smoothed before the next.
+        recurrence = differentiated(smoothed(recurrence) if passes.smooth else recurrence, name)
+    return recurrence

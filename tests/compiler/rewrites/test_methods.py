@@ -1,0 +1,144 @@
+"""Bridges, smoothing and Milstein for several motions: exact telescoping, and faster decay."""
+
+import math
+
+import pytest
+from scipy.stats import norm
+
+import bitsde
+from bitsde.compiler.interface.jobs import Job
+from bitsde.reference.kernels.samplers import Float, Twin
+from bitsde.reference.models import float_model, integer_model
+from support import all_samples, command, design, scalar_problem
+
+BRIDGE, SMOOTH = {"bridge": True}, {"smooth": True}
+GBM = {"drift": "0.1 * x", "diffusion": "0.4 * x"}
+RESET = '[[event]]\nwhen = "x >= 1.4"\nset = { x = "0.5" }'
+
+
+def samples(built, level, count, *, coupled=True):
+    job = Job(level=level, count=count, seed=level, coupled=coupled)
+    return float_model.job_differences(built, job, true_normals=True)
+
+
+def assert_mean(values, expected, *, also=0.0):
+    assert values.mean() == pytest.approx(
+        expected, abs=4 * math.sqrt(values.var() / len(values) + also)
+    )
+
+
+@pytest.mark.parametrize(
+    ("parts", "options"),
+    [
+        ({"value": "maximum(x)^2"}, BRIDGE),
+        ({"value": "(maximum(x) - minimum(x))^2"}, BRIDGE),
+        ({"value": "final(x) * (minimum(x) > 0.8)"}, BRIDGE | {"method": "milstein"}),
+        ({"value": "(0.7 < minimum(x)) * (maximum(x) <= 1.3)"}, BRIDGE),
+        ({"value": "exit_time(x, 0.7, 1.5)"}, BRIDGE),
+        ({"value": "final(x^2)", "state": "boundary = { absorb = [0.8, 1.6] }"}, BRIDGE),
+        ({"value": "average(x)^2"}, BRIDGE),
+        ({"state": RESET}, BRIDGE),
+        ({"value": "final(x * (x > 1.1)) + at(x, 0.3)"}, SMOOTH | {"method": "milstein"}),
+        ({"value": "(final(x) < 1.1) * (minimum(x) > 0.7)"}, SMOOTH | BRIDGE),
+    ],
+    ids=str,
+)
+def test_the_coarse_path_has_the_mean_of_the_level_below(parts, options):
+    built = design(scalar_problem(**GBM, **parts), **options)
+    level, count = built.coarsest_level + 1, 200_000
+    coarse = samples(built, level, count, coupled=False) - samples(built, level, count)
+    below = samples(built, level - 1, count, coupled=False)
+    assert_mean(coarse, below.mean(), also=below.var() / count + 1e-20)
+
+
+@pytest.mark.parametrize(
+    ("parts", "options", "expected"),
+    [
+        ({"value": "maximum(x)"}, BRIDGE, math.sqrt(2 / math.pi)),
+        ({"value": "minimum(2 * x)"}, BRIDGE, -2 * math.sqrt(2 / math.pi)),
+        ({"value": "3 * (maximum(x) > 0.7) + 1"}, BRIDGE, 6 * norm.sf(0.7) + 1),
+        (
+            {"value": "final(x) <= -0.4", "state": "boundary = { absorb = [-0.4, 1e30] }"},
+            BRIDGE,
+            2 * norm.sf(0.4),
+        ),
+        ({"value": "average(x)^2"}, BRIDGE, 1 / 3),
+        ({"value": "final(x) >= 0.7"}, SMOOTH, norm.sf(0.7)),
+    ],
+    ids=str,
+)
+def test_one_step_is_exact_for_brownian_motion(parts, options, expected):
+    built = design(scalar_problem(initial=0, **parts), **options)
+    assert_mean(samples(built, 0, 200_000), expected, also=1e-20)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "least_rate"),
+    [
+        ("lookback", BRIDGE, 1.6),
+        ("barrier", BRIDGE, 1.0),
+        ("digital", SMOOTH, 1.0),
+        ("basket", {"scheme": 1}, 1.7),
+    ],
+)
+def test_the_variances_fall_faster_than_eulers(name, options, least_rate):
+    """Euler's rates are 1, ½, ½ and 1. These tend to 2, 1½, 1½ and 2, and are measured to ± 0.1."""
+    built = design(name, method="milstein", **options)
+    coarse, fine = (samples(built, level, 30_000).var() for level in (3, 6))
+    assert math.log2(coarse / fine) / 3 > least_rate
+
+
+def test_all_back_ends_agree():
+    problem = scalar_problem(**GBM, value="maximum(x) + 2 * (final(x) > 1.1)")
+    built, job = design(problem, auto=True), Job(level=3, count=100, seed=1)
+    assert (built.options.bridge, built.options.smooth) == (True, True)
+    assert Twin(built)(job) == integer_model.job_samples(built, job).sums(built)
+    expected = float_model.job_differences(built, job)
+    assert all_samples(Float(built), job) == pytest.approx(expected, abs=1e-9)
+    result = bitsde.verify(problem, auto=True, sim="icarus", levels=(0, 2), samples=5, seed=1)
+    assert (result.compared, result.details) == (15, [])
+
+
+@pytest.mark.parametrize(
+    ("name", "given", "expected"),
+    [
+        ("ou", {}, {"scheme": "1"}),
+        ("heston", {}, {"scheme": "1"}),
+        ("basket", {}, {"scheme": "1", "method": "milstein"}),
+        ("digital", {"method": "euler"}, {"scheme": "1", "smooth": True}),
+        ("bm-max", {}, {"scheme": "1", "bridge": True}),
+        ("bm-max", {"scheme": 2}, {"shift": True}),
+        ("bm-max", {"shift": True}, {"scheme": "1"}),
+    ],
+    ids=str,
+)
+def test_what_auto_picks(name, given, expected):
+    picked = design(name, auto=True, **given)
+    assert {each.option: each.value for each in picked.picks} == expected
+    assert picked.digest == design(name, **given, **expected).digest
+
+
+def test_auto_says_what_it_picked_and_inspect_says_why(capsys):
+    outcome = command(capsys, "inspect", "bm-max", "--auto")
+    assert "--auto picks --scheme 1 --bridge" in outcome.err
+    assert "between the steps" in outcome.out
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"bridge": True, "shift": True}, "corrects the same error"),
+        ({"bridge": True, "scheme": 2}, "sum of two normal"),
+        ({"smooth": True, "refine": 4}, "sum of two normal"),
+    ],
+    ids=str,
+)
+def test_options_that_do_not_combine(options, cause):
+    with pytest.raises(bitsde.InputError, match=cause):
+        design("barrier", **options)
+
+
+@pytest.mark.parametrize("options", [BRIDGE, SMOOTH, {"derivative": "spot"}], ids=str)
+def test_cdf_refuses_what_keeps_only_the_mean(options):
+    with pytest.raises(bitsde.InputError, match="distribution"):
+        bitsde.cdf("barrier", interval=(0, 50), eps=0.1, **options)

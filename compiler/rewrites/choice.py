@@ -9,9 +9,9 @@ from bitsde.base.option_kinds import Names
 from bitsde.base.option_names import named
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.problem import MAX_NOISES, Problem
+from bitsde.compiler.stepping.barriers import with_barriers_as_chances
 from bitsde.compiler.stepping.euler import euler_recurrence, has_a_lone_average, watchers
 from bitsde.compiler.stepping.milstein import milstein_weight, noise_commutes
-from bitsde.compiler.stepping.path_terms import with_barriers_as_chances
 from bitsde.compiler.symbolic.graph import ZERO
 from bitsde.compiler.symbolic.operations import OPERATIONS
 
@@ -59,7 +59,7 @@ def keeping_the_law(problem: Problem, given: Mapping[str, Any]) -> dict[str, Any
     """The options for a run that needs the functional's distribution. It rules out the methods that
     keep only its expectation."""
     ruled_out = {"smooth": False, "derivative": ()}
-    if with_barriers_as_chances(problem.value) != problem.value:
+    if with_barriers_as_chances(problem) != problem.value:
         ruled_out["bridge"] = False
     if asked := next((name for name in ruled_out if given.get(name)), None):
         raise InputError(

@@ -19,7 +19,7 @@ from bitsde.compiler.stepping.recurrence import (
     needed_by,
     noise,
 )
-from bitsde.compiler.symbolic.derivative import derivative
+from bitsde.compiler.symbolic.derivative import derivative, has_flat_parts
 from bitsde.compiler.symbolic.graph import ONE, ZERO, Node, apply, substitute, variable
 
 _SURE = 6.5  # deviations, beyond which the chance is within 10⁻¹⁰ of 0 or 1
@@ -48,7 +48,10 @@ def smoothed(recurrence: Recurrence) -> Recurrence:
             if not value.uniform:
                 variables.append(last := carried(f"jump {len(variables)} {name}", value))
                 values[name] = variable(last.name)
-        rest, parts = below, parts + _chance(values["mean"], values["deviation"]) * values["size"]
+        # A gap that stays exactly at zero falls to the side that the comparison gives it.
+        tie = 10 * _TINY * (1 if jump.op == "le" else -1)
+        chance = _chance(values["mean"] + tie, values["deviation"])
+        rest, parts = below, parts + chance * values["size"]
     payoff = rest + parts
     return replace(recurrence, variables=needed_by(payoff, variables), payoff=payoff)
 
@@ -73,7 +76,7 @@ def _loadings(jump: Node, free: dict[Node, Node], noises: int) -> dict[int, Node
         return {}
     gap = jump.args[1] - jump.args[0]
     states = [node for node in ordered([gap]) if node.op == "variable"]
-    if not all(each in free for each in states):
+    if has_flat_parts(gap) or not all(each in free for each in states):
         return {}
     slopes = {own: substitute(derivative(gap, own), _expected(free)) for own in states}
 

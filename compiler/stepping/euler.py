@@ -15,13 +15,14 @@ from bitsde.compiler.problem import MAX_NOISES, TIME, Problem, State
 from bitsde.compiler.symbolic.graph import ONE, ZERO, Node, apply, constant, substitute, variable
 from bitsde.compiler.symbolic.guards import guarded
 
+from .barriers import with_barriers_as_chances
 from .boundaries import Position, moved, seen
 from .bridges import Bridges, gaps_to
 from .continuity_correction import overshoot
 from .events import Positions, after_events, held
 from .methods import check_method, root_of_step, stepped
 from .path import Moment, Path
-from .path_terms import PATH_TERMS, terms_of, with_barriers_as_chances
+from .path_terms import PATH_TERMS, terms_of
 from .recurrence import (
     LEVEL,
     Recurrence,
@@ -43,7 +44,7 @@ def euler_recurrence(
     grid = time_grid(problem)
     level, problem = resolving_level(problem, grid), with_gathered_fixings(problem, grid)
     if bridge:
-        problem = replace(problem, value=with_barriers_as_chances(problem.value))
+        problem = replace(problem, value=with_barriers_as_chances(problem))
 
     def margin(node: Node) -> Node:
         reach = overshoot(node, problem.states, root_of_step(problem, grid)) if shift else ZERO

@@ -8,15 +8,12 @@ from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 from bitsde.compiler.dag import ordered
-from bitsde.compiler.problem import Problem
 from bitsde.compiler.symbolic.graph import (
     ONE,
     ZERO,
     Node,
     apply,
-    constant,
     exactly,
-    substitute,
     variable,
 )
 
@@ -117,25 +114,3 @@ PATH_TERMS = {
 
 def terms_of(value: Node) -> list[Node]:
     return [node for node in ordered([value]) if node.op in PATH_TERMS]
-
-
-def with_barriers_as_chances(value: Node) -> Node:
-    """Rewrites each comparison of an extreme with a barrier in terms of "stays positive".
-
-    Any function f of such a 0 or 1 is f(0) + (f(1) − f(0))·that, so its chance can take its place.
-    """
-    for node in ordered([value]):
-        for side, other in (node.args, node.args[::-1]) if node.op in ("lt", "le") else ():
-            if side.op in ("minimum", "maximum") and other.uniform and not side.args[0].uniform:
-                gap = side.args[0] - other if side.op == "minimum" else other - side.args[0]
-                holds_if_clear = (side == node.args[1]) == (side.op == "minimum")
-                hit, clear = (
-                    with_barriers_as_chances(substitute(value, {node: constant(each)}))
-                    for each in (not holds_if_clear, holds_if_clear)
-                )
-                return hit + apply("stays positive", gap) * (clear - hit)
-    return value
-
-
-def watches_extremes(problem: Problem) -> bool:
-    return any(PATH_TERMS[term.op].between_steps for term in terms_of(problem.value))

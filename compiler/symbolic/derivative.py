@@ -21,3 +21,8 @@ def derivative(node: Node, variable: Node) -> Node:
         else:
             slopes[each] = as_node(OPERATIONS[each.op].slope(apply, each, *each.args, *inner))
     return slopes[node]
+
+
+def has_flat_parts(node: Node) -> bool:
+    """Whether `node` can stay at one value while its variables move, as max(x, 0) does."""
+    return any(n.op in ("min", "max", "lt", "le", "eq") for n in ordered([node]) if not n.uniform)

@@ -53,3 +53,12 @@ def test_a_stored_run_needs_no_more_samples_for_its_own_accuracy(tmp_path, probl
         result = bitsde.estimate(problem, eps=stored["eps"], checkpoint=file, **options)
         assert (result.converged, result.value) == (True, pytest.approx(float(value), rel=1e-12))
         assert json.loads(file.read_text())["jobs"] == before["jobs"]
+
+
+def test_samples_from_a_grid_without_its_date_are_set_aside_with_a_message(tmp_path):
+    file = shutil.copy(HERE / "checkpoint-1-switch.json", tmp_path)
+    stored = json.loads(Path(file).read_text())["jobs"]
+    result = bitsde.estimate(HERE / "switch.toml", eps=0.2, checkpoint=file)
+    assert any("set aside" in warning for warning in result.warnings)
+    assert result.value == pytest.approx(3, abs=3 * result.standard_error)
+    assert stored.items() <= json.loads(Path(file).read_text())["jobs"].items()

@@ -219,3 +219,10 @@ def test_stratonovichs_equation_gains_itos_drift():
     stratonovich = design(given | {"calculus": "Stratonovich"})
     states["u"]["drift"], states["v"]["drift"] = "1.2 * u + 0.045 * u + 0.25 * u", "0.25 * v"
     assert first_samples(stratonovich, 3)[0] == pytest.approx(first_samples(design(given), 3)[0])
+
+
+def test_events_are_part_of_what_a_checkpoint_belongs_to(tmp_path):
+    monthly, weekly = (tables("final(y)", {"every": 1 / n, "set": COUNT}) for n in (12, 52))
+    assert bitsde.estimate(monthly, eps=0.1, checkpoint=tmp_path / "run.json").value == 12
+    with pytest.raises(bitsde.InputError, match="not the same problem"):
+        bitsde.estimate(weekly, eps=0.1, checkpoint=tmp_path / "run.json")

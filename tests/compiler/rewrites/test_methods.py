@@ -63,13 +63,21 @@ def test_the_coarse_path_has_the_mean_of_the_level_below(parts, options):
             2 * norm.sf(0.4),
         ),
         ({"value": "average(x)^2"}, BRIDGE, 1 / 3),
+        (
+            {"value": "(minimum(x) < -0.3) + (-0.5 <= minimum(x))"},
+            BRIDGE,
+            1 + 2 * (norm.sf(0.3) - norm.sf(0.5)),
+        ),
+        ({"value": "minimum(x > -9) >= 1"}, BRIDGE, 1),
+        ({"value": "max(final(x) - 0.7, 0) > 0"}, SMOOTH, norm.sf(0.7)),
+        ({"value": "(final(x) > 0) + 2 * (final(x) >= 0)", "diffusion": "x"}, SMOOTH, 2),
         ({"value": "final(x) >= 0.7"}, SMOOTH, norm.sf(0.7)),
     ],
     ids=str,
 )
 def test_one_step_is_exact_for_brownian_motion(parts, options, expected):
     built = design(scalar_problem(initial=0, **parts), **options)
-    assert_mean(samples(built, 0, 200_000), expected, also=1e-20)
+    assert_mean(samples(built, 0, 200_000), expected, also=1e-18)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import pytest
 
 import bitsde
 
+HERE = Path(__file__).parent
 STORED = [("gbm-max", {}), ("barrier", {"shift": True}), ("heston", {"scheme": 1})]
 
 

@@ -69,8 +69,8 @@ def report(title: str, outcomes: list[Outcome]) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=600)
-    parser.add_argument("--first", type=int, default=10_000, help="the first problem's number")
+    parser.add_argument("--problems", type=int, default=450)
+    parser.add_argument("--first", type=int, default=20_000, help="the first problem's number")
     parser.add_argument("--scheme", default="2")
     parser.add_argument("--workers", type=int)
     parser.add_argument("families", nargs="*", metavar="FAMILY")

@@ -104,7 +104,7 @@ class AdaptiveEstimator(Estimator):
     @property
     def _started(self) -> list[Level]:
         """The levels, without a new one that has no samples yet."""
-        return [level for level in self.levels if level.main.moments.count]
+        return [level for level in self.levels if all(t.moments.count for t in level.tallies)]
 
     def _variances(self) -> dict[Tally, float]:
         return super()._variances() | self._rules.variances(self._started)

@@ -92,15 +92,18 @@ class Level:
         return self.correction.sums.reference if self.correction else self.main.moments
 
     @property
-    def is_drowned(self) -> bool:
-        """Whether round-off makes most of the main term's variance."""
-        correction, main = self.correction, self.main.moments
-        return correction is not None and 2 * correction.moments.variance >= main.variance
+    def witness(self) -> Tally:
+        """The term whose samples show ΔP best. That is the main one, as it has far more, unless
+        round-off drowns it. The correction's float64 samples then take its place."""
+        correction = self.correction
+        if correction and 2 * correction.moments.variance >= self.main.moments.variance:
+            return correction
+        return self.main
 
     @property
     def variance(self) -> float:
-        """The variance of ΔP. The main term has far more samples, so it tells unless drowned."""
-        return (self.exact_moments if self.is_drowned else self.main.moments).variance
+        """The variance of ΔP."""
+        return (self.main.moments if self.witness is self.main else self.exact_moments).variance
 
     @property
     def mean_square(self) -> float:
@@ -114,7 +117,7 @@ class Level:
         round-off is larger than ΔP itself.
         """
         direct = self.exact_moments
-        if self.is_drowned and direct.squared_error < self.squared_error:
+        if self.witness is self.correction and direct.squared_error < self.squared_error:
             return direct.mean, direct.squared_error
         return self.mean, self.squared_error
 

@@ -28,7 +28,8 @@ _LEAST_STEPS = 2**13
 _MONITORING_MARGIN = 1.25
 _LEFT_BY_THE_SHIFT = 0.12
 _PREDICTING_LEVELS = 3
-_PREDICTED_SHARE = 0.8
+_RATE_SPANS = 3, 5, 7  # the slowest decay over so many levels counts, as a fast one may be chance
+_PREDICTED_SHARE, _TELLING_SHARE = 0.8, 1 / 8
 _HIDDEN_SQUARE = 0.1  # of the spread's square
 _SLOW_MEAN_ERROR = 1 / 8  # of the mean
 _BEYOND_THE_PUSH = 1e-9  # the probability of six standard deviations
@@ -106,11 +107,11 @@ class Safeguards:
         are flat for several levels, and then take the order ½. No mean exceeds the root of its
         level's mean square, so the means fall at least half as fast as those.
         """
-        coupled, variances, resolving = levels[1:], self.variances(levels), self._resolving(levels)
+        coupled, resolving = levels[1:], self._resolving(levels)
         means, errors = [], []
-        for level in coupled:
-            (mean, squared_error), own = level.best_mean(), level.main.moments
-            unseen = 0 if level.is_drowned else (variances[level.main] - own.variance) / own.count
+        for level, variance in zip(coupled, self._level_variances(coupled), strict=True):
+            mean, squared_error = level.best_mean()
+            unseen = (variance - level.variance) / level.witness.moments.count
             means.append(mean)
             errors.append(math.sqrt(squared_error + unseen))
         numbers = range(coupled[0].main.level, coupled[-1].main.level + 1, self.stride)
@@ -148,31 +149,39 @@ class Safeguards:
     # How many samples a term needs
 
     def variances(self, levels: Sequence[Level]) -> dict[Tally, float]:
-        """The variances of the coupled main terms.
+        """The variances with which the terms of the coupled levels count."""
+        result: dict[Tally, float] = {}
+        for term in Term:
+            tallies = [each for level in levels[1:] for each in level.tallies if each.term == term]
+            floors = self._floored([each.moments.variance for each in tallies], tallies)
+            result.update(zip(tallies, floors, strict=True))
+        return result
 
-        On fine levels, most of a variance can lie in a few large samples, such as paths that cross
-        a barrier on the fine grid alone. A level that has met none of them looks certain. So it
-        counts with what the levels below predict, as far as one missed sample could explain that.
-        """
-        mains = [level.main for level in levels[1:]]
-        predicted = self._predicted([tally.moments.variance for tally in mains])
+    def _level_variances(self, coupled: Sequence[Level]) -> list[float]:
+        return self._floored([x.variance for x in coupled], [x.witness for x in coupled])
+
+    def _floored(self, variances: Sequence[float], tallies: Sequence[Tally]) -> list[float]:
+        """On fine levels, most of a variance can lie in a few large samples, such as paths that
+        cross a barrier on the fine grid alone. A term that has met none of them looks certain. So
+        it counts with what the levels below predict, as far as one missed sample explains that."""
         hidden = _HIDDEN_SQUARE * self.spread**2 or math.inf
-        return {
-            tally: min(variance, tally.moments.variance + hidden / tally.moments.count)
-            for tally, variance in zip(mains, predicted, strict=True)
-        }
+        each_level = zip(variances, self._predicted(variances), tallies, strict=True)
+        return [
+            min(predicted, own + hidden / max(1, tally.moments.count))
+            for own, predicted, tally in each_level
+        ]
 
     def _predicted(self, variances: Sequence[float]) -> list[float]:
-        """Each variance, or most of what the three before it predict if that is more."""
+        """Each variance, or most of what the three before it predict if that is more. One that is
+        far below that says nothing, and must not speed up the decay that the next ones predict."""
         result = list(variances[:1])
         for own in variances[1:]:
-            earlier, rate = result[-_PREDICTING_LEVELS - 1 :], 2.0 * self.stride
-            if len(earlier) > 1 and earlier[0] and earlier[-1]:
-                seen = math.log2(earlier[0] / earlier[-1]) / (len(earlier) - 1)
-                rate = min(max(seen, decay.LEAST_RATE * self.stride), rate)
+            rates = (_rate(result[-span - 1 :]) for span in _RATE_SPANS)
+            rate = min(max(min(rates), decay.LEAST_RATE * self.stride), 2 * self.stride)
             nearest = enumerate(reversed(result[-_PREDICTING_LEVELS:]), start=1)
             prediction = fmean(variance * 2 ** (-rate * gap) for gap, variance in nearest)
-            result.append(max(own, _PREDICTED_SHARE * prediction))
+            share = _PREDICTED_SHARE if own > _TELLING_SHARE * prediction else 1.0
+            result.append(max(own, share * prediction))
         return result
 
     def samples_for_the_bias(self, levels: Sequence[Level], allowed: float) -> dict[Tally, float]:
@@ -188,14 +197,11 @@ class Safeguards:
         error = Bias(allowed, bias.rate).last_mean(self.stride)
         if bias.is_slow:
             error = max(error / 2, _SLOW_MEAN_ERROR * bias.last_mean(self.stride))
-        counts, variances = {}, self.variances(levels)
-        for level in levels[1:]:
-            tally, variance = level.main, variances[level.main]
-            if level.correction and level.is_drowned:  # its float64 samples give the mean
-                tally, variance = level.correction, level.variance
-            growth = 2 ** (min(bias.rate, decay.LEAST_RATE) * (finest - tally.level))
-            counts[tally] = variance / (error * growth) ** 2
-        return counts
+        growth = 2 ** min(bias.rate, decay.LEAST_RATE)  # of the error, towards the coarser levels
+        return {
+            level.witness: variance / (error * growth ** (finest - level.main.level)) ** 2
+            for level, variance in zip(levels[1:], self._level_variances(levels[1:]), strict=True)
+        }
 
     def first_samples(self, tally: Tally) -> int:
         """Enough for a first variance. Without noise, two samples say all."""
@@ -261,3 +267,10 @@ class Safeguards:
         ):
             return "the paths that move the functional are too rare to be sampled often enough"
         return None
+
+
+def _rate(values: Sequence[float]) -> float:
+    """Of the decay from the first value to the last, for each step from one value to the next."""
+    if len(values) < 2 or not (values[0] and values[-1]):
+        return math.inf
+    return math.log2(values[0] / values[-1]) / (len(values) - 1)

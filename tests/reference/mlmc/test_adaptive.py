@@ -110,3 +110,21 @@ def test_a_decay_too_slow_for_any_level_is_named():
 
     run = AdaptiveEstimator(make_level=make_level, seed=1, trial_steps=1e6)
     assert "decays slowly" in run.reach(0.5)
+
+
+def test_rare_large_samples_are_sought_in_a_correction_too():
+    """The back end returns zeros, so the corrections hold all of a barrier's crossings."""
+
+    def correct(job):
+        random = np.random.default_rng([job.seed, job.level, job.stream])
+        moments = Moments.of_values(1.0 * (random.random(job.count) < 2 ** (-job.level / 2) / 20))
+        return Sums(moments, reference=moments)
+
+    def make_level(level, coupled):
+        return Level(Tally(gaussian(0, 0), level), Tally(correct, level, Term.CORRECTION))
+
+    pilot, eps = Pilot(spread=lambda push: 1.0, monitoring_bias=0.12), 2e-3
+    runs = [AdaptiveEstimator(make_level=make_level, seed=seed, pilot=pilot) for seed in range(20)]
+    assert not any(run.reach(eps) for run in runs)
+    errors = [run.value - 1 / 20 / (1 - 2**-0.5) for run in runs]
+    assert np.sqrt(np.mean(np.square(errors))) < 1.5 * eps

@@ -20,9 +20,11 @@ from bitsde.compiler.fixed.wording import Wording
 from bitsde.compiler.integer.fixed_point import Fixed, quantise
 from bitsde.compiler.integer.program import port
 from bitsde.compiler.integer.timing import Timing, schedule_loop
+from bitsde.compiler.interface.jobs import Job, Term
 from bitsde.compiler.noise.bit_layout import batches_per_block
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import Scheme2
+from bitsde.compiler.noise.sobol import Sobol
 from bitsde.compiler.rewrites.choice import Pick, picks
 from bitsde.compiler.rewrites.pipeline import Passes, recurrence_of
 from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence
@@ -86,8 +88,19 @@ class Design:
                 [program.outputs for program in programs],
                 [(each.node, each.value.fraction_bits) for each in self.datapath.coefficients],
             )
+        if self.sobol:
+            computed += ([program.outputs for program in self.sobol.programs],)
         parts = (*computed, (self.scheme, self.slots, self.options.max_level, self.options.lanes))
         return hashlib.blake2b(repr(parts).encode(), digest_size=8).hexdigest()
+
+    @cached_property
+    def sobol(self) -> Sobol | None:
+        bits = self.scheme.bits_per_sample(0)
+        return Sobol(bits, self.recurrence.noises) if self.options.sobol else None
+
+    def takes_points(self, job: Job) -> bool:
+        """Whether the leading draws of `job` are Sobol' points."""
+        return self.options.sobol and job.term == Term.SOBOL
 
     @property
     def stride(self) -> int:

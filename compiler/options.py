@@ -13,6 +13,7 @@ from bitsde.base.option_kinds import Choice, Names, Switch, Whole
 from bitsde.base.option_names import named
 from bitsde.compiler.noise.normal import APPROXIMATIONS, MAX_DIRECT_BITS
 from bitsde.compiler.noise.scheme1 import MAX_BITS
+from bitsde.compiler.noise.sobol import MAX_WORD_BITS
 from bitsde.compiler.rewrites.pipeline import Passes
 from bitsde.compiler.stepping.methods import METHODS
 
@@ -33,8 +34,8 @@ class Options(OptionGroup):
         bool,
         Switch(
             strict=True,
-            help="Pick the scheme, the method and the treatment of jumps and extremes that should "
-            "take the fewest steps. Options that are given win.",
+            help="Pick the scheme, the method, the sampling and the treatment of jumps and "
+            "extremes that should reach an accuracy soonest. Options that are given win.",
             see="methods.md",
         ),
     ] = False
@@ -76,7 +77,8 @@ class Options(OptionGroup):
         Choice(
             METHODS,
             metavar="NAME",
-            help="The method of a time step. Milstein's needs scalar or commuting noise.",
+            help="The method of a time step. Milstein's needs scalar or commuting noise, or "
+            "antithetic paths.",
             see="methods.md#euler-and-milstein",
         ),
     ] = "euler"
@@ -102,6 +104,23 @@ class Options(OptionGroup):
             strict=True,
             help="Smooth the functional's jumps by taking the last step's expectation.",
             see="methods.md#smoothing",
+        ),
+    ] = False
+    antithetic: Annotated[
+        bool,
+        Switch(
+            strict=True,
+            help="Average each fine path with one that takes its increments in swapped pairs. "
+            "Milstein's method then works with any noise.",
+            see="methods.md#antithetic-paths",
+        ),
+    ] = False
+    sobol: Annotated[
+        bool,
+        Switch(
+            strict=True,
+            help="Sample the first levels of an estimate with randomised Sobol' points.",
+            see="methods.md#sobol-points",
         ),
     ] = False
     derivative: Annotated[
@@ -163,12 +182,17 @@ class Options(OptionGroup):
         if self.bridge and self.shift:
             both = f"{named('bridge', True)} or {named('shift', True)}"
             raise InputError(f"give either {both}: each corrects the same error")
-        for name in filter(vars(self).get, ("bridge", "smooth")):
+        for name in filter(vars(self).get, ("bridge", "smooth", "antithetic")):
             if self.scheme == "2" or self.refine == 4:
                 raise InputError(
                     f"{named(name, True)} needs {named('scheme', 1)} or normal, and "
                     f"{named('refine', 2)}: a coarse step must be the sum of two normal ones"
                 )
+        if self.sobol and (self.scheme == "2" or self.bits > MAX_WORD_BITS):
+            raise InputError(
+                f"{named('sobol', True)} needs {named('scheme', 1)} or normal, with up to "
+                f"{named('bits', MAX_WORD_BITS)}: its digits are the words of single steps"
+            )
         approximation = named("approximation", self.approximation)
         if self.approximation != "midpoint" and self.scheme != "1":
             raise InputError(f"{approximation} needs {named('scheme', 1)}")

@@ -117,10 +117,13 @@ def design_for(problem: ProblemLike, options: Mapping[str, Any]) -> Design:
 
 def _implied(options: Mapping[str, Any]) -> dict[str, Any]:
     """The defaults that follow from other options."""
+    implied: dict[str, Any] = {"method": "milstein"} if options.get("antithetic") else {}
     if options.get("approximation") in ("dyadic", "polynomial"):
-        return {"scheme": 1, "bits": _EVALUATED_BITS}
-    needs_sums = options.get("refine") == 4 or options.get("bridge") or options.get("smooth")
-    return {"scheme": 1} if needs_sums or "approximation" in options else {}
+        implied["bits"] = _EVALUATED_BITS
+    switched = any(map(options.get, ("bridge", "smooth", "antithetic", "sobol")))
+    if switched or options.get("refine") == 4 or "approximation" in options:
+        implied["scheme"] = 1
+    return implied
 
 
 def core_design(problem: ProblemLike, options: Mapping[str, Any]) -> Design:

@@ -16,7 +16,7 @@ def version() -> str:
 def provenance(design: Design) -> dict[str, Any]:
     """The keys `options`, `parameters` and `version` of a result that `design` gave."""
     return {
-        "options": asdict(design.options),
+        "options": asdict(design.options) | {"derivative": list(design.options.derivative)},
         "parameters": design.problem.values,
         "version": version(),
     }

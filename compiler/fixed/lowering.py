@@ -209,8 +209,10 @@ class _Lowering:
             for node in ordered([root]):
                 if node.uniform or node in self.values:
                     continue
-                # The only quotients that noise reaches are bounded by their construction.
-                if node.op not in ("hold", "div") and not self.unbounded.isdisjoint(node.args):
+                # Quotients and scaled values that noise reaches are bounded by their construction.
+                if node.op not in ("hold", "div", "scaled") and not self.unbounded.isdisjoint(
+                    node.args
+                ):
                     self.unbounded.add(node)
                 rule, self.latest = OPERATIONS[node.op].lower, node
                 assert rule, f"only the host can compute {node.op}"
@@ -313,6 +315,17 @@ class _Lowering:
             change = Fixed(clamp(change.raw, -reach, reach), change.fraction_bits)
         raw = self.lowered(own).raw + change.to_even(state.fraction_bits).raw
         return Fixed(raw, state.fraction_bits)
+
+    def scaled(self, node: Node) -> Fixed:
+        """A shift. Upwards it keeps a multiplier's bits of the result, and downwards all bits."""
+        value, shift = self.lowered(node.args[0]), node.args[1]
+        least, most = map(int, self.formats.ranges.bounds(shift))
+        bits = value.fraction_bits - least
+        if least >= 0:
+            size, wanted = self.formats.limit_bits(node) or 0, self.formats.operand_bits + 2
+            bits = min(bits, self.formats.resolution(node, size, wanted, MAX_OPERAND_BITS))
+        back = self.add_coefficient(most - shift, 0, most - least, 0).raw if most > least else 0
+        return Fixed(value.to_odd(bits + most).raw >> back, bits)
 
     def function(self, node: Node, unit: Callable[..., Fixed]) -> Fixed:
         """`unit` takes the arguments and the number of significant bits that it must deliver."""

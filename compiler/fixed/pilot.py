@@ -99,7 +99,7 @@ def run_pilot(
     kept = slice(PLAIN_PATHS - plain, PLAIN_PATHS + plain * PUSHED_PATHS // PLAIN_PATHS)
     inputs = {name: each[kept] if np.ndim(each) else each for name, each in parameters.items()}
     inputs |= {LEVEL.data: float(level), NOISE_WEIGHT.data: 1.0}
-    noise = _Noise(recurrence.noise_inputs, level, random, deviations)
+    noise = _Noise(recurrence, level, random, deviations)
     stepper, failure = BlockStepper(recurrence, inputs), None
     along = Watch(recurrence.step_nodes, plain, noise.paths, _timed(recurrence))
     steps = min(2**level, _BLOCK_VALUES // noise.paths)
@@ -226,14 +226,15 @@ class _Noise:
     """
 
     def __init__(
-        self, inputs: list[int], level: int, random: np.random.Generator, deviations: float
+        self, recurrence: Recurrence, level: int, random: np.random.Generator, deviations: float
     ) -> None:
-        plain, self.random, self.inputs = _plain_paths(level), random, inputs
+        plain, self.random, self.recurrence = _plain_paths(level), random, recurrence
         self.paths = paths = plain + plain * PUSHED_PATHS // PLAIN_PATHS
         length = 2 ** random.integers(0, 2 * level + 1, paths).clip(0, level)
         self.begin = length * random.integers(0, 2**level // length)
         self.end = self.begin + length
-        direction = random.standard_normal((len(inputs), paths)) ** 3  # cubed, to favour the axes
+        shape = len(recurrence.pilot_noises), paths
+        direction = random.standard_normal(shape) ** 3  # cubed, to favour the axes
         self.push = direction / np.linalg.norm(direction, axis=0) / np.sqrt(length) * deviations
         self.push[:, :plain] = 0
         self.calm = np.where(np.arange(paths) < plain, 1.0, 0.3)
@@ -243,7 +244,8 @@ class _Noise:
         step = np.arange(start, start + steps).reshape(-1, 1, 1)
         noise = self.calm * self.random.standard_normal((steps, *self.push.shape))
         noise += self.push * ((self.begin <= step) & (step < self.end))
-        return {variable(noise_name(j)): noise[:, row] for row, j in enumerate(self.inputs)}
+        inputs = self.recurrence.pilot_inputs(noise.swapaxes(0, 1))
+        return {variable(name): rows for name, rows in inputs.items()}
 
     def keep_only(self, steps: int) -> None:
         """Give back the rest of the last block, so that no design depends on the blocks' size."""

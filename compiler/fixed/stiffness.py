@@ -21,7 +21,7 @@ def stiffness(recurrence: Recurrence, inputs: Mapping[str, Any], plain: int) -> 
 
     `inputs` has the variables on some steps, with a row for each step and a column for each path.
     """
-    inputs = {**inputs, **{noise_name(index): 0.0 for index in range(recurrence.noises)}}
+    inputs = {**inputs, **{noise_name(index): 0.0 for index in recurrence.noise_inputs}}
     inputs = {name: np.atleast_2d(value)[:, :plain] for name, value in inputs.items()}
     states, found = {each.name for each in recurrence.variables if each.state}, {}
     for node in recurrence.step_nodes:

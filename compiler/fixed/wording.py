@@ -3,12 +3,13 @@
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.dates.schedules import with_gathered_fixings
 from bitsde.compiler.problem import TIME, Problem
+from bitsde.compiler.rewrites.antithetic import SUFFIX
 from bitsde.compiler.stepping.path_terms import terms_of
 from bitsde.compiler.stepping.recurrence import LEVEL, Recurrence
 from bitsde.compiler.symbolic.graph import Node, describe, variable
 from bitsde.compiler.symbolic.operations import OPERATIONS
 
-_INTERNAL_OPERATIONS = ("advance", "select", "table", "floor")
+_INTERNAL_OPERATIONS = ("advance", "scaled", "select", "table", "floor")
 _FUNCTIONAL = "the functional"
 
 
@@ -18,15 +19,16 @@ class Wording:
     """
 
     def __init__(self, problem: Problem, recurrence: Recurrence) -> None:
-        self._states = {state.name for state in problem.states}
-        self._names = {name: name for name in (*self._states, *problem.values, TIME.data)}
+        states = (state.name for state in problem.states)
+        self._names = {name: name for name in (*states, *problem.values, TIME.data)}
         functional = with_gathered_fixings(problem, recurrence.grid).value
         for number, term in enumerate(terms_of(functional), start=1):
             self._names[f"{term.op} {number}"] = describe(term)
+        self._names |= {name + SUFFIX: text for name, text in self._names.items()}
         self._owners: dict[Node, str] = {}
         for each in recurrence.variables:
             own = self._names.get(each.name, _FUNCTIONAL)
-            place = f"the step of {own}" if each.name in self._states else own
+            place = f"the step of {own}" if each.state else own
             self._owners = dict.fromkeys(ordered([each.update]), place) | self._owners
         # What `describe` is to print for a node, where that is not the node's own formula.
         self._texts: dict[Node, str] = {}

@@ -17,6 +17,7 @@ class Term(IntEnum):
 
     MAIN = 0
     CORRECTION = 1
+    SOBOL = 2  # one randomisation of the main term, in a design that has Sobol' points
 
 
 @dataclass(frozen=True, kw_only=True)

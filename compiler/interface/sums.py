@@ -54,11 +54,11 @@ class Moments:
     def __add__(self, other: "Moments") -> "Moments":
         return Moments(tuple(a + b for a, b in zip(self.powers, other.powers, strict=False)))
 
-    @property
+    @cached_property
     def count(self) -> int:
         return int(self.powers[0])
 
-    @property
+    @cached_property
     def mean(self) -> float:
         return float(self.powers[1] / self.count) if self.count else 0.0
 

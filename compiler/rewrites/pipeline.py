@@ -7,8 +7,10 @@ from bitsde.base.option_names import named
 from bitsde.base.spelling import suggestion
 from bitsde.compiler.problem import Problem
 from bitsde.compiler.stepping.euler import euler_recurrence
+from bitsde.compiler.stepping.methods import check_method
 from bitsde.compiler.stepping.recurrence import Recurrence
 
+from .antithetic import with_antithetic_path
 from .sensitivities import differentiated
 from .smoothing import smoothed
 
@@ -21,17 +23,19 @@ class Passes:
     shift: bool
     bridge: bool
     smooth: bool
+    antithetic: bool
     derivative: tuple[str, ...]
 
 
 def recurrence_of(problem: Problem, passes: Passes) -> Recurrence:
+    check_method(problem, passes.method, antithetic=passes.antithetic)
     recurrence = euler_recurrence(problem, passes.method, shift=passes.shift, bridge=passes.bridge)
     if passes.smooth and not passes.derivative:
-        return smoothed(recurrence)
+        recurrence = smoothed(recurrence)
     for name in passes.derivative:
         if name not in problem.values:
             hint = suggestion(name, problem.values)
             raise InputError(f"{named('derivative', name)} names no parameter; {hint}")
         # A kink becomes a jump by one derivative, and must be smoothed before the next.
         recurrence = differentiated(smoothed(recurrence) if passes.smooth else recurrence, name)
-    return recurrence
+    return with_antithetic_path(recurrence) if passes.antithetic else recurrence

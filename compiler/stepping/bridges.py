@@ -10,6 +10,9 @@ with a standard exponential E, which comes from one more Brownian motion's norma
 A coarse step is `halved`: it takes its midpoint from the two fine increments, and then the fine
 steps' own E for each half. That keeps it close to the fine path, and leaves its law as it is. The
 joint law of two such quantities would change, so a problem that watches several is not halved.
+
+What happens within a step shrinks like √h, and fixed point would lose it on the fine levels. So such
+values are magnified by a power of two near 1/√h before they are multiplied.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,21 +24,35 @@ from bitsde.compiler.symbolic.graph import ONE, ZERO, Node, apply, exactly
 
 from .boundaries import is_near
 from .continuity_correction import length, loadings
-from .recurrence import NOISE_WEIGHT, early_noise, noise
+from .recurrence import LEVEL, NOISE_WEIGHT, early_noise, noise
 
 _IS_COARSE = apply("lt", NOISE_WEIGHT, 1)
+_SHIFT = apply("floor", LEVEL * 0.5)
 _SURE = 12  # for g₀·g₁ / v above this, the chance of a crossing is below 10⁻¹⁰
 _TINY = 1e-30
 
 
 @dataclass(frozen=True)
 class Piece:
-    """A bridge, with its `exponential` draw."""
+    """A bridge, with its `exponential` draw. `deviations` and `variance` are magnified."""
 
     begin: Node
     end: Node
+    deviations: list[Node]
     variance: Node
     exponential: Node
+
+    @property
+    def change(self) -> Node:
+        return _magnified(exactly("sub", self.end, self.begin))
+
+    @property
+    def area(self) -> Node:
+        """g₀·g₁, magnified, or 0 unless both are positive. It stops growing where a crossing has
+        become impossible, four deviations from zero."""
+        far = _reduced(4 * sum((apply("abs", each) for each in self.deviations), ZERO)) + _TINY
+        nearer = _magnified(apply("min", apply("max", apply("min", self.begin, self.end), 0), far))
+        return exactly("mul", nearer, nearer + apply("abs", self.change))
 
 
 @dataclass(frozen=True)
@@ -51,9 +68,8 @@ class Bridges:
 
     def minimum(self, expression: Node, then: Callable[[Node], Node]) -> Node:
         def lowest(piece: Piece) -> Node:
-            change = exactly("sub", piece.end, piece.begin)
-            reach = exactly("mul", change, change) + 2 * piece.variance * piece.exponential
-            return 0.5 * exactly("add", piece.begin, piece.end) - 0.5 * apply("sqrt", reach)
+            reach = piece.change * piece.change + 2 * piece.variance * piece.exponential
+            return 0.5 * (exactly("add", piece.begin, piece.end) - _reduced(apply("sqrt", reach)))
 
         first, *rest = map(lowest, self._pieces([expression], then))
         return reduce(lambda low, other: _if_coarse(apply("min", low, other), low), rest, first)
@@ -62,13 +78,13 @@ class Bridges:
         """1 or 0, by a draw. Only the gap that is smallest where the step begins is followed."""
 
         def stays(piece: Piece) -> Node:
-            return apply("lt", piece.variance * piece.exponential, 2 * _area(piece))
+            return apply("lt", piece.variance * piece.exponential, 2 * piece.area)
 
         return _all_of([stays(piece) for piece in self._pieces(gaps, then)]) if gaps else ONE
 
     def chance_to_stay_positive(self, gap: Node, then: Callable[[Node], Node]) -> Node:
         def chance(piece: Piece) -> Node:
-            area = _area(piece)
+            area = piece.area
             ratio = area / apply("max", apply("max", piece.variance, area / _SURE), _TINY)
             return 1 - apply("exp", -2 * ratio)
 
@@ -84,26 +100,30 @@ class Bridges:
         )
 
     def _deviations(self, expression: Node) -> list[Node]:
-        return [self.now(each) * self.root_step for each in loadings(expression, self.states)]
+        return [each * self.root_step for each in self._loadings(expression)]
+
+    def _loadings(self, expression: Node) -> list[Node]:
+        return [self.now(each) for each in loadings(expression, self.states)]
 
     def _pieces(self, gaps: Sequence[Node], then: Callable[[Node], Node]) -> list[Piece]:
         """The whole step. If `halved`, on the coarse path its two halves."""
-        rows = [[self.now(gap), then(gap), *self._deviations(gap)] for gap in gaps]
-        begin, end, *deviations = reduce(_nearer, rows)
-        variance = sum((exactly("mul", each, each) for each in deviations if each != ZERO), ZERO)
-        own = len(
-            deviations
-        )  # the index of the Brownian motion that the bridges have to themselves
+        rows = [[self.now(gap), then(gap), *self._loadings(gap)] for gap in gaps]
+        begin, end, *volatilities = reduce(_nearer, rows)
+        own = len(volatilities)  # the Brownian motion that the bridges have to themselves
+        scale = self.root_step * apply("pow", 2, _SHIFT) * (NOISE_WEIGHT if self.halved else ONE)
+        deviations = [each * scale for each in volatilities if each != ZERO]
+        variance = sum((exactly("mul", each, each) for each in deviations), ZERO)
+
+        def piece(begin: Node, end: Node, normal: Node) -> Piece:
+            return Piece(begin, end, deviations, variance, apply("normal_tail", normal))
+
         if not self.halved:
-            return [Piece(begin, end, variance, _exponential(noise(own) * NOISE_WEIGHT))]
-        middle = 0.5 * exactly("add", begin, end) + _swing(deviations)
-        variance *= NOISE_WEIGHT * NOISE_WEIGHT
+            return [piece(begin, end, noise(own) * NOISE_WEIGHT)]
+        swing = _swing([each * self.root_step for each in volatilities])
+        middle = 0.5 * exactly("add", begin, end) + swing
         # The fine path has no early noise, so its only piece gets its whole draw.
         early, late = early_noise(own), noise(own) - early_noise(own)
-        return [
-            Piece(_if_coarse(middle, begin), end, variance, _exponential(late)),
-            Piece(begin, middle, variance, _exponential(early)),
-        ]
+        return [piece(_if_coarse(middle, begin), end, late), piece(begin, middle, early)]
 
 
 def gaps_to(expression: Node, low: Node, high: Node) -> list[Node]:
@@ -124,12 +144,12 @@ def _nearer(one: list[Node], other: list[Node]) -> list[Node]:
     return [apply("select", first, a, b) for a, b in zip(one, other, strict=True)]
 
 
-def _area(piece: Piece) -> Node:
-    return exactly("mul", apply("max", piece.begin, 0), apply("max", piece.end, 0))
+def _magnified(value: Node) -> Node:
+    return apply("scaled", value, _SHIFT)
 
 
-def _exponential(normal: Node) -> Node:
-    return apply("normal_tail", normal)
+def _reduced(value: Node) -> Node:
+    return apply("scaled", value, -_SHIFT)
 
 
 def _if_coarse(coarse: Node, fine: Node) -> Node:

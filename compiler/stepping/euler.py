@@ -20,7 +20,7 @@ from .boundaries import Position, moved, seen
 from .bridges import Bridges, gaps_to
 from .continuity_correction import overshoot
 from .events import Positions, after_events, held
-from .methods import check_method, root_of_step, stepped
+from .methods import root_of_step, stepped
 from .path import Moment, Path
 from .path_terms import PATH_TERMS, terms_of
 from .recurrence import (
@@ -40,7 +40,6 @@ def euler_recurrence(
 ) -> Recurrence:
     """The Euler scheme, with Milstein's terms if `method` asks. Path terms, absorption and the
     conditions of events allow for what happens between the steps by `shift` or by `bridge`."""
-    check_method(problem, method)
     grid = time_grid(problem)
     level, problem = resolving_level(problem, grid), with_gathered_fixings(problem, grid)
     if bridge:

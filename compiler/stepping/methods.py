@@ -8,14 +8,14 @@ from bitsde.compiler.dag import ordered
 from bitsde.compiler.dates.grid import Grid
 from bitsde.compiler.problem import Problem, State
 from bitsde.compiler.symbolic.factoring import factored_sum
-from bitsde.compiler.symbolic.graph import ZERO, Node, apply, variable
+from bitsde.compiler.symbolic.graph import ZERO, Node, apply, constant, variable
 
 from .milstein import (
-    commuting_term,
     milstein_weight,
     noise_commutes,
     noise_term,
     root_volatility,
+    symmetric_term,
     truncated_parts,
 )
 from .recurrence import LEVEL, NOISE_WEIGHT, noise_name
@@ -23,16 +23,17 @@ from .recurrence import LEVEL, NOISE_WEIGHT, noise_name
 METHODS = ("euler", "milstein", "truncated-milstein")
 
 
-def check_method(problem: Problem, method: str) -> None:
+def check_method(problem: Problem, method: str, *, antithetic: bool) -> None:
     if method == "truncated-milstein" and problem.noises > 1:
         raise InputError(
             f"{named('method', method)} needs scalar noise, and {problem.name} has "
             f"{problem.noises} Brownian motions"
         )
-    if method == "milstein" and not noise_commutes(problem):
+    if method == "milstein" and not antithetic and not noise_commutes(problem):
         raise InputError(
             f"{named('method', method)} needs scalar noise or noise that commutes, and the "
-            f"{problem.noises} Brownian motions of {problem.name} would need their Lévy areas"
+            f"{problem.noises} Brownian motions of {problem.name} would need their Lévy areas; "
+            f"{named('antithetic', True)} does without them"
         )
     if method == "truncated-milstein" and not any(map(root_volatility, problem.states)):
         raise InputError(
@@ -74,8 +75,9 @@ def stepped(
         lift, slope = truncated_parts(own, sigma, unscaled, unscaled * NOISE_WEIGHT * z)
         return apply("max", moved(sigma * sigma * step * -0.25, slope * z * root_step) + lift, 0)
     if problem.noises > 1:
-        mean = sum((milstein_weight(state, problem.states, j) for j in range(problem.noises)), ZERO)
-        square = now(commuting_term(state, problem.states, noise)) * NOISE_WEIGHT * NOISE_WEIGHT
+        axes = [[constant(j == k) for k in range(len(noise))] for j in range(len(noise))]
+        mean = sum((symmetric_term(state, problem.states, axis) for axis in axes), ZERO)
+        square = now(symmetric_term(state, problem.states, noise)) * NOISE_WEIGHT * NOISE_WEIGHT
         return moved(-now(mean) * step, now(noise_term(state, noise)) * root_step, square * step)
     weight = now(milstein_weight(state, problem.states)) * step
     return moved(-weight, *terms, weight * NOISE_WEIGHT * NOISE_WEIGHT * z * z)

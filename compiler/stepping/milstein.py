@@ -1,17 +1,28 @@
 """The Milstein scheme (thesis III.2.3), and its truncated form for square-root diffusions."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
+from bitsde.compiler.dag import ordered
 from bitsde.compiler.problem import TIME, Problem, State
 from bitsde.compiler.symbolic.derivative import derivative
 from bitsde.compiler.symbolic.factoring import factored_sum
-from bitsde.compiler.symbolic.graph import ONE, ZERO, Node, apply, split, value_of, variable
+from bitsde.compiler.symbolic.graph import (
+    ONE,
+    ZERO,
+    Node,
+    apply,
+    split,
+    substitute,
+    value_of,
+    variable,
+)
 
 _TRIALS = 256
+_TINY = 1e-30
 
 
 def milstein_weight(state: State, states: Sequence[State], noise: int = 0) -> Node:
@@ -33,12 +44,30 @@ def noise_term(state: State, noise: Sequence[Node]) -> Node:
     return factored_sum(map(Node.__mul__, state.diffusion, noise), early=noise)
 
 
-def commuting_term(state: State, states: Sequence[State], noise: Sequence[Node]) -> Node:
-    """½ Σ_k G_k ∂G/∂x_k. Where the noise commutes, h times this, less its mean, is all that
-    Milstein's method adds."""
-    own = noise_term(state, noise)
-    slopes = (noise_term(each, noise) * derivative(own, variable(each.name)) for each in states)
-    return 0.5 * sum(slopes, ZERO)
+def symmetric_term(state: State, states: Sequence[State], noise: Sequence[Node]) -> Node:
+    """½ Σ_k G_k ∂G/∂x_k. Apart from the Lévy areas, which vanish where the noise commutes, h times
+    this, less its mean, is all that Milstein's method adds."""
+    direction = {variable(each.name): noise_term(each, noise) for each in states}
+    return 0.5 * _along(direction, direction[variable(state.name)])
+
+
+def _along(direction: Mapping[Node, Node], node: Node) -> Node:
+    """Σ_k d_k ∂node/∂x_k. The slope of √u divides by √u, which cancels where d_k has that factor,
+    as in Heston's model. No 0/0 then arises."""
+    roots = [each for each in ordered([node]) if each.op == "sqrt" and not each.uniform]
+    held = {root: variable(f"root {number}") for number, root in enumerate(roots)}
+    outer = substitute(node, held)
+    total = sum((part * derivative(outer, x) for x, part in direction.items()), ZERO)
+    for root, name in held.items():
+        rates = (_over(part, root) * derivative(root.args[0], x) for x, part in direction.items())
+        total += 0.5 * derivative(outer, name) * sum(rates, ZERO)
+    return substitute(total, {name: root for root, name in held.items()})
+
+
+def _over(node: Node, root: Node) -> Node:
+    slope = derivative(node, root)
+    is_a_multiple = root not in ordered([slope]) and substitute(node, {root: ZERO}) == ZERO
+    return slope if is_a_multiple else node / apply("max", root, _TINY)
 
 
 def noise_commutes(problem: Problem) -> bool:

@@ -1,8 +1,9 @@
 """The recurrence: one time step and the functional, in the form that every evaluator runs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.dates.grid import Grid
@@ -13,6 +14,10 @@ from bitsde.compiler.symbolic.graph import ZERO, Node, apply, parameter, variabl
 LEVEL = parameter("the level")
 # The noise's weight: 1, or √½ where it is the sum of two fine increments.
 NOISE_WEIGHT = parameter("the noise weight")
+
+# A step reads each Brownian motion at its own index, and may read two more views of it at these
+# offsets. `early_noise` and `swapped_noise` say what they are.
+EARLY, SWAPPED = MAX_NOISES, 2 * MAX_NOISES
 
 
 def noise_name(index: int) -> str:
@@ -26,7 +31,13 @@ def noise(index: int) -> Node:
 def early_noise(index: int) -> Node:
     """On the coarse path, the first of the two fine increments whose sum is `noise(index)`. On the
     fine path it is zero."""
-    return noise(MAX_NOISES + index)
+    return noise(EARLY + index)
+
+
+def swapped_noise(index: int) -> Node:
+    """On the fine path, the other increment of the pair that a coarse step spans. On the coarse
+    path, and on a path of one step, it is `noise(index)`."""
+    return noise(SWAPPED + index)
 
 
 @dataclass(frozen=True)
@@ -65,10 +76,20 @@ class Recurrence:
 
     @cached_property
     def noise_inputs(self) -> list[int]:
-        """The indices of the Brownian motions, and then of the early noise that the step reads."""
+        """The indices of the Brownian motions, and then of the other views that the step reads."""
         read = set(self.step_nodes)
-        early = (MAX_NOISES + j for j in range(self.noises) if early_noise(j) in read)
-        return [*range(self.noises), *early]
+        views = (offset + j for offset in (EARLY, SWAPPED) for j in range(self.noises))
+        return [*range(self.noises), *(index for index in views if noise(index) in read)]
+
+    @property
+    def pilot_noises(self) -> list[int]:
+        """The inputs that a pilot draws. `pilot_inputs` gives the others their values."""
+        return [index for index in self.noise_inputs if index < SWAPPED]
+
+    def pilot_inputs(self, drawn: Iterable[Any]) -> dict[str, Any]:
+        """A pilot takes one step at a time, so its swapped noise is its own."""
+        own = dict(zip(self.pilot_noises, drawn, strict=True))
+        return {noise_name(index): own[index % SWAPPED] for index in self.noise_inputs}
 
     def is_random(self, node: Node) -> bool:
         """Whether any noise reaches `node`, in this step or an earlier one."""

@@ -31,6 +31,7 @@ class Lowering(Protocol):
     def product(self, node: Any) -> Fixed: ...
     def exponential(self, node: Any) -> Fixed: ...
     def advanced(self, node: Any) -> Fixed: ...
+    def scaled(self, node: Any) -> Fixed: ...
     def held(self, node: Any) -> Fixed: ...
 
 
@@ -312,6 +313,16 @@ OPERATIONS: dict[str, Operation] = {
         c="{0} + {1} * {2}",
         c_arguments=lambda f, state, increment, shift: (state, increment, f("pow", 2, -shift)),
         lower=lambda to, node: to.advanced(node),
+    ),
+    # A value times 2**shift, for a uniform shift that makes its size the same on every level.
+    "scaled": Operation(
+        arity=2,
+        value=lambda u, shift: u * np.exp2(shift),
+        interval=intervals.at_corners(lambda u, shift: u * np.exp2(shift)),
+        slope=lambda f, y, u, shift, du, _: f("scaled", du, shift),
+        c="{0} * {1}",
+        c_arguments=lambda f, u, shift: (u, f("pow", 2, shift)),
+        lower=lambda to, node: to.scaled(node),
     ),
     # The value that a state keeps for the next step. Fixed point rounds and saturates here.
     "hold": Operation(

@@ -22,6 +22,7 @@ from bitsde.reference.cdf.binning import Binned, Grouped
 from bitsde.reference.cdf.levels import DistributionLevel
 from bitsde.reference.kernels.samplers import Correction, Float, Twin
 from bitsde.reference.mlmc.hierarchy import Level, Runner, Tally
+from bitsde.reference.mlmc.sobol_tally import SobolTally
 
 from .workers import WorkerOptions, open_runner
 
@@ -109,7 +110,11 @@ class Backend:
     def level(self, level: int, coupled: bool) -> Level:
         if not self.runs(level):
             return Level(Tally(self.reference, level, coupled=coupled, weight=_FLOAT_WEIGHT))
-        main = Tally(self.sampler, level, coupled=coupled)
+        main, sobol = Tally(self.sampler, level, coupled=coupled), self.design.sobol
+        if sobol and level <= sobol.last_level:
+            # True normals have more bits than the digits.
+            points = None if self.on_cpu == self.reference else sobol.enumerating_points(level)
+            main = SobolTally(self.sampler, level, coupled=coupled, enumerating_points=points)
         if self.on_cpu == self.reference:
             return Level(main)
         correction = Correction(self.reference, self.on_cpu)

@@ -24,6 +24,7 @@ from bitsde.compiler.interface.sums import Moments, Sums
 from bitsde.compiler.options import Options
 from bitsde.options import seed_or_fresh
 from bitsde.reference.mlmc.hierarchy import Level, Runner, Tally, Task
+from bitsde.reference.mlmc.sobol_tally import SobolTally
 
 from .backends import Backend
 
@@ -138,7 +139,7 @@ class Checkpoint:
 
     def finish(self, design: Design, tallies: list[Tally]) -> None:
         """Store the final sums, from which a run to a smaller ε can start."""
-        terms = {_term(_core(design), t): {"jobs": t.jobs, **_encode(t.sums)} for t in tallies}
+        terms = {_term(_core(design), t): _state(t) for t in tallies}
         others = [each for each in self._content["finished"] if each["eps"] != self.eps]
         self._content["finished"] = [*others, {"eps": self.eps, "terms": terms}]
         self._save()
@@ -155,7 +156,16 @@ class _Continued(Backend):
         for tally in fresh.tallies:
             if entry := self.start.get(_term(_core(self.design), tally)):
                 tally.sums, tally.jobs = _decode(entry), entry["jobs"]
+                if isinstance(tally, SobolTally):
+                    tally.means, tally.set_aside = list(entry["means"]), entry["set_aside"]
         return fresh
+
+
+def _state(tally: Tally) -> dict[str, Any]:
+    state = {"jobs": tally.jobs, **_encode(tally.sums)}
+    if isinstance(tally, SobolTally):
+        state |= {"means": tally.means, "set_aside": tally.set_aside}
+    return state
 
 
 def _identity(design: Design, backend: str | None) -> dict[str, Any]:

@@ -119,7 +119,7 @@ def _tallies(levels: list[Level]) -> list[Tally]:
 
 def _root_cost(levels: list[Level]) -> float:
     """Σ √(variance × cost), to which the levels' share of the work is proportional."""
-    return sum(math.sqrt(tally.moments.variance * tally.cost) for tally in _tallies(levels))
+    return sum(math.sqrt(t.gain * t.moments.variance * t.cost) for t in _tallies(levels))
 
 
 def _drowned(level: Level) -> bool:

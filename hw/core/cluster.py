@@ -10,6 +10,7 @@ from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.registers import COUNT_BITS
+from bitsde.compiler.noise.sobol import Sobol
 from bitsde.hw.labels import datapath_labels
 from bitsde.hw.lane.lane_pair import LanePair
 from bitsde.hw.lane.sequencer import Sequencer, Token
@@ -19,6 +20,7 @@ from bitsde.hw.lib.pipeline import Pipeline, members, piped
 from bitsde.hw.lib.primitives import shape_of
 from bitsde.hw.lib.stages import Stages
 from bitsde.hw.noise.scheme2 import Scheme2Increments, share_wide_tables
+from bitsde.hw.noise.sobol import SobolShifts
 
 from .dispatcher import Order
 
@@ -92,8 +94,29 @@ class Cluster(wiring.Component):
         for noise, users in enumerate(zip(*(pair.increments for pair in pairs), strict=True)):
             if isinstance(users[0], Scheme2Increments):
                 share_wide_tables(m, f"wide_table{noise}", users)
+        if design.sobol:
+            self._share_shifts(m, design.sobol, sequencer, word)
         self._finish_samples(m)
         return m
+
+    def _share_shifts(self, m: Module, sobol: Sobol, sequencer: Sequencer, word: Any) -> None:
+        """Pass each draw's shifts from pair to pair, in step with the sequencer's token."""
+        order = self.order
+        m.submodules.shifts = shifts = SobolShifts(sobol, len(sequencer.next_draw))
+        m.d.comb += [shifts.word.eq(word), shifts.draw.eq(sequencer.next_draw)]
+        m.d.comb += shifts.takes_points.eq(self.settings.takes_points)
+        m.d.sync += shifts.load.eq(order.shift)
+        token = Signal.like(shifts.token, name="next_sobol_token", reset_less=True)
+        with m.If(sequencer.beat_ends):
+            m.d.sync += token.eq(shifts.token)
+        for index, pair in enumerate(self.pairs):
+            token, upstream = Signal.like(token, name=f"sobol_token{index}"), token
+            with m.If(sequencer.beat_ends):
+                m.d.sync += token.eq(upstream)
+            m.d.comb += pair.sobol_token.eq(token)
+            for lane in range(pair.lanes):
+                addressed = (order.cluster == self.number) & (order.lane == 2 * index + lane)
+                m.d.sync += pair.load_point[lane].eq(addressed & order.point)
 
     def _finish_samples(self, m: Module) -> None:
         """Apply the functional to the paths' ends. At most one pair shows an end on any clock."""

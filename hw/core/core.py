@@ -17,6 +17,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.design import Design
+from bitsde.compiler.interface.jobs import STREAM_BITS, Term
 from bitsde.compiler.interface.registers import ABORT, CYCLE_BITS, MAGIC, START, RegisterMap
 from bitsde.compiler.noise.bit_layout import words_per_draw
 from bitsde.hw.lane.settings import settings_signature
@@ -141,6 +142,8 @@ class Core(wiring.Component):
             settings.single_step.eq(values.level == 0),
             settings.long_draws.eq(long_draws[values.level]),
         ]
+        if design.sobol:
+            m.d.sync += settings.takes_points.eq(values.stream[STREAM_BITS:] == Term.SOBOL)
         for path in ("fine", "coarse"):
             bank = getattr(settings, path)
             drive(m, bank, {name: getattr(values, f"{path}_{name}") for name in members(bank)})

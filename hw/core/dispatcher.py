@@ -5,11 +5,13 @@ from typing import Any
 from amaranth import Array, Cat, Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
+from amaranth.utils import exact_log2
 
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import LEVEL_BITS, STREAM_BITS, TERM_BITS
 from bitsde.compiler.interface.registers import COUNT_BITS
 from bitsde.compiler.noise.bit_layout import WORD_BITS, draws_per_path
+from bitsde.compiler.noise.sobol import POINT_BITS, SHIFTS
 from bitsde.hw.lib.delay import registered
 from bitsde.hw.noise.seed_hash import SeedHash
 
@@ -29,6 +31,8 @@ class Order(data.Struct):
     cluster: 5
     seed: 1  # `word` is the next one of the lane's generator states
     count: 1  # `word` is the number of samples in the lane's block
+    point: 1  # `word` is the number of the block's first Sobol' point
+    shift: 1  # `word` is the job's next shift of the Sobol' points, for every cluster
     go: 1
 
 
@@ -72,6 +76,7 @@ class Dispatcher(wiring.Component):
         lane = Signal(range(CLUSTER_LANES))
         generator = Signal(range(self.design.recurrence.noises))
         word = Signal(2)
+        point = Signal(POINT_BITS, reset_less=True)
         working = Signal(len(self.sizes))
         last_present = Array(size - 1 for size in self.sizes)[cluster]
         last_lane = registered(m, "last_lane", (lane == last_usable) | (lane == last_present))
@@ -83,7 +88,7 @@ class Dispatcher(wiring.Component):
         key = [self.seed[:WORD_BITS], self.seed[WORD_BITS:], tag, block]
         m.d.comb += [target.eq(source) for target, source in zip(seed_hash.key, key, strict=True)]
         order = self.order
-        m.d.sync += [order.seed.eq(0), order.count.eq(0), order.go.eq(0)]
+        m.d.sync += [order[kind].eq(0) for kind in ("seed", "count", "point", "shift", "go")]
         m.d.sync += [order.lane.eq(lane), order.cluster.eq(cluster), order.block.eq(block)]
         m.d.sync += [order.word.eq(Array(seed_hash.state)[word]), working.eq(working & ~self.done)]
 
@@ -92,6 +97,24 @@ class Dispatcher(wiring.Component):
                 m.d.sync += [block.eq(0), remaining.eq(self.count), any_left.eq(self.count.any())]
                 m.d.sync += [cluster.eq(0), self.busy.eq(1)]
                 m.next = "pick a cluster"
+                if self.design.sobol:
+                    m.d.sync += [block.eq(-SHIFTS // 4), point.eq(0)]
+                    m.next = "hash the shifts"
+            if self.design.sobol:
+                with m.State("hash the shifts"):
+                    m.d.comb += seed_hash.start.eq(1)
+                    m.next = "send the shifts"
+                with m.State("send the shifts"), m.If(~seed_hash.busy):
+                    m.d.sync += [order.shift.eq(1), word.eq(word + 1)]
+                    with m.If(word.all()):
+                        m.d.sync += block.eq(block + 1)
+                        m.next = "hash the shifts"
+                    with m.If(word.all() & block[: exact_log2(SHIFTS // 4)].all()):
+                        m.next = "pick a cluster"
+                with m.State("send the point"):
+                    m.d.sync += [order.point.eq(1), order.word.eq(point)]
+                    m.d.sync += point.eq(point + block_samples)
+                    m.next = "send the count"
             with m.State("pick a cluster"):
                 m.d.sync += lane.eq(0)
                 with m.If(~any_left):
@@ -107,7 +130,7 @@ class Dispatcher(wiring.Component):
                 m.d.sync += [order.seed.eq(1), word.eq(word + 1)]
                 with m.If(word.all() & (generator == self.design.recurrence.noises - 1)):
                     m.d.sync += generator.eq(0)
-                    m.next = "send the count"
+                    m.next = "send the point" if self.design.sobol else "send the count"
                 with m.Elif(word.all()):
                     m.d.sync += generator.eq(generator + 1)
                     m.next = "start the hash"

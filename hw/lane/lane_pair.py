@@ -16,6 +16,7 @@ from bitsde.compiler.interface.registers import COUNT_BITS
 from bitsde.compiler.noise.bit_layout import WORD_BITS
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.problem import MAX_NOISES
+from bitsde.compiler.stepping.recurrence import EARLY, SWAPPED
 from bitsde.hw.labels import datapath_labels
 from bitsde.hw.lib.delay import delayed, registered
 from bitsde.hw.lib.pipeline import Pipeline, members, piped
@@ -25,6 +26,7 @@ from bitsde.hw.noise.increments import NODE_LEAD, draw_width
 from bitsde.hw.noise.lfsr import Lfsr113
 from bitsde.hw.noise.scheme1 import Scheme1Increments
 from bitsde.hw.noise.scheme2 import Scheme2Increments
+from bitsde.hw.noise.sobol import SobolDigits, sobol_token
 
 from .sequencer import Token
 from .settings import settings_signature
@@ -48,7 +50,8 @@ class LanePair(wiring.Component):
 
     `lanes` is 1 for the last pair of an odd number of lanes, which is `lone` if it has its cluster
     to itself. A lane takes `word` as part of its seed on `load_seed`, and as the number of samples
-    in `block` on `load_count`. `draws_next` says that the next beat's token has a draw.
+    in `block` on `load_count`. `draws_next` says that the next beat's token has a draw. With Sobol'
+    points, `SobolDigits` gets `sobol_token` and `load_point`.
 
     `fine` and `finished` show the end of a path `latency` clocks after its last draw's token.
     `coarse` shows the end of its coarse path earlier, at `at.coarse_end`. All three are zero at
@@ -73,9 +76,11 @@ class LanePair(wiring.Component):
         )
         self.steppers = [stepper(loop=design.slots) for _ in range(lanes)]
         self.coarse_stepper = stepper(loop=2 * design.slots)
+        self.digits = design.sobol and SobolDigits(design.sobol, stage_delay, lanes=lanes)
+        words = {"advance": 1, "word": Lfsr113.LATENCY}
         self.at = Stages(
-            advance=1,
-            word=Lfsr113.LATENCY,
+            **words,
+            digits=self.digits.latency - Stages(**words).latency if self.digits else 0,
             draw=1,
             increments=self.increments[0].latency,
             noise=1,
@@ -84,8 +89,13 @@ class LanePair(wiring.Component):
             fine_end=design.slots,
         )
         self.latency = self.at.latency
+        sobol = design.sobol and {
+            "sobol_token": In(sobol_token(design.sobol)),
+            "load_point": In(lanes),
+        }
         super().__init__(
             {
+                **(sobol or {}),
                 "settings": In(settings_signature(design)),
                 "word": In(WORD_BITS),
                 "block": In(COUNT_BITS),
@@ -138,8 +148,11 @@ class LanePair(wiring.Component):
 
         at, width, draws = self.at, draw_width(self.design), []
         side = delayed(m, "word_side", self.side, at.word)
+        chosen = [Mux(side, each[-1], each[0]) for each in words]
+        if self.digits:
+            chosen = self._with_digits(m, self.digits, [each[-width:] for each in chosen])
         for index, each in enumerate(words):
-            draw = registered(m, f"draw{index}", Mux(side, each[-1], each[0]))
+            draw = registered(m, f"draw{index}", chosen[index])
             if width > WORD_BITS:
                 low = Mux(side, each[0], each[-1])[WORD_BITS - width :]
                 wait = self.design.slots + at.draw - at.word
@@ -147,36 +160,47 @@ class LanePair(wiring.Component):
             draws.append(draw[-width:])
         return draws
 
+    def _with_digits(self, m: Module, digits: SobolDigits, words: list[Any]) -> list[Any]:
+        """Return `words`, with Sobol' digits in the place of a path's leading ones."""
+        m.submodules.sobol = digits
+        m.d.comb += [digits.word.eq(self.word), digits.load.eq(self.load_point)]
+        m.d.comb += [digits.side.eq(self.side), digits.token.eq(self.sobol_token)]
+        m.d.comb += [digits.drawing.eq(self.token.node.valid), digits.last.eq(self.token.last)]
+        wait = self.at.digits - self.at.word
+        return [
+            Mux(digits.leading, digits.digits[index], delayed(m, f"word{index}", word, wait))
+            for index, word in enumerate(words)
+        ]
+
     def _step(self, m: Module) -> tuple[list[dict[str, Any]], dict[str, Any]]:
         """Feed the step pipelines. Return each lane's fine outputs, and the coarse outputs."""
         at, settings = self.at, self.settings
         side, first = delayed(m, "side_and_first", Cat(self.side, self.token.first), at.increments)
-        seconds = [
-            delayed(m, f"second_increment{index}", each.second, self.design.slots)
-            for index, each in enumerate(self.increments)
-        ]
+        noises = {index: self._noise(m, index) for index in self.design.recurrence.noise_inputs}
 
         def step(path: str, stepper: Pipeline, inputs: dict[str, Any], bank: Any) -> dict[str, Any]:
             held = {port: registered(m, f"{path}_{port}", value) for port, value in inputs.items()}
             return piped(m, f"{path}_step", stepper, held | members(bank))
 
-        early = {
-            f"noise{index}": self.increments[index - MAX_NOISES].first
-            for index in self.design.recurrence.noise_inputs[len(self.increments) :]
-        }
         fine = []
         for lane, stepper in enumerate(self.steppers):
             drew = side == lane
-            inputs = {
-                f"noise{index}": Mux(drew, each.first, seconds[index])
-                for index, each in enumerate(self.increments)
-            }
-            inputs |= dict.fromkeys(early, Const(0))
+            inputs = {f"noise{n}": Mux(drew, now, later) for n, (now, later, _) in noises.items()}
             inputs["first"] = Mux(drew, first, settings.single_step)
             fine.append(step(f"fine{lane}", stepper, inputs, settings.fine))
-        inputs = {f"noise{index}": each.coarse for index, each in enumerate(self.increments)}
-        inputs |= early | {"first": first}
-        return fine, step("coarse", self.coarse_stepper, inputs, settings.coarse)
+        inputs = {f"noise{index}": coarse for index, (*_, coarse) in noises.items()}
+        return fine, step("coarse", self.coarse_stepper, inputs | {"first": first}, settings.coarse)
+
+    def _noise(self, m: Module, index: int) -> tuple[Any, Any, Any]:
+        """Return what the noise input `index` reads on a draw's first fine step, on its second one
+        half a beat later, and on its coarse step."""
+        own = self.increments[index % MAX_NOISES]
+        if EARLY <= index < SWAPPED:
+            return Const(0), Const(0), own.first
+        first, second = own.first, own.second
+        if index >= SWAPPED:
+            first, second = second, Mux(self.settings.single_step, second, first)
+        return first, delayed(m, f"second_increment{index}", second, self.design.slots), own.coarse
 
     def _finish_paths(self, m: Module, fine: list[dict[str, Any]], coarse: dict[str, Any]) -> None:
         """Show the step pipelines' outputs on the clocks on which they end a wanted path."""

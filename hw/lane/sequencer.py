@@ -34,7 +34,8 @@ class Sequencer(wiring.Component):
     clocks for the pipelines to empty, and pulses `done`.
 
     `token` changes on the clock after `beat_ends`, and `side` is 0 in the first half of a beat.
-    `level` must be set three clocks before `go`.
+    `level` must be set three clocks before `go`. `next_draw` is the number in its path of the next
+    token's draw.
     """
 
     def __init__(self, design: Design, *, pairs: int, drain: int) -> None:
@@ -45,6 +46,7 @@ class Sequencer(wiring.Component):
                 "count": In(range(design.block_samples(0) + 1)),
                 "go": In(1),
                 "token": Out(Token),
+                "next_draw": Out(design.options.max_level),
                 "side": Out(1),
                 "beat_ends": Out(1),
                 "done": Out(1),
@@ -74,6 +76,7 @@ class Sequencer(wiring.Component):
         right_child = registered(m, "right_child", (lowest.shift_left(1) & mask & ~previous).any())
         first = registered(m, "first", ~(draw & mask).any())
         last = registered(m, "last", ~(~draw & mask).any())
+        m.d.comb += self.next_draw.eq(draw & mask)
 
         remaining = Signal.like(self.count)
         warm_height = Signal(LEVEL_BITS)

@@ -12,7 +12,8 @@ def settings_signature(design: Design) -> wiring.Signature:
     """Return the settings' ports.
 
     `coupled` says that there is a coarse path, `single_step` that the level is 0, and `long_draws`
-    that a draw takes two words. `fine` and `coarse` hold each path's coefficients.
+    that a draw takes two words. `takes_points` asks for Sobol' digits, in a design that has them.
+    `fine` and `coarse` hold each path's coefficients.
     """
     registers = {each.name: each.value.raw for each in design.datapath.coefficients}
     return wiring.Signature(
@@ -21,6 +22,7 @@ def settings_signature(design: Design) -> wiring.Signature:
             "coupled": Out(1),
             "single_step": Out(1),
             "long_draws": Out(1),
+            **({"takes_points": Out(1)} if design.sobol else {}),
             "fine": Out(signature_of(registers)),
             "coarse": Out(signature_of(registers)),
         }

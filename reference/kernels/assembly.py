@@ -4,14 +4,20 @@ The twin and the compiled float64 reference are one kernel with different number
 disagree on the bits.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from importlib.resources import files
 
+from bitsde.compiler.dag import ordered
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface import jobs
 from bitsde.compiler.noise.bit_layout import HASH_HALF_ROUNDS
 from bitsde.compiler.noise.scheme1 import Scheme1
+from bitsde.compiler.noise.sobol import POINT_BITS, SHIFTS, Sobol
 from bitsde.compiler.problem import MAX_NOISES
+from bitsde.compiler.stepping.recurrence import EARLY, NOISE_WEIGHT, SWAPPED
+from bitsde.compiler.symbolic.graph import Node, value_of
+
+from .integer_source import statements, table_definitions
 
 BLOCKS_AT_ONCE = 16
 
@@ -19,6 +25,7 @@ STEP = "INLINE Path step(Path path, const Coefficients *c, int first, const numb
 PAYOFF = "INLINE Outcome payoff(Path path, const Coefficients *c)"
 NODE = "INLINE number node_value(int64_t word, int height, int root)"
 NORMAL = "INLINE number normal_value(int64_t word)"
+_DIGITS = "INLINE uint32_t sobol_digits(int noise, int draw, int32_t point, uint32_t shift)"
 
 
 def c_file(name: str) -> str:
@@ -33,8 +40,13 @@ def assemble(
         "WIDTH": BLOCKS_AT_ONCE,
         "SLOTS": design.slots,
         "NOISES": noises,
-        "NOISE_INPUTS": noises + MAX_NOISES * (len(design.recurrence.noise_inputs) > noises),
+        "NOISE_INPUTS": noises + design.recurrence.noise_inputs[-1] // MAX_NOISES * MAX_NOISES,
         "MAX_NOISES": MAX_NOISES,
+        "EARLY": EARLY,
+        "SWAPPED": SWAPPED,
+        "SHIFTS": SHIFTS,
+        "SOBOL_DRAWS": design.sobol.draws if design.sobol else 0,
+        "POINT_BITS": POINT_BITS,
         "MAX_LEVEL": jobs.MAX_LEVEL,
         "SCHEME": 1 if isinstance(scheme, Scheme1) else 2,
         "BITS": scheme.bits_per_sample(0),
@@ -44,7 +56,26 @@ def assemble(
     }
     header = "".join(f"#define {name} {value}\n" for name, value in defines.items())
     rest = ("work", "generator", "tables", f"scheme{defines['SCHEME']}", "paths")
-    return "\n".join([header, c_file("arithmetic"), generated, *map(c_file, rest)])
+    digits = _digits(design.sobol) if design.sobol else ""
+    return "\n".join([header, c_file("arithmetic"), generated, digits, *map(c_file, rest)])
+
+
+def _digits(sobol: Sobol) -> str:
+    cases = []
+    for noise, program in enumerate(sobol.programs):
+        body, outputs = statements(program, {name: name for name in program.ports})
+        cases.append(f"    if (noise == {noise}) {{\n{body}    return {outputs['digits']};\n}}\n")
+    return table_definitions(sobol.programs) + c_function(_DIGITS, "".join(cases), "0")
+
+
+def fine_constants(uniforms: Iterable[Node], text: Callable[[int, float], object]) -> str:
+    """Statements that set the coefficients which are the same on every fine path. `text` writes the
+    coefficient of an index and a value."""
+    return " ".join(
+        f"fine.at[{index}] = {text(index, float(value_of(node, {NOISE_WEIGHT.data: 1.0})))};"
+        for index, node in enumerate(uniforms)
+        if {each for each in ordered([node]) if each.op == "parameter"} == {NOISE_WEIGHT}
+    )
 
 
 def c_function(signature: str, body: str, result: str) -> str:

@@ -22,7 +22,7 @@ from bitsde.compiler.symbolic.graph import Node, apply, evaluate
 from bitsde.compiler.symbolic.guards import guards_of
 from bitsde.compiler.symbolic.operations import OPERATIONS
 
-from .assembly import NODE, NORMAL, PAYOFF, STEP, assemble, c_function, c_structure
+from .assembly import NODE, NORMAL, PAYOFF, STEP, assemble, c_function, c_structure, fine_constants
 
 
 class FloatSource:
@@ -63,6 +63,7 @@ class FloatSource:
             parts += [f"static const double scales[] = {{{_doubles(scales)}}};"]
             parts += [c_function(NODE, "", value)]
         defines = {
+            "FINE_CONSTANTS": fine_constants(self.uniforms, lambda _, value: value.hex()),
             "FIXED": 0,
             "TRUE_NORMALS": int(true_normals),
             "COEFFICIENTS": len(self.uniforms),

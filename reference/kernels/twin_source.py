@@ -1,11 +1,12 @@
 """The C of the twin: a design's integer programs, inside the kernel."""
 
 from bitsde.compiler.design import Design
+from bitsde.compiler.integer.fixed_point import quantise
 from bitsde.compiler.integer.program import Program
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import DIRECT_BITS, DIRECT_HEIGHTS
 
-from .assembly import NODE, NORMAL, PAYOFF, STEP, assemble, c_function, c_structure
+from .assembly import NODE, NORMAL, PAYOFF, STEP, assemble, c_function, c_structure, fine_constants
 from .integer_source import c_type, statements, table_definitions
 
 
@@ -40,7 +41,11 @@ def twin_source(design: Design) -> str:
         parts.append(c_function(NODE, "", choice % (("word, height, root",) * 2)))
     ports = datapath.step.ports | datapath.payoff.ports
     states = {name: c_type(ports.get(name, out)) for name, out in datapath.step.outputs.items()}
+    points = [each.value.fraction_bits for each in datapath.coefficients]
     defines = {
+        "FINE_CONSTANTS": fine_constants(
+            (each.node for each in datapath.coefficients), lambda i, x: quantise(x, points[i])
+        ),
         "FIXED": 1,
         "TRUE_NORMALS": 0,
         "SHORT_NORMALS": int(scheme.tables[0].outputs["value"].width <= 16),

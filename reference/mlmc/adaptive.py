@@ -72,7 +72,10 @@ class AdaptiveEstimator(Estimator):
             wanted = self._wanted_samples(target)
             if (steps := steps_of(wanted)) > self.max_steps - self.steps:
                 share = max(0, self.max_steps - self.steps) / steps
-                self._sample({tally: int(count * share) for tally, count in wanted.items()})
+                last = {tally: int(count * share) for tally, count in wanted.items()}
+                self._sample(
+                    {t: count for t, count in last.items() if t.samples_for(count) == count}
+                )
                 self._drop_an_empty_level()
                 return f"it needs more than {self.max_steps:.3g} steps, the limit of --max-steps"
             if steps:
@@ -130,7 +133,8 @@ class AdaptiveEstimator(Estimator):
         wanted = {}
         for tally, variance in variances.items():
             best = total * math.sqrt(variance / tally.cost) / (1 - self.bias_share) / target**2
-            count = max(best, for_the_bias.get(tally, 0), self._rules.least_samples(tally, target))
+            least = self._rules.least_samples(self._started, tally, target)
+            count = max(best, for_the_bias.get(tally, 0), least)
             if count > tally.moments.count:
                 wanted[tally] = math.ceil(count * _SLACK) - tally.moments.count
         return wanted

@@ -59,10 +59,10 @@ class Estimator(ABC):
 
     @property
     def steps(self) -> int:
-        return steps_of({tally: tally.moments.count for tally in self.sampled})
+        return sum(tally.spent << tally.level for tally in self.sampled)
 
     def random_bits(self, bits_per_sample: Callable[[int], int]) -> int:
-        return sum(tally.moments.count * bits_per_sample(tally.level) for tally in self.sampled)
+        return sum(tally.spent * bits_per_sample(tally.level) for tally in self.sampled)
 
     @property
     def value(self) -> float:
@@ -78,12 +78,13 @@ class Estimator(ABC):
         return math.hypot(self.standard_error, self.bias)
 
     def _variances(self) -> dict[Tally, float]:
-        return {tally: tally.moments.variance for tally in self.tallies}
+        """For each term, the variance of its mean times its number of samples."""
+        return {tally: tally.gain * tally.moments.variance for tally in self.tallies}
 
     def _sample(self, counts: Mapping[Tally, int]) -> None:
         take_samples(counts, self.seed, self.runner)
 
 
 def steps_of(counts: Mapping[Tally, int]) -> int:
-    """The number of fine steps in `counts` samples of each tally."""
-    return sum(count << tally.level for tally, count in counts.items())
+    """The number of fine steps that it takes to add `counts` samples to each tally."""
+    return sum(tally.samples_for(count) << tally.level for tally, count in counts.items())

@@ -49,6 +49,27 @@ class Tally:
     def cost(self) -> float:
         return self.weight * 2**self.level
 
+    @property
+    def spent(self) -> int:
+        """The number of samples that were taken, whether they count or not."""
+        return self.moments.count
+
+    @property
+    def gain(self) -> float:
+        """The variance of the mean, as a share of what independent samples would give."""
+        return 1.0
+
+    @property
+    def squared_error(self) -> float:
+        return self.gain * self.moments.squared_error
+
+    def samples_for(self, more: int) -> int:
+        """How many samples `next_jobs` takes if it is asked for `more`."""
+        return more
+
+    def add(self, sums: Sums) -> None:
+        self.sums += sums
+
     def next_jobs(self, count: int, seed: int) -> list[Job]:
         """Jobs of nearly equal size for `count` more samples, each with a new stream."""
         size = min(MAX_COUNT, max(STEPS_PER_JOB >> self.level, _LEAST_JOB_SAMPLES))
@@ -84,7 +105,7 @@ class Level:
 
     @property
     def squared_error(self) -> float:
-        return sum(tally.moments.squared_error for tally in self.tallies)
+        return sum(tally.squared_error for tally in self.tallies)
 
     @property
     def exact_moments(self) -> Moments:
@@ -128,4 +149,4 @@ def take_samples(counts: Mapping[Tally, int], seed: int, runner: Runner) -> None
     work.sort(key=lambda pair: -pair[1].count * pair[0].cost)  # longest first, so no worker idles
     results = runner([(tally.sampler, job) for tally, job in work])
     for (tally, _), sums in zip(work, results, strict=True):
-        tally.sums += sums
+        tally.add(sums)

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from bitsde.compiler.design import Design
+from bitsde.compiler.design import Design, compile_design
 from bitsde.compiler.fixed.ranges import payoff_spread
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.noise.scheme1 import Scheme1
+from bitsde.compiler.options import Options
 from bitsde.compiler.problem import Problem
 from bitsde.compiler.rewrites.pipeline import Passes, recurrence_of
-from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence, noise_name
+from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence
 from bitsde.compiler.symbolic.graph import constant, evaluate, substitute, value_of, variable
 from bitsde.reference.kernels.samplers import Float
 
@@ -60,7 +61,13 @@ class Pilot:
 
 
 def run_pilot(design: Design) -> Pilot:
-    problem, recurrence, scheme = design.problem, design.recurrence, design.scheme
+    return _pilot(design.problem, design.options, design.first_level)
+
+
+@lru_cache(maxsize=64)  # runs that differ in their seed or their ε share it
+def _pilot(problem: Problem, options: Options, first_level: int) -> Pilot:
+    design = replace(compile_design(problem, options), first_level=first_level)
+    recurrence, scheme = design.recurrence, design.scheme
     level = max(design.first_level, _LEAST_LEVEL)
     random = recurrence.is_random(recurrence.payoff)
 
@@ -119,7 +126,6 @@ def _searched_spread(design: Design, level: int) -> float:
     return float(np.ptp(payoffs[np.isfinite(payoffs)].tolist() or [0]))
 
 
-@lru_cache(maxsize=64)  # runs that differ in their seed or their ε share it
 def _monitoring_bias(problem: Problem, passes: Passes, level: int) -> float:
     """Run the same paths with and without the shift, whose purpose is to remove this bias."""
     if passes.bridge:
@@ -175,9 +181,9 @@ def _walk(
     """
     inputs = given | {LEVEL.data: float(level), NOISE_WEIGHT.data: 1.0}
     inputs = _starts(recurrence, inputs) | inputs
-    random, nodes = np.random.default_rng(0), recurrence.step_nodes
+    random, nodes, drawn = np.random.default_rng(0), recurrence.step_nodes, recurrence.pilot_noises
     for _ in range(min(2**level, most_steps)):
-        inputs |= {noise_name(n): random.standard_normal(paths) for n in recurrence.noise_inputs}
+        inputs |= recurrence.pilot_inputs(random.standard_normal(paths) for _ in drawn)
         results = evaluate(nodes, inputs)
         inputs |= {each.name: results[each.update] for each in recurrence.variables}
     return inputs

@@ -111,7 +111,7 @@ class Safeguards:
         means, errors = [], []
         for level, variance in zip(coupled, self._level_variances(coupled), strict=True):
             mean, squared_error = level.best_mean()
-            unseen = (variance - level.variance) / level.witness.moments.count
+            unseen = level.witness.gain * (variance - level.variance) / level.witness.moments.count
             means.append(mean)
             errors.append(math.sqrt(squared_error + unseen))
         numbers = range(coupled[0].main.level, coupled[-1].main.level + 1, self.stride)
@@ -154,7 +154,7 @@ class Safeguards:
         for term in Term:
             tallies = [each for level in levels[1:] for each in level.tallies if each.term == term]
             floors = self._floored([each.moments.variance for each in tallies], tallies)
-            result.update(zip(tallies, floors, strict=True))
+            result |= {each: each.gain * v for each, v in zip(tallies, floors, strict=True)}
         return result
 
     def _level_variances(self, coupled: Sequence[Level]) -> list[float]:
@@ -199,7 +199,9 @@ class Safeguards:
             error = max(error / 2, _SLOW_MEAN_ERROR * bias.last_mean(self.stride))
         growth = 2 ** min(bias.rate, decay.LEAST_RATE)  # of the error, towards the coarser levels
         return {
-            level.witness: variance / (error * growth ** (finest - level.main.level)) ** 2
+            level.witness: level.witness.gain
+            * variance
+            / (error * growth ** (finest - level.main.level)) ** 2
             for level, variance in zip(levels[1:], self._level_variances(levels[1:]), strict=True)
         }
 
@@ -208,17 +210,23 @@ class Safeguards:
         least = max(_LEAST_SAMPLES[tally.term], _LEAST_STEPS >> tally.level)
         return least if self.pilot.random else 2
 
-    def least_samples(self, tally: Tally, target: float) -> float:
+    def least_samples(self, levels: Sequence[Level], tally: Tally, target: float) -> float:
         return max(
             self.first_samples(tally),
-            min(self._outlier_samples(tally, target), _MOST_OUTLIER_STEPS >> tally.level),
+            min(self._outlier_samples(levels, tally, target), _MOST_OUTLIER_STEPS >> tally.level),
             min(self._tail_samples(tally, target), _MOST_TAIL_STEPS >> tally.level),
         )
 
-    def _outlier_samples(self, tally: Tally, target: float) -> float:
-        """So many that one extreme path would move the level's mean by less than ε."""
-        size = self.spread * 2 ** (-tally.level * tally.coupled / 2)
-        return size / target if tally.term == Term.MAIN else 0.0
+    def _outlier_samples(self, levels: Sequence[Level], tally: Tally, target: float) -> float:
+        """So many that one extreme path would move the level's mean by less than ε. Its size falls
+        like √h, or up to like h if the levels below have shown that their samples do."""
+        if tally.term != Term.MAIN:
+            return 0.0
+        below = [each.mean_square for each in levels[1:] if each.main.level < tally.level]
+        shown = len(below) >= _DECAYING_LEVELS and all(below)
+        beta = min(max(decay.least_rate(below, self.stride), 1), 2) if shown else 1
+        halvings = (self.first_level + (tally.level - self.first_level) * beta) / 2
+        return self.spread * 2 ** (-halvings * tally.coupled) / target
 
     def _tail_samples(self, tally: Tally, target: float) -> float:
         """Some rare paths are seen by one term alone. If they could move the mean by ε, that term

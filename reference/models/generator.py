@@ -12,6 +12,7 @@ from bitsde.compiler.noise.bit_layout import (
     NONZERO_BIT,
     WORD_BITS,
 )
+from bitsde.compiler.noise.sobol import SHIFTS
 
 _MASK = 2**WORD_BITS - 1
 
@@ -20,6 +21,13 @@ def block_states(job: Job, blocks: np.ndarray, generator: int = 0) -> np.ndarray
     """The four state words of each block's generator, in an array of shape (4, blocks)."""
     keys = np.array(np.broadcast_arrays(*job.key(generator), blocks), dtype=np.uint32)
     return permute(keys) | np.uint32(NONZERO_BIT)
+
+
+def shifts(job: Job) -> np.ndarray:
+    """The words that shift a job's Sobol' points: the hashes of the last blocks that a key can
+    name, which no job reaches. Those of one Brownian motion lie together."""
+    blocks = np.arange(2**WORD_BITS - SHIFTS // 4, 2**WORD_BITS)
+    return permute(np.array(np.broadcast_arrays(*job.key(), blocks), dtype=np.uint32)).T.ravel()
 
 
 def permute(keys: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from bitsde.compiler.noise import normal
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import DIRECT_BITS, DIRECT_HEIGHTS, Scheme2, word_bits
 from bitsde.compiler.problem import MAX_NOISES
+from bitsde.compiler.stepping.recurrence import SWAPPED
 
 from .interpreter import run
 from .sample_words import Words
@@ -46,8 +47,12 @@ def step_inputs(indices: Sequence[int], increments: Sequence[Increments]) -> lis
     """The noise of the fine and of the coarse path, for a recurrence's `noise_inputs`."""
     fine, coarse = ({j: pair[path] for j, pair in enumerate(increments)} for path in (0, 1))
     for index in indices[len(increments) :]:
-        whole = fine[index - MAX_NOISES]
-        fine[index], coarse[index] = np.zeros_like(whole), whole[:, :-1:2]
+        own = index % MAX_NOISES
+        if index < SWAPPED:
+            fine[index], coarse[index] = np.zeros_like(fine[own]), fine[own][:, :-1:2]
+        else:
+            steps = fine[own].shape[1]
+            fine[index], coarse[index] = fine[own][:, (np.arange(steps) ^ 1) % steps], coarse[own]
     return [fine, coarse]
 
 

@@ -19,9 +19,11 @@ from bitsde.compiler.noise.bit_layout import (
 )
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import word_bits
+from bitsde.compiler.noise.sobol import POINT_BITS, Sobol
 from bitsde.compiler.problem import MAX_NOISES
 
 from . import generator
+from .interpreter import run
 
 Words = list[np.ndarray]
 
@@ -61,10 +63,24 @@ def _draws(design: Design, job: Job, noise: int) -> np.ndarray:
     count = design.scheme.warm_up_draws(job.level)
     count += _batches(design, job) * draws_per_path(job.level)
     per_draw = words_per_draw(design.scheme.draw_bits(job.level))
-    rounds = _rounds(design, job, noise, count * per_draw).astype(np.uint64)
+    rounds = _rounds(design, job, noise, count * per_draw).astype(np.uint64, order="C")
+    if design.sobol and design.takes_points(job):
+        _put_points(design.sobol, job, noise, rounds)
     if per_draw == 1:
         return rounds << WORD_BITS
     return rounds[:, 1::2] << WORD_BITS | rounds[:, ::2]
+
+
+def _put_points(sobol: Sobol, job: Job, noise: int, rounds: np.ndarray) -> None:
+    """Replace the leading draws of each path by the digits of its sample's point."""
+    blocks, _, slots = rounds.shape
+    paths = rounds.reshape(blocks, -1, draws_per_path(job.level), slots)
+    block, batch, draw, slot = np.indices(paths[:, :, : sobol.draws].shape, sparse=True)
+    point = ((block * batches_per_block(job.level) + batch) * slots + slot) % 2**POINT_BITS
+    unused = WORD_BITS - 2 * sobol.bits
+    shift = generator.shifts(job)[noise * sobol.draws + draw] >> unused
+    digits = run(sobol.programs[noise], {"point": point, "draw": draw, "shift": shift})["digits"]
+    paths[:, :, : sobol.draws] = digits << unused
 
 
 def _field(draws: np.ndarray, skip: int, bits: int) -> np.ndarray:

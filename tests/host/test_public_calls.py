@@ -50,6 +50,7 @@ REFUSED = {
     kinds.File: (3, None),
     kinds.Interval: ((0, "1"), "inf"),
     kinds.NamedNumbers: ([1], None),
+    kinds.Names: ([1], None),
     kinds.Option: None,
     kinds.Positive: (0, "0"),
     kinds.Probabilities: ([2], "0.5,2"),

@@ -66,7 +66,8 @@ typedef int64_t fault_mask;
 INLINE double logarithm(double x) {
     uint64_t bits;
     memcpy(&bits, &x, sizeof bits);
-    const int32_t exponent = (int64_t)(bits - 0x3FE6A09E667F3BCD /* sqrt(1/2) */) >> 52;
+    /* The offset keeps the shift unsigned, as AVX2 has no signed one of 64 bits. */
+    const int32_t exponent = (int32_t)((bits - 0x3FE6A09E667F3BCD /* sqrt(1/2) */ + (1ull << 62)) >> 52) - 1024;
     bits -= (uint64_t)exponent << 52;
     memcpy(&x, &bits, sizeof x);
     const double ratio = (x - 1) / (x + 1), square = ratio * ratio;
@@ -81,11 +82,17 @@ INLINE double logarithm(double x) {
 #define fmin MIN
 #define fmax MAX
 
+/* A whole number below 2^52. Unlike a cast, this vectorises without AVX-512. */
+INLINE double as_double(uint64_t whole) {
+    const union { uint64_t bits; double value; } sum = {whole | 0x4330000000000000};
+    return sum.value - 0x1p52;
+}
+
 /* The normal quantile of (word + share) / 2^bits, from the nearer tail. */
 INLINE double quantile(int64_t word, double share, int bits) {
     static const double polynomial[] = {QUANTILE_POLYNOMIAL};
-    const double cells = (double)((int64_t)1 << bits), below = word + share;
-    const double above = (cells - word) - share;
+    const double cells = (double)((int64_t)1 << bits), below = as_double(word) + share;
+    const double above = (cells - as_double(word)) - share;
     const double s = sqrt(-2 * logarithm(MIN(below, above) / cells));
     const double x = QUANTILE_ARGUMENT(1 / s);
     double sum = 0;

@@ -41,7 +41,7 @@ static void advance_tile(Paths *restrict paths, const Coefficients *restrict c, 
         number noise[NOISE_INPUTS] = {0};
         EACH_NOISE(j) {
             noise[j] = noises[j][i];
-            if (NOISE_INPUTS > NOISES && early) noise[MAX_NOISES + j] = early[j][i];
+            if (NOISE_INPUTS > EARLY && early) noise[EARLY + j] = early[j][i];
         }
         store(paths, i, step(load(paths, i), c, first, noise));
     }

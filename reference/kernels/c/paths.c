@@ -10,7 +10,10 @@ INLINE void store(Paths *paths, int i, Path path) { STATES(STORE_FIELD) }
 INLINE void only_step(Work *restrict work, const Coefficients *fine) {
     EACH_PATH(i) {
         number noise[NOISE_INPUTS] = {0};
-        EACH_NOISE(j) noise[j] = only_increment(work, j, i);
+        EACH_NOISE(j) {
+            noise[j] = only_increment(work, j, i);
+            if (NOISE_INPUTS > SWAPPED) noise[SWAPPED + j] = noise[j];
+        }
         store(&work->fine, i, step(load(&work->fine, i), fine, 1, noise));
     }
 }
@@ -22,7 +25,9 @@ INLINE void coupled_steps(Work *restrict work, const Coefficients *fine, const C
         EACH_NOISE(j) {
             const Increments z = increments(work, j, odd_draw, i);
             noise[0][j] = z.first, noise[1][j] = z.second, noise[2][j] = z.coarse;
-            if (NOISE_INPUTS > NOISES) noise[2][MAX_NOISES + j] = z.first;
+            if (NOISE_INPUTS > EARLY) noise[2][EARLY + j] = z.first;
+            if (NOISE_INPUTS > SWAPPED)
+                noise[0][SWAPPED + j] = z.second, noise[1][SWAPPED + j] = z.first, noise[2][SWAPPED + j] = z.coarse;
         }
         const Path halfway = step(load(&work->fine, i), fine, first, noise[0]);
         store(&work->fine, i, step(halfway, fine, 0, noise[1]));
@@ -79,7 +84,9 @@ int run(const Job *job, const Coefficients *fine_in, const Coefficients *coarse_
 #endif
     memset(&work->fine, 0, sizeof work->fine);
     memset(&work->coarse, 0, sizeof work->coarse);
-    const Coefficients fine = *fine_in, coarse = *coarse_in;
+    Coefficients fine = *fine_in;
+    const Coefficients coarse = *coarse_in;
+    FINE_CONSTANTS /* so that the compiler drops what only the coarse path needs */
     const uint32_t block_samples = job->batches_per_block * SLOTS;
     const uint32_t draws = job->level ? 1u << (job->level - 1) : 1;
 
@@ -95,6 +102,7 @@ int run(const Job *job, const Coefficients *fine_in, const Coefficients *coarse_
             work->place[i] = i < SLOTS * work->blocks ? i % work->blocks * block_samples + i / work->blocks : here;
         warm_up(work, job);
         for (uint32_t batch = 0; batch < job->batches_per_block && batch * SLOTS < here; batch++) {
+            work->first_point = job->first_block * block_samples + done + batch * SLOTS;
             for (uint32_t draw = 0; draw < draws; draw++) {
                 for (int noise = 0; noise < NOISES; noise++) prepare(work, job, noise, batch * draws + draw);
                 if (job->level == 0)

@@ -38,9 +38,25 @@ INLINE void look_up_pairs(number out[restrict 2][PATHS], const uint32_t *restric
 
 static void warm_up(Work *work, const Job *job) {}
 
+#if SOBOL_DRAWS
+/* Replaces a leading draw by the digits of each path's Sobol' point. */
+static void put_points(Work *restrict work, const Job *job, int noise, int draw) {
+    const uint32_t shift = job->shifts[noise * SOBOL_DRAWS + draw] >> (32 - 2 * BITS);
+    uint32_t *restrict words = work->draws[noise].high;
+    EACH_PATH(i) {
+        const int32_t point = (work->first_point + work->place[i]) % (1u << POINT_BITS);
+        words[i] = sobol_digits(noise, draw, point, shift) << (32 - 2 * BITS);
+    }
+}
+#endif
+
 INLINE void prepare(Work *restrict work, const Job *job, int noise, uint32_t number_in_block) {
     Draw *draw = &work->draws[noise];
     next_draw(work, noise, draw, job->long_draws);
+#if SOBOL_DRAWS
+    const uint32_t number_in_path = number_in_block & ((1u << job->level) - 1) >> 1;
+    if (job->takes_points && number_in_path < SOBOL_DRAWS) put_points(work, job, noise, number_in_path);
+#endif
 #if PAIRED_LOOK_UP
     if (job->level) return look_up_pairs(work->normals[noise], draw->high);
 #endif
@@ -50,7 +66,7 @@ INLINE void prepare(Work *restrict work, const Job *job, int noise, uint32_t num
 #if TRUE_NORMALS
         const uint32_t *shares = second ? work->fresh.high : work->fresh.low;
         EACH_PATH(i) {
-            const double share = (shares[i] + 0.5) * 0x1p-32;
+            const double share = (as_double(shares[i]) + 0.5) * 0x1p-32;
             out[i] = quantile(field(draw, i, second * BITS, BITS), share, BITS);
         }
 #elif BITS <= TABLE_BITS

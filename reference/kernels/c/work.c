@@ -16,7 +16,8 @@
 
 typedef struct {
     uint32_t key[2 * MAX_NOISES][3];
-    uint32_t level, coupled, long_draws, batches_per_block, first_block, count;
+    uint32_t shifts[SHIFTS];
+    uint32_t level, coupled, long_draws, takes_points, batches_per_block, first_block, count;
 } Job;
 
 typedef struct {
@@ -43,6 +44,7 @@ typedef struct {
     Paths fine, coarse;
     int32_t place[PATHS]; /* of each path's first sample, among those of the WIDTH blocks */
     number results[2][PATHS]; /* fine and coarse */
+    uint32_t first_point; /* the number in the job of the sample whose place is 0 */
     int blocks, vectors;
 } ALIGNED Work;
 

@@ -163,7 +163,7 @@ def test_a_python_caller_is_told_keywords(board):
         bitsde.levels("gbm-max", **run)
     with pytest.raises(bitsde.ToolError, match=r"built with max_level=7$"):
         bitsde.levels("gbm-max", **run, port=board.port)
-    with pytest.raises(bitsde.ToolError, match=r"problem, scheme, .* headroom.* and parameters "):
+    with pytest.raises(bitsde.ToolError, match=r"problem, .*scheme, .* headroom.* and parameters "):
         bitsde.levels("gbm-max", **run, port=board.port, headroom=2)
 
 

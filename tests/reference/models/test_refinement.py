@@ -60,7 +60,7 @@ def test_the_core_returns_the_twins_integers(name, options):
 
 def test_an_estimate_takes_every_second_level_and_removes_the_approximation():
     options = {"refine": 4, "approximation": "dyadic", "bits": 2}
-    result = bitsde.estimate("gbm-max", eps=4e-3, seed=4, workers=1, **options)
+    result = bitsde.estimate("gbm-max", eps=2e-3, seed=4, workers=1, **options)
     assert [each.level for each in result.levels] == list(range(0, 2 * len(result.levels), 2))
     assert result.converged
     assert abs(result.value - result.exact) < 3 * result.rmse

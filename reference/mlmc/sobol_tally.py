@@ -1,0 +1,85 @@
+"""A main term that is sampled with Sobol' points, in independent randomisations of equal size.
+
+The samples of one randomisation are not independent, so their variance says nothing of the error.
+The error bar comes from the scatter of the randomisations' means instead.
+"""
+
+from dataclasses import dataclass, field, replace
+from statistics import variance
+
+from bitsde.compiler.interface.jobs import Job, Term
+from bitsde.compiler.interface.sums import Sums
+from bitsde.compiler.noise.sobol import POINT_BITS
+
+from .hierarchy import Tally
+
+LEAST_RANDOMISATIONS = 16
+_ONE_SAMPLE = 4  # the square of the largest difference between two samples, over their variance
+
+
+@dataclass(eq=False)
+class SobolTally(Tally):
+    """A term that needs more than twice the least randomisations starts again with larger ones.
+    Their error is so much smaller that the earlier samples would add nothing but noise.
+
+    Attributes:
+        enumerating_points: The size at which one randomisation takes every bit pattern.
+        means: Of the randomisations in `sums`.
+        set_aside: The number of samples in earlier, smaller randomisations.
+    """
+
+    enumerating_points: int | None = None
+    means: list[float] = field(default_factory=list)
+    set_aside: int = 0
+
+    @property
+    def size(self) -> int:
+        return self.moments.count // max(1, len(self.means))
+
+    @property
+    def is_exact(self) -> bool:
+        return self.size == self.enumerating_points
+
+    @property
+    def spent(self) -> int:
+        return self.moments.count + self.set_aside
+
+    @property
+    def gain(self) -> float:
+        """The scatter of a few means is itself uncertain, so it counts with the variance of
+        Student's t. Means can also agree by chance, so the error is at least one sample's worth."""
+        count, own = len(self.means), self.moments
+        if self.is_exact:
+            return 0.0
+        if count < LEAST_RANDOMISATIONS or not own.variance:
+            return 1.0
+        scatter = variance(self.means) * (count - 1) / (count - 3)
+        return max(scatter * self.size / own.variance, _ONE_SAMPLE / own.count)
+
+    def samples_for(self, more: int) -> int:
+        size, randomisations = self._plan(more)
+        return size * randomisations
+
+    def next_jobs(self, count: int, seed: int) -> list[Job]:
+        (size, randomisations), first = self._plan(count), self.jobs
+        self.jobs += randomisations
+        job = Job(level=self.level, count=size, seed=seed, term=Term.SOBOL, coupled=self.coupled)
+        return [replace(job, stream=stream) for stream in range(first, self.jobs)]
+
+    def add(self, sums: Sums) -> None:
+        if sums.moments.count != self.size:
+            self.set_aside, self.means = self.spent, []
+            self.sums = Sums(overflows=self.sums.overflows, faults=self.sums.faults)
+        self.sums += sums
+        self.means.append(sums.moments.mean)
+
+    def _plan(self, more: int) -> tuple[int, int]:
+        """The size and the number of the randomisations that bring `more` samples."""
+        total = self.moments.count + more
+        if not more or self.is_exact:
+            return self.size, 0
+        if self.enumerating_points and 2 * total >= self.enumerating_points:
+            return self.enumerating_points, 1
+        size = 2 ** min(max((total // LEAST_RANDOMISATIONS).bit_length() - 1, 0), POINT_BITS)
+        wanted = max(-(-total // size), LEAST_RANDOMISATIONS)
+        return size, wanted - len(self.means) * (size == self.size)

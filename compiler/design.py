@@ -173,17 +173,27 @@ def compile_design(problem: Problem, options: Options) -> Design:
 
 def automatic_design(problem: Problem, given: Mapping[str, Any]) -> Design:
     """Compile with the options that `auto` picks. It leaves out, last first, those that the problem
-    turns out not to bear."""
+    turns out not to bear. If no choice has a core, the first that compiles will do for float64."""
     check_values(problem)
-    picked = picks(problem, given)
-    while True:
-        options = Options(**given, **{each.option: each.value for each in picked})
-        if not picked or options.derivative:  # without its picks, a derivative may not exist
-            return replace(compile_design(problem, options), picks=tuple(picked))
-        with suppress(InputError):
-            if (design := compile_design(problem, options)).has_core or len(picked) == 1:
-                return replace(design, picks=tuple(picked))
-        picked.pop()
+    wanted, designs, errors = picks(problem, given), [], []
+    for count in reversed(range(len(wanted) + 1)):
+        try:
+            designs.append(_with_picks(problem, given, wanted[:count]))
+        except InputError as error:
+            errors.append(error)
+        if designs and designs[-1].has_core:
+            return designs[-1]
+    if not designs:
+        raise errors[0]
+    return designs[0]
+
+
+def _with_picks(problem: Problem, given: Mapping[str, Any], picked: list[Pick]) -> Design:
+    options = Options(**given, **{each.option: each.value for each in picked})
+    design = replace(compile_design(problem, options), picks=tuple(picked))
+    if design.sobol and design.first_level > design.sobol.last_level and "sobol" not in given:
+        return _with_picks(problem, given, [each for each in picked if each.option != "sobol"])
+    return design
 
 
 def _nominal(problem: Problem, options: Options) -> Problem:

@@ -8,6 +8,7 @@ from bitsde.base.exceptions import InputError
 from bitsde.base.option_kinds import Names
 from bitsde.base.option_names import named
 from bitsde.compiler.dag import ordered
+from bitsde.compiler.noise.sobol import MAX_WORD_BITS
 from bitsde.compiler.problem import MAX_NOISES, Problem
 from bitsde.compiler.stepping.barriers import with_barriers_as_chances
 from bitsde.compiler.stepping.euler import euler_recurrence, has_a_lone_average, watchers
@@ -16,6 +17,9 @@ from bitsde.compiler.symbolic.graph import ZERO
 from bitsde.compiler.symbolic.operations import OPERATIONS
 
 from .smoothing import smoothed
+
+_PRECISION = 22
+_MILSTEIN_OPTIONS = {"method", "antithetic"}  # which are picked together or not at all
 
 
 @dataclass(frozen=True)
@@ -32,17 +36,34 @@ def picks(problem: Problem, given: Mapping[str, Any]) -> list[Pick]:
 
 def _wanted(problem: Problem, given: Mapping[str, Any]) -> Iterator[Pick]:
     yield Pick("scheme", "1", "its first levels have less variance than Scheme 2's")
-    if _milstein_helps(problem):
-        yield Pick("method", "milstein", "the diffusion is smooth, and the noise commutes")
-    sums = str(given.get("scheme")) != "2" and given.get("refine") != 4
+    is_scheme_2 = str(given.get("scheme")) == "2"
+    if not is_scheme_2 and given.get("bits", 0) <= MAX_WORD_BITS:
+        yield Pick("sobol", True, "the first levels have few dimensions")
+    methods = list(_methods(problem, given, sums=not is_scheme_2 and given.get("refine") != 4))
+    yield from methods
+    # Two paths a lane with wide multipliers would not fit the larger boards.
+    names = {each.option for each in methods} - {"shift"}
+    if names and "antithetic" not in names and given.get("fraction_bits") is None:
+        yield Pick("precision", _PRECISION, "round-off would drown these methods' small variances")
+
+
+def _methods(problem: Problem, given: Mapping[str, Any], *, sums: bool) -> Iterator[Pick]:
+    """`sums` says that a coarse increment is the sum of two fine ones."""
+    plain, order = euler_recurrence(problem), len(Names.of(given.get("derivative")))
+    jumps = order > 1 or smoothed(plain).payoff != plain.payoff
+    if noise_commutes(problem):
+        if _milstein_helps(problem):
+            yield Pick("method", "milstein", "the diffusion is smooth, and the noise commutes")
+    elif sums and not (jumps or order or watchers(problem) or given.keys() & _MILSTEIN_OPTIONS):
+        yield Pick("method", "milstein", "with antithetic paths, it needs no Lévy areas")
+        yield Pick("antithetic", True, "the noise does not commute")
     if not given.get("shift") and not given.get("bridge"):
         may_bridge = sums and "bridge" not in given and problem.noises < MAX_NOISES
         if may_bridge and (watchers(problem) or has_a_lone_average(problem)):
             yield Pick("bridge", True, "the result depends on the path between the steps")
         elif watchers(problem):
             yield Pick("shift", True, "the path between the steps counts, with no bridges")
-    plain, order = euler_recurrence(problem), len(Names.of(given.get("derivative")))
-    if sums and (order > 1 or smoothed(plain).payoff != plain.payoff):
+    if sums and jumps:
         yield Pick("smooth", True, "the functional, or its derivative, jumps with a final value")
 
 
@@ -52,17 +73,21 @@ def _milstein_helps(problem: Problem) -> bool:
     nodes = ordered(entry for state in states for entry in state.diffusion)
     steep = any(n.args and not n.uniform and OPERATIONS[n.op].domain for n in nodes)
     additive = all(milstein_weight(each, states, j) == ZERO for each in states for j in noises)
-    return not steep and not additive and noise_commutes(problem)
+    return not steep and not additive
 
 
 def keeping_the_law(problem: Problem, given: Mapping[str, Any]) -> dict[str, Any]:
     """The options for a run that needs the functional's distribution. It rules out the methods that
     keep only its expectation."""
-    ruled_out = {"smooth": False, "derivative": ()}
+    ruled_out = {"smooth": False, "antithetic": False, "derivative": ()}
     if with_barriers_as_chances(problem) != problem.value:
         ruled_out["bridge"] = False
     if asked := next((name for name in ruled_out if given.get(name)), None):
         raise InputError(
             f"{named(asked)} changes this functional's distribution, so cdf refuses it"
         )
-    return {**given, **ruled_out}
+    if given.get("sobol"):
+        raise InputError(
+            f"cdf's error bar needs independent samples, so it refuses {named('sobol')}"
+        )
+    return {**given, **ruled_out, "sobol": False}

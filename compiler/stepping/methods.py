@@ -15,7 +15,7 @@ from .milstein import (
     noise_commutes,
     noise_term,
     root_volatility,
-    symmetric_term,
+    symmetric_terms,
     truncated_parts,
 )
 from .recurrence import LEVEL, NOISE_WEIGHT, noise_name
@@ -76,8 +76,12 @@ def stepped(
         return apply("max", moved(sigma * sigma * step * -0.25, slope * z * root_step) + lift, 0)
     if problem.noises > 1:
         axes = [[constant(j == k) for k in range(len(noise))] for j in range(len(noise))]
-        mean = sum((symmetric_term(state, problem.states, axis) for axis in axes), ZERO)
-        square = now(symmetric_term(state, problem.states, noise)) * NOISE_WEIGHT * NOISE_WEIGHT
-        return moved(-now(mean) * step, now(noise_term(state, noise)) * root_step, square * step)
+        means = (term for axis in axes for term in symmetric_terms(state, problem.states, axis))
+        squares = symmetric_terms(state, problem.states, noise)
+        return moved(
+            now(noise_term(state, noise)) * root_step,
+            *(now(term) * -step for term in means),
+            *(now(term) * step * NOISE_WEIGHT * NOISE_WEIGHT for term in squares),
+        )
     weight = now(milstein_weight(state, problem.states)) * step
     return moved(-weight, *terms, weight * NOISE_WEIGHT * NOISE_WEIGHT * z * z)

@@ -44,24 +44,24 @@ def noise_term(state: State, noise: Sequence[Node]) -> Node:
     return factored_sum(map(Node.__mul__, state.diffusion, noise), early=noise)
 
 
-def symmetric_term(state: State, states: Sequence[State], noise: Sequence[Node]) -> Node:
-    """½ Σ_k G_k ∂G/∂x_k. Apart from the Lévy areas, which vanish where the noise commutes, h times
-    this, less its mean, is all that Milstein's method adds."""
+def symmetric_terms(state: State, states: Sequence[State], noise: Sequence[Node]) -> list[Node]:
+    """The terms of ½ Σ_k G_k ∂G/∂x_k. Apart from the Lévy areas, which vanish where the noise
+    commutes, h times this, less its mean, is all that Milstein's method adds."""
     direction = {variable(each.name): noise_term(each, noise) for each in states}
-    return 0.5 * _along(direction, direction[variable(state.name)])
+    return [0.5 * term for term in _along(direction, direction[variable(state.name)])]
 
 
-def _along(direction: Mapping[Node, Node], node: Node) -> Node:
-    """Σ_k d_k ∂node/∂x_k. The slope of √u divides by √u, which cancels where d_k has that factor,
-    as in Heston's model. No 0/0 then arises."""
+def _along(direction: Mapping[Node, Node], node: Node) -> list[Node]:
+    """The terms of Σ_k d_k ∂node/∂x_k. The slope of √u divides by √u, which cancels where d_k has
+    that factor, as in Heston's model. No 0/0 then arises."""
     roots = [each for each in ordered([node]) if each.op == "sqrt" and not each.uniform]
     held = {root: variable(f"root {number}") for number, root in enumerate(roots)}
     outer = substitute(node, held)
-    total = sum((part * derivative(outer, x) for x, part in direction.items()), ZERO)
+    terms = [part * derivative(outer, x) for x, part in direction.items()]
     for root, name in held.items():
         rates = (_over(part, root) * derivative(root.args[0], x) for x, part in direction.items())
-        total += 0.5 * derivative(outer, name) * sum(rates, ZERO)
-    return substitute(total, {name: root for root, name in held.items()})
+        terms += [0.5 * derivative(outer, name) * rate for rate in rates]
+    return [substitute(term, {name: root for root, name in held.items()}) for term in terms]
 
 
 def _over(node: Node, root: Node) -> Node:

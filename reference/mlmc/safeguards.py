@@ -30,7 +30,7 @@ _LEFT_BY_THE_SHIFT = 0.12
 _PREDICTING_LEVELS = 3
 _RATE_SPANS = 3, 5, 7  # the slowest decay over so many levels counts, as a fast one may be chance
 _PREDICTED_SHARE, _TELLING_SHARE = 0.8, 1 / 8
-_HIDDEN_SQUARE = 0.1  # of the spread's square
+_CONTINUOUS_RATE = 1.25  # of variances; those of a jump fall by ½, give or take their noise
 _SLOW_MEAN_ERROR = 1 / 8  # of the mean
 _BEYOND_THE_PUSH = 1e-9  # the probability of six standard deviations
 _VISITS = 32
@@ -122,8 +122,8 @@ class Safeguards:
         usual = Bias(usual.size * law.later_factor(usual.rate), usual.rate)
         if self.pilot.monitoring_bias * 2 ** (-numbers[-1] / 2) > usual.size / 4:
             return usual
-        squares = self._predicted([each.mean_square for each in coupled])
-        beta = decay.least_rate(squares, self.stride)
+        squares = self._floored([x.mean_square for x in coupled], [x.witness for x in coupled])
+        beta = decay.least_rate(squares[squares.index(max(squares)) :], self.stride)
         slow = of_slow_decay(means[counted], errors[counted], self.stride, beta / 2)
         return slow if slow and slow.size > usual.size else usual
 
@@ -163,26 +163,22 @@ class Safeguards:
     def _floored(self, variances: Sequence[float], tallies: Sequence[Tally]) -> list[float]:
         """On fine levels, most of a variance can lie in a few large samples, such as paths that
         cross a barrier on the fine grid alone. A term that has met none of them looks certain. So
-        it counts with what the levels below predict, as far as one missed sample explains that."""
-        hidden = _HIDDEN_SQUARE * self.spread**2 or math.inf
-        each_level = zip(variances, self._predicted(variances), tallies, strict=True)
-        return [
-            min(predicted, own + hidden / max(1, tally.moments.count))
-            for own, predicted, tally in each_level
-        ]
-
-    def _predicted(self, variances: Sequence[float]) -> list[float]:
-        """Each variance, or most of what the three before it predict if that is more. One that is
-        far below that says nothing, and must not speed up the decay that the next ones predict."""
-        result = list(variances[:1])
-        for own in variances[1:]:
-            rates = (_rate(result[-span - 1 :]) for span in _RATE_SPANS)
-            rate = min(max(min(rates), decay.LEAST_RATE * self.stride), 2 * self.stride)
-            nearest = enumerate(reversed(result[-_PREDICTING_LEVELS:]), start=1)
-            prediction = fmean(variance * 2 ** (-rate * gap) for gap, variance in nearest)
-            share = _PREDICTED_SHARE if own > _TELLING_SHARE * prediction else 1.0
-            result.append(max(own, share * prediction))
-        return result
+        it counts with what the levels below predict, as far as one missed sample explains that.
+        Such a sample shrinks like √h once three levels have shown that the others do."""
+        floors = list(variances[:1])
+        for own, tally in zip(variances[1:], tallies[1:], strict=True):
+            decaying = floors[floors.index(max(floors)) :]
+            rate = min(_rate(decaying[-span - 1 :]) for span in _RATE_SPANS)
+            rate = min(max(rate / self.stride, decay.LEAST_RATE), 2)
+            nearest = enumerate(reversed(decaying[-_PREDICTING_LEVELS:]), start=1)
+            predicted = fmean(each * 2 ** (-rate * self.stride * gap) for gap, each in nearest)
+            # One that is far below says nothing, and must not speed up the next one's decay.
+            predicted *= _PREDICTED_SHARE if own > _TELLING_SHARE * predicted else 1
+            hidden = self.spread**2 or math.inf
+            if len(decaying) >= _DECAYING_LEVELS and rate > _CONTINUOUS_RATE:
+                hidden /= 2 ** (tally.level - self.first_level)
+            floors.append(max(own, min(predicted, own + hidden / max(1, tally.moments.count))))
+        return floors
 
     def samples_for_the_bias(self, levels: Sequence[Level], allowed: float) -> dict[Tally, float]:
         """Enough to tell whether the bias is below what is `allowed`.

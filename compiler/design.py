@@ -19,7 +19,7 @@ from bitsde.compiler.fixed.refinement import PAIRED_WEIGHT, with_paired_steps
 from bitsde.compiler.fixed.wording import Wording
 from bitsde.compiler.integer.fixed_point import Fixed, quantise
 from bitsde.compiler.integer.program import port
-from bitsde.compiler.integer.timing import Timing, schedule_loop
+from bitsde.compiler.integer.timing import schedule_loop
 from bitsde.compiler.interface.jobs import Job, Term
 from bitsde.compiler.noise.bit_layout import batches_per_block
 from bitsde.compiler.noise.scheme1 import Scheme1
@@ -43,14 +43,14 @@ class Design:
     """A compiled problem. Make one with `compile_design`.
 
     A problem that fixed point cannot hold still has a design, which runs in float64. Its `core` is
-    then the reason, and whatever needs the `datapath` or its `timing` is refused with it.
+    then the reason, and whatever needs the `datapath` is refused with it.
     """
 
     problem: Problem
     options: Options
     recurrence: Recurrence
     scheme: Scheme1 | Scheme2
-    core: tuple[Datapath, Timing] | str
+    core: Datapath | str
     slots: int  # paths that a lane interleaves: the latency of the step's loop
     first_level: int
     touching_roots: dict[Node, float]  # these two are those of `Ranges`
@@ -61,7 +61,7 @@ class Design:
     def has_core(self) -> bool:
         return not isinstance(self.core, str)
 
-    def require_core(self) -> tuple[Datapath, Timing]:
+    def require_core(self) -> Datapath:
         if isinstance(self.core, str):
             raise InputError(
                 f"{self.problem.name}: {self.core} for fixed point; rescale the equation, narrow "
@@ -71,12 +71,7 @@ class Design:
 
     @property
     def datapath(self) -> Datapath:
-        return self.require_core()[0]
-
-    @property
-    def timing(self) -> Timing:
-        """Of the step."""
-        return self.require_core()[1]
+        return self.require_core()
 
     @cached_property
     def digest(self) -> str:
@@ -97,6 +92,10 @@ class Design:
     def sobol(self) -> Sobol | None:
         bits = self.scheme.bits_per_sample(0)
         return Sobol(bits, self.recurrence.noises) if self.options.sobol else None
+
+    def main_term(self, level: int) -> Term:
+        """The term with which an estimate samples `level`."""
+        return Term.SOBOL if self.sobol and level <= self.sobol.last_level else Term.MAIN
 
     def takes_points(self, job: Job) -> bool:
         """Whether the leading draws of `job` are Sobol' points."""
@@ -237,15 +236,14 @@ def _compile(problem: Problem, options: Options) -> Design:
     scheme = _scheme(options)
     largest = scheme.largest_increment * options.refine // 2
     noise = Fixed(port("noise", -largest, largest), scheme.fraction_bits)
-    core: tuple[Datapath, Timing] | str
+    core: Datapath | str
     try:
         datapath = lower(formats, noise, Wording(problem, recurrence))
     except OverflowError as error:
         core, slots = str(error), LEAST_SLOTS
     else:
         datapath = with_paired_steps(datapath) if options.refine == 4 else datapath
-        timing, slots = schedule_loop(datapath.step, LEAST_SLOTS)
-        core = datapath, timing
+        core, slots = datapath, schedule_loop(options.as_built(datapath.step), LEAST_SLOTS)[1]
     found = ranges.first_level, ranges.touching_roots, ranges.runaway_limits
     return Design(problem, options, recurrence, scheme, core, slots, *found)
 

@@ -11,6 +11,8 @@ from bitsde.base.exceptions import InputError
 from bitsde.base.option_groups import OptionGroup
 from bitsde.base.option_kinds import Choice, Names, Switch, Whole
 from bitsde.base.option_names import named
+from bitsde.compiler.integer.program import Program
+from bitsde.compiler.integer.wide_products import with_split_products
 from bitsde.compiler.noise.normal import APPROXIMATIONS, MAX_DIRECT_BITS
 from bitsde.compiler.noise.scheme1 import MAX_BITS
 from bitsde.compiler.noise.sobol import MAX_WORD_BITS
@@ -174,6 +176,16 @@ class Options(OptionGroup):
     @property
     def passes(self) -> Passes:
         return Passes(**{each.name: getattr(self, each.name) for each in fields(Passes)})
+
+    @property
+    def splits_products(self) -> bool:
+        """Whether wide products are pipelined. That lengthens the step's loop and so decides which
+        bits a path gets, which must not change for the options that stored samples may have."""
+        return any((self.bridge, self.smooth, self.antithetic, self.sobol, self.derivative))
+
+    def as_built(self, program: Program) -> Program:
+        """The operations with which the core computes a program of the datapath."""
+        return with_split_products(program) if self.splits_products else program
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -74,7 +74,10 @@ def block_benches(design: Design, seed: int) -> dict[str, Callable[[], Bench]]:
     """Return, by name, a function that makes the bench for each component of `design`."""
     random, scheme = np.random.default_rng(seed), design.scheme
     programs = {f"normal table {n}": table for n, table in enumerate(scheme.tables, start=1)}
-    programs |= {"Euler step": design.datapath.step, "functional": design.datapath.payoff}
+    digits = design.sobol.programs if design.sobol else []
+    programs |= {f"Sobol' digits {n}": table for n, table in enumerate(digits, start=1)}
+    datapath = {"Euler step": design.datapath.step, "functional": design.datapath.payoff}
+    programs |= {name: design.options.as_built(each) for name, each in datapath.items()}
     return {
         "LFSR": lambda: _lfsr(random),
         "seed hash": lambda: _seed_hash(seed),

@@ -31,7 +31,7 @@ _DIMENSIONS = """
     145 1 3 5 9 1 25 53, 157 1 3 1 13 9 35 107, 167 1 3 1 5 27 61 31, 171 1 1 5 11 19 41 61,
     185 1 3 5 3 3 13 69, 191 1 1 7 13 1 19 1, 193 1 3 7 5 13 19 59, 203 1 1 3 9 25 29 41,
     211 1 3 5 13 23 1 55, 213 1 3 7 3 13 59 17
-""".split(",")
+"""
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,8 @@ class Sobol:
 
 def direction_numbers(dimension: int) -> list[int]:
     """Sobol's direction numbers, as fractions of 2^POINT_BITS."""
-    polynomial, *numbers = map(int, _DIMENSIONS[dimension - 1].split()) if dimension else (1,)
+    row = _DIMENSIONS.split(",")[dimension - 1] if dimension else "1"
+    polynomial, *numbers = map(int, row.split())
     degree = len(numbers)
     while len(numbers) < POINT_BITS:
         terms = (numbers[-k] << k for k in range(1, degree + 1) if polynomial >> degree - k & 1)

@@ -5,9 +5,9 @@ positive is Φ(mean / deviation). That chance takes the place of the comparison.
 knows the first half of its last increment, which keeps it close to the fine path and leaves its
 expectation as it is.
 
-Milstein's step adds a term c·(z² − 1) to the gap. It moves the normal's threshold as if the mean were
-larger by c·(x² − 1), where x = mean / deviation (Cornish and Fisher). With a single Brownian motion
-that is allowed for, which takes nine tenths off the level variances.
+Milstein's step adds a term c·(z² − 1) to the gap. It moves the normal's threshold as if the mean
+were larger by c·(x² − 1), where x = mean / deviation (Cornish and Fisher). With a single Brownian
+motion that is allowed for, which takes nine tenths off the level variances.
 """
 
 from dataclasses import replace

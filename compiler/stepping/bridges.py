@@ -11,8 +11,8 @@ A coarse step is `halved`: it takes its midpoint from the two fine increments, a
 steps' own E for each half. That keeps it close to the fine path, and leaves its law as it is. The
 joint law of two such quantities would change, so a problem that watches several is not halved.
 
-What happens within a step shrinks like √h, and fixed point would lose it on the fine levels. So such
-values are magnified by a power of two near 1/√h before they are multiplied.
+What happens within a step shrinks like √h, and fixed point would lose it on the fine levels. So
+such values are magnified by a power of two near 1/√h before they are multiplied.
 """
 
 from collections.abc import Callable, Sequence

@@ -1,6 +1,6 @@
 """`bitsde.inspect`: what the compiler made of a problem."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from bitsde.compiler.dag import ordered
@@ -12,7 +12,7 @@ from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.rewrites.choice import Pick
 from bitsde.compiler.symbolic.graph import describe
 from bitsde.options import DesignOption, ProblemOption, core_design
-from bitsde.provenance import version
+from bitsde.provenance import provenance, version
 from bitsde.public_calls import public_call
 
 
@@ -110,7 +110,7 @@ def inspect(problem: ProblemOption, **options: DesignOption) -> Inspection:
         picks=list(design.picks),
         scheme=design.options.scheme,
         design=design.digest,
-        options=asdict(design.options),
+        options=provenance(design)["options"],
         version=version(),
     )
 
@@ -136,10 +136,13 @@ def _signals(design: Design) -> list[Signal]:
 
 
 def _blocks(design: Design) -> list[Block]:
-    programs = {"functional": design.datapath.payoff}
+    as_built = design.options.as_built
+    programs = {"functional": as_built(design.datapath.payoff)}
     kinds = ["normals"] if isinstance(design.scheme, Scheme1) else ["short normals", "long normals"]
     programs |= dict(zip(kinds, design.scheme.tables, strict=True))
-    step = _block("step", design.datapath.step, design.slots)
+    if design.sobol:
+        programs["Sobol' digits"] = design.sobol.programs[0]
+    step = _block("step", as_built(design.datapath.step), design.slots)
     return [
         step,
         *(_block(name, each, latency_of(each, STAGE_DELAY)) for name, each in programs.items()),

@@ -1,6 +1,7 @@
 """`bitsde.verify`: the RTL against the integer model, and that against float64."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -114,8 +115,9 @@ def verify(
     numbers = design.on_grid(level_range(levels or usual, max_level))
     last = numbers[-1]
     require_integer(f"{named('samples')}, up to level {last},", samples, 1, MAX_STEPS >> last)
+    job = partial(Job, count=samples, seed=seed)
     jobs = [
-        Job(level=n, count=samples, seed=seed, coupled=n > design.coarsest_level) for n in numbers
+        job(level=n, term=design.main_term(n), coupled=n > design.coarsest_level) for n in numbers
     ]
 
     from bitsde.sim.block_checks import block_benches

@@ -111,7 +111,7 @@ class Backend:
         if not self.runs(level):
             return Level(Tally(self.reference, level, coupled=coupled, weight=_FLOAT_WEIGHT))
         main, sobol = Tally(self.sampler, level, coupled=coupled), self.design.sobol
-        if sobol and level <= sobol.last_level:
+        if sobol and self.design.main_term(level) == Term.SOBOL:
             # True normals have more bits than the digits.
             points = None if self.on_cpu == self.reference else sobol.enumerating_points(level)
             main = SobolTally(self.sampler, level, coupled=coupled, enumerating_points=points)

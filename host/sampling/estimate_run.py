@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any
@@ -10,11 +10,8 @@ from typing import Any
 from bitsde.base.exceptions import InputError
 from bitsde.base.option_names import named
 from bitsde.base.outputs import PathLike
-from bitsde.compiler.dag import ordered
-from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.sums import Moments
-from bitsde.compiler.symbolic.graph import variable
 from bitsde.options import Progress, design_for, seed_or_fresh, silent
 from bitsde.problems.loading import ProblemLike
 from bitsde.provenance import provenance
@@ -25,6 +22,7 @@ from bitsde.reference.mlmc.estimator import Estimator
 from bitsde.reference.mlmc.hierarchy import Level, Tally
 from bitsde.reference.mlmc.pilot import coarser_steps_are_unstable, from_a_stable_level
 
+from .advice import advice_on_auto, advising, cures, is_slow
 from .algorithms import Algorithm
 from .backends import STEP_LIMITS, TRIAL_SHARE, Backend, BackendOptions, open_backend
 from .checkpoint import Checkpoint
@@ -136,6 +134,8 @@ def run_estimate(
     any_lanes = "lanes" not in options
     journal = Checkpoint(checkpoint, design, where.backend, eps, seed) if checkpoint else None
     seed = journal.seed if journal else seed_or_fresh(seed)
+    advice = None if algorithm.planned else advice_on_auto(design, options)
+    progress = advising(progress, advice, where.backend)
     while True:
         with open_backend(design, where, progress, problem, any_lanes=any_lanes) as opened:
             policy = RetryPolicy(design, eps, opened.rebuildable, free_precision)
@@ -152,6 +152,10 @@ def run_estimate(
         journal.finish(design, estimator.sampled)
     seconds, name = time.perf_counter() - began, algorithm.algorithm
     notes = [*(journal.warnings if journal else []), *warnings.values()]
+    if reason:
+        reason = "; ".join(filter(None, [reason, *cures(estimator.pilot, design), advice]))
+    elif advice and is_slow(estimator.steps, opened.name):
+        notes.append(advice)
     result = _result(estimator, name, opened, eps, reason, notes, seconds)
     return Run(result, opened.design)
 
@@ -182,7 +186,7 @@ def _roundoff(levels: list[Level]) -> Roundoff:
 def _kurtosis(level: Level, backend: Backend, seed: int) -> float:
     """The level's kurtosis, from a short run on the CPU, as a core sums no fourth powers."""
     tally = level.main
-    count = min(_KURTOSIS_SAMPLES, _KURTOSIS_STEPS >> tally.level)
+    count = min(_KURTOSIS_SAMPLES, _KURTOSIS_STEPS >> tally.level, tally.spent)
     if count < HIGH_KURTOSIS or not backend.runs(tally.level):
         return level.exact_moments.kurtosis
     job = Job(level=tally.level, count=count, seed=seed, coupled=tally.coupled)
@@ -212,7 +216,7 @@ def _result(
         for each in estimator.levels
     ]
     overflows = sum(tally.sums.overflows for tally in tallies)
-    reason = distrust(tallies, eps, reason and "; ".join([reason, *_cures(estimator, design)]))
+    reason = distrust(tallies, eps, reason)
     if algorithm == "bakhvalov":
         warnings.append(
             "the samples are only pairwise independent, so the error is not normal: the RMSE "
@@ -242,20 +246,6 @@ def _result(
         seconds=seconds,
         **provenance(design),
     )
-
-
-def _cures(estimator: Estimator, design: Design) -> Iterator[str]:
-    """What would lower the bias of a run that did not reach its accuracy."""
-    if estimator.pilot.monitoring_bias and not design.options.shift:
-        yield "--shift lowers the bias of extremes and exit times"
-    truncating = design.options.method == "truncated-milstein"
-    for state in design.problem.states:
-        is_cut_off = truncating or state.boundary in ("positive", "absolute")
-        if is_cut_off and variable(state.name) in ordered(state.diffusion):
-            yield (
-                f"if {state.name} often reaches zero, cutting it off there leaves a large bias, "
-                f'so give it boundary = "truncate"{" and --method euler" * truncating}'
-            )
 
 
 def _level_warnings(levels: list[EstimateLevel], backend: Backend) -> list[str]:

@@ -42,8 +42,9 @@ class Cluster(wiring.Component):
 
     def __init__(self, design: Design, stage_delay: int, *, number: int, lanes: int) -> None:
         self.design, self.number = design, number
+        labels, split = datapath_labels(design), design.options.splits_products
         self.payoffs = {
-            path: Pipeline(design.datapath.payoff, stage_delay, labels=datapath_labels(design))
+            path: Pipeline(design.datapath.payoff, stage_delay, labels=labels, split_products=split)
             for path in ("fine", "coarse")
         }
         self.pairs = [

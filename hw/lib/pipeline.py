@@ -10,6 +10,7 @@ from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.integer.program import Int, Program
 from bitsde.compiler.integer.timing import STAGE_DELAY, memory_clocks, schedule, schedule_loop
+from bitsde.compiler.integer.wide_products import split_values, with_split_products
 
 from .delay import delayed
 from .primitives import gates, shape_of
@@ -38,7 +39,8 @@ class Pipeline(wiring.Component):
 
     With a `loop`, each output returns to the port of its name that many clocks after the port was
     read, and such ports are not among the inputs. `shown` picks the outputs to bring out. `labels`
-    say what values stand for, and become part of their signals' names.
+    say what values stand for, and become part of their signals' names. With `split_products`, no
+    multiplier is wider than 18 bits.
     """
 
     def __init__(
@@ -49,7 +51,12 @@ class Pipeline(wiring.Component):
         loop: int = 0,
         shown: Iterable[str] | None = None,
         labels: Mapping[Int, str] | None = None,
+        split_products: bool = False,
     ) -> None:
+        if split_products:
+            new = split_values(program)
+            labels = {new[value]: label for value, label in (labels or {}).items() if value in new}
+            program = with_split_products(program)
         self.program, self.loop = program, loop
         self.names = _signal_names(program, labels or {})
         self.timing = (

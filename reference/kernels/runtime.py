@@ -15,8 +15,6 @@ from bitsde.base.subprocesses import run_tool
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import GENERATOR_BITS, Job
 from bitsde.compiler.noise.bit_layout import batches_per_block, words_per_draw
-from bitsde.compiler.noise.sobol import SHIFTS
-from bitsde.reference.models.generator import shifts
 
 from .assembly import BLOCKS_AT_ONCE
 
@@ -56,9 +54,8 @@ def run_kernel(
     size *= 1 if values else max(1, _MOST_STEPS_AT_ONCE // (size << job.level))
     keys = [word for generator in range(2**GENERATOR_BITS) for word in job.key(generator)]
     long_draws = words_per_draw(design.scheme.draw_bits(job.level)) > 1
-    takes_points = design.takes_points(job)
-    settings = [*(shifts(job) if takes_points else [0] * SHIFTS), job.level, job.has_coarse_path]
-    settings += [long_draws, takes_points, batches_per_block(job.level)]
+    settings = [job.level, job.has_coarse_path, long_draws, design.takes_points(job)]
+    settings += [batches_per_block(job.level)]
     fine, coarse = np.append(fine, 0), np.append(coarse, 0)  # C has no empty arrays
     for done in range(0, job.count, size):
         count = min(size, job.count - done)

@@ -29,6 +29,17 @@ class _OnCpu(ABC):
         The samples come in order. If there is no coarse path, its values are zeros.
         """
 
+    @abstractmethod
+    def _coefficients(self, level: int) -> list[np.ndarray]:
+        """Of the fine and of the coarse path."""
+
+    def _on(self, level: int) -> list[np.ndarray]:
+        """A level's coefficients, which its many small jobs share."""
+        known = vars(self).setdefault("_known", {})
+        if level not in known:
+            known[level] = self._coefficients(level)
+        return known[level]
+
     def samples(self, job: Job) -> Iterator[tuple[np.ndarray, Sums]]:
         """Like `paths`, but with the difference of the fine and the coarse values."""
         return ((fine - coarse, faults) for fine, coarse, faults in self.paths(job))
@@ -58,11 +69,11 @@ class Twin(_OnCpu):
 
     def _parts(self, job: Job, *, values: bool) -> Iterator[Part]:
         self.design.check_core(job.level, job.has_coarse_path)
-        fine, coarse = (
-            np.array([*self.design.coefficients(job.level, coarse=path).values()], dtype=np.int64)
-            for path in (False, True)
-        )
-        return run_kernel(self._source, self.design, job, fine, coarse, values=values)
+        return run_kernel(self._source, self.design, job, *self._on(job.level), values=values)
+
+    def _coefficients(self, level: int) -> list[np.ndarray]:
+        paths = (self.design.coefficients(level, coarse=path) for path in (False, True))
+        return [np.array([*each.values()], dtype=np.int64) for each in paths]
 
     def _faults(self, part: Part) -> Sums:
         return _faults(part, self.design.datapath.faults)
@@ -94,9 +105,12 @@ class Float(_OnCpu):
     def _source(self) -> FloatSource:
         return FloatSource(self.design, true_normals=self.true_normals)
 
+    def _coefficients(self, level: int) -> list[np.ndarray]:
+        return self._source.coefficients(level)
+
     def paths(self, job: Job) -> Iterator[tuple[np.ndarray, np.ndarray, Sums]]:
         self.design.check_grid(job.level, job.has_coarse_path)
-        source, coefficients = self._source, self._source.coefficients(job.level)
+        source, coefficients = self._source, self._on(job.level)
         parts = run_kernel(source.text, self.design, job, *coefficients, values=True)
         return ((part.values[0], part.values[1], _faults(part, source.faults)) for part in parts)
 

@@ -34,6 +34,10 @@ def data_of(name):
     return (0.5, -1.25, 3.0, 0.7) if OPERATIONS[name].tabulated else None
 
 
+def switch_of(name):
+    return "on_" + name.replace(" ", "_")
+
+
 def example(name):
     if name in PATH_TERMS:
         return apply(name, *(X, 0.375, 1.3)[: PATH_TERMS[name].arity])
@@ -41,6 +45,8 @@ def example(name):
     if name in OF_THE_STEP:
         return apply("final", X)
     arguments = (X, Y, A * X) if operation.lower else (A, A + 1)
+    if name == "scaled":  # its shift is a whole number that the host computes
+        arguments = (X, apply("floor", A + 1))
     return apply("final", apply(name, *arguments[: operation.arity], data=data_of(name)))
 
 
@@ -50,7 +56,7 @@ def all_in_one():
     switch = {"value": 1, "range": [0, 1]}
     problem = bitsde.load(
         {
-            "parameters": {"a": 0.8} | {f"on_{name}": switch for name in ENTRIES},
+            "parameters": {"a": 0.8} | {switch_of(name): switch for name in ENTRIES},
             "state": {
                 "x": {"initial": 1, "drift": "0.1", "diffusion": "0.6", **walls},
                 "y": {"initial": 1.2, "drift": "0", "diffusion": "-0.4 * x", **walls},
@@ -58,13 +64,13 @@ def all_in_one():
             "functional": {"value": "0"},
         }
     )
-    chosen = (parameter(f"on_{name}") * example(name) for name in ENTRIES)
+    chosen = (parameter(switch_of(name)) * example(name) for name in ENTRIES)
     return replace(problem, value=sum(chosen, ZERO))
 
 
 @pytest.mark.parametrize("name", ENTRIES)
 def test_all_back_ends_agree(name):
-    options = OPTIONS | {"parameters": {f"on_{each}": float(each == name) for each in ENTRIES}}
+    options = OPTIONS | {"parameters": {switch_of(each): float(each == name) for each in ENTRIES}}
     built, alone = design(all_in_one(), **options), replace(JOB, coupled=False)
     assert name in {node.op for node in (*ordered([example(name)]), *built.recurrence.step_nodes)}
     exact = float_model.job_differences(built, alone)

@@ -2,7 +2,7 @@
 
 INLINE uint32_t rotate(uint32_t word, int bits) { return word << bits | word >> (32 - bits); }
 
-static void seed(Generator *generator, const uint32_t key[3], uint32_t first_block) {
+static void hash(Generator *generator, const uint32_t key[3], uint32_t first_block) {
     EACH(block, WIDTH) {
         uint32_t a = key[0], b = key[1], c = key[2], d = first_block + block;
 #pragma GCC unroll 32
@@ -13,11 +13,14 @@ static void seed(Generator *generator, const uint32_t key[3], uint32_t first_blo
             c = rotate(left, 16);
             d = rotate(d, half % 2 ? 13 : 8) ^ right;
         }
-        generator->z[0][block] = a | 1u << 31;
-        generator->z[1][block] = b | 1u << 31;
-        generator->z[2][block] = c | 1u << 31;
-        generator->z[3][block] = d | 1u << 31;
+        generator->z[0][block] = a, generator->z[1][block] = b;
+        generator->z[2][block] = c, generator->z[3][block] = d;
     }
+}
+
+static void seed(Generator *generator, const uint32_t key[3], uint32_t first_block) {
+    hash(generator, key, first_block);
+    for (int word = 0; word < 4; word++) EACH(block, WIDTH) generator->z[word][block] |= 1u << 31;
 }
 
 typedef uint32_t Words __attribute__((vector_size(4 * WIDTH)));

@@ -89,6 +89,7 @@ int run(const Job *job, const Coefficients *fine_in, const Coefficients *coarse_
     FINE_CONSTANTS /* so that the compiler drops what only the coarse path needs */
     const uint32_t block_samples = job->batches_per_block * SLOTS;
     const uint32_t draws = job->level ? 1u << (job->level - 1) : 1;
+    if (SOBOL_DRAWS) hash(&work->shifts, job->key[0], -SHIFTS / 4);
 
     for (uint64_t done = 0; done < job->count; done += WIDTH * block_samples) {
         for (int which = 0; which < NOISES; which++)

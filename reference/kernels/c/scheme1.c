@@ -40,8 +40,9 @@ static void warm_up(Work *work, const Job *job) {}
 
 #if SOBOL_DRAWS
 /* Replaces a leading draw by the digits of each path's Sobol' point. */
-static void put_points(Work *restrict work, const Job *job, int noise, int draw) {
-    const uint32_t shift = job->shifts[noise * SOBOL_DRAWS + draw] >> (32 - 2 * BITS);
+static void put_points(Work *restrict work, int noise, int draw) {
+    const int number = noise * SOBOL_DRAWS + draw;
+    const uint32_t shift = work->shifts.z[number % 4][number / 4] >> (32 - 2 * BITS);
     uint32_t *restrict words = work->draws[noise].high;
     EACH_PATH(i) {
         const int32_t point = (work->first_point + work->place[i]) % (1u << POINT_BITS);
@@ -55,7 +56,7 @@ INLINE void prepare(Work *restrict work, const Job *job, int noise, uint32_t num
     next_draw(work, noise, draw, job->long_draws);
 #if SOBOL_DRAWS
     const uint32_t number_in_path = number_in_block & ((1u << job->level) - 1) >> 1;
-    if (job->takes_points && number_in_path < SOBOL_DRAWS) put_points(work, job, noise, number_in_path);
+    if (job->takes_points && number_in_path < SOBOL_DRAWS) put_points(work, noise, number_in_path);
 #endif
 #if PAIRED_LOOK_UP
     if (job->level) return look_up_pairs(work->normals[noise], draw->high);

@@ -16,7 +16,6 @@
 
 typedef struct {
     uint32_t key[2 * MAX_NOISES][3];
-    uint32_t shifts[SHIFTS];
     uint32_t level, coupled, long_draws, takes_points, batches_per_block, first_block, count;
 } Job;
 
@@ -44,6 +43,7 @@ typedef struct {
     Paths fine, coarse;
     int32_t place[PATHS]; /* of each path's first sample, among those of the WIDTH blocks */
     number results[2][PATHS]; /* fine and coarse */
+    Generator shifts; /* of the Sobol' points: four in each of the first blocks */
     uint32_t first_point; /* the number in the job of the sample whose place is 0 */
     int blocks, vectors;
 } ALIGNED Work;

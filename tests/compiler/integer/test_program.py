@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bitsde.compiler.integer.program import Program, port, round_to_even, round_to_odd
+from bitsde.compiler.integer.wide_products import with_split_products
 from bitsde.reference.models.interpreter import run
 
 X = port("x", -(2**40), 2**40)
@@ -34,3 +35,12 @@ def test_merged_roundings_equal_one_after_the_other(x, first, second):
 def test_rounding_has_no_bias(function, bits):
     period = np.arange(2 ** (bits + 1)) + 5
     assert rounded(function, period, bits).sum() * 2**bits == period.sum()
+
+
+@given(st.data(), st.lists(st.integers(-(2**30), 2**30), min_size=4, max_size=4))
+def test_a_split_product_is_the_same_integer_from_small_multipliers(data, ends):
+    left, right = port("left", *sorted(ends[:2])), port("right", *sorted(ends[2:]))
+    split = with_split_products(Program({"y": left * right}))
+    a, b = (data.draw(st.integers(each.low, each.high)) for each in (left, right))
+    assert run(split, {"left": a, "right": b})["y"] == a * b
+    assert all(arg.width <= 18 for each in split.values if each.op == "mul" for arg in each.args)

@@ -1,19 +1,29 @@
 """Bridges, smoothing and Milstein for several motions: exact telescoping, and faster decay."""
 
 import math
+from functools import partial
 
 import pytest
 from scipy.stats import norm
 
 import bitsde
-from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.interface.jobs import Job, Term
 from bitsde.reference.kernels.samplers import Float, Twin
 from bitsde.reference.models import float_model, integer_model
 from support import all_samples, command, design, scalar_problem
 
 BRIDGE, SMOOTH = {"bridge": True}, {"smooth": True}
+MILSTEIN, PRECISE = {"method": "milstein"}, {"precision": 22}
+POINTS = {"scheme": "1", "sobol": True}
 GBM = {"drift": "0.1 * x", "diffusion": "0.4 * x"}
 RESET = '[[event]]\nwhen = "x >= 1.4"\nset = { x = "0.5" }'
+CLARK_CAMERON = {
+    "state": {
+        "x": {"initial": 0, "drift": "0", "diffusion": ["1", "0"]},
+        "y": {"initial": 0, "drift": "0", "diffusion": ["0", "x"]},
+    },
+    "functional": {"value": "final(cos(y))"},
+}
 
 
 def samples(built, level, count, *, coupled=True):
@@ -96,10 +106,30 @@ def test_the_variances_fall_faster_than_eulers(name, options, least_rate):
     assert math.log2(coarse / fine) / 3 > least_rate
 
 
-def test_all_back_ends_agree():
-    problem = scalar_problem(**GBM, value="maximum(x) + 2 * (final(x) > 1.1)")
-    built, job = design(problem, auto=True), Job(level=3, count=100, seed=1)
-    assert (built.options.bridge, built.options.smooth) == (True, True)
+def test_antithetic_paths_keep_the_mean_and_cancel_the_levy_areas():
+    """For dx = dV and dy = x dW, y's error is all Lévy area, and E[cos y] = 1 / √cosh(1)."""
+    plain, both = (design(CLARK_CAMERON, scheme=1, antithetic=each) for each in (False, True))
+    alone = [samples(each, 5, 50_000, coupled=False) for each in (plain, both)]
+    assert_mean(alone[1], alone[0].mean(), also=alone[0].var() / 50_000)
+    assert_mean(alone[1], math.cosh(1) ** -0.5, also=(1 / 32 / 4) ** 2)  # the bias is below h / 4
+    rates = [
+        math.log2(samples(each, 3, 30_000).var() / samples(each, 6, 30_000).var()) / 3
+        for each in (plain, both)
+    ]
+    assert rates == pytest.approx([1, 2], abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("problem", "picked"),
+    [
+        (scalar_problem(**GBM, value="maximum(x) + 2 * (final(x) > 1.1)"), {"bridge", "smooth"}),
+        (CLARK_CAMERON, {"antithetic"}),
+    ],
+    ids=["bridge and smooth", "antithetic"],
+)
+def test_all_back_ends_agree(problem, picked):
+    built, job = design(problem, auto=True), Job(level=3, count=100, seed=1, term=Term.SOBOL)
+    assert picked | {"sobol"} <= {each.option for each in built.picks}
     assert Twin(built)(job) == integer_model.job_samples(built, job).sums(built)
     expected = float_model.job_differences(built, job)
     assert all_samples(Float(built), job) == pytest.approx(expected, abs=1e-9)
@@ -110,13 +140,13 @@ def test_all_back_ends_agree():
 @pytest.mark.parametrize(
     ("name", "given", "expected"),
     [
-        ("ou", {}, {"scheme": "1"}),
-        ("heston", {}, {"scheme": "1"}),
-        ("basket", {}, {"scheme": "1", "method": "milstein"}),
-        ("digital", {"method": "euler"}, {"scheme": "1", "smooth": True}),
-        ("bm-max", {}, {"scheme": "1", "bridge": True}),
+        ("ou", {}, POINTS),
+        ("heston", {}, POINTS | MILSTEIN | {"antithetic": True}),
+        ("basket", {}, POINTS | MILSTEIN | PRECISE),
+        ("digital", {"method": "euler"}, POINTS | SMOOTH | PRECISE),
+        ("bm-max", {}, POINTS | BRIDGE | PRECISE),
         ("bm-max", {"scheme": 2}, {"shift": True}),
-        ("bm-max", {"shift": True}, {"scheme": "1"}),
+        ("bm-max", {"shift": True, "sobol": False}, {"scheme": "1"}),
     ],
     ids=str,
 )
@@ -128,8 +158,19 @@ def test_what_auto_picks(name, given, expected):
 
 def test_auto_says_what_it_picked_and_inspect_says_why(capsys):
     outcome = command(capsys, "inspect", "bm-max", "--auto")
-    assert "--auto picks --scheme 1 --bridge" in outcome.err
+    assert "--auto picks --scheme 1 --sobol --bridge --precision 22" in outcome.err
     assert "between the steps" in outcome.out
+
+
+def test_a_slow_or_failed_run_mentions_auto_where_it_would_help(monkeypatch):
+    monkeypatch.setattr("bitsde.sampling.advice._SLOW_SHARE", 1e-7)
+    run, told = partial(bitsde.estimate, "bm-max", seed=1), []
+    slow = run(eps=0.02, progress=lambda activity, *_: told.append(activity))
+    with pytest.warns(UserWarning, match="out of reach.*--auto"):
+        run(eps=1e-4, max_steps=1e6)
+    assert "--auto" in slow.warnings[-1]
+    assert any("--auto" in activity for activity in told)
+    assert "--auto" not in str(run(eps=0.02, scheme=2, shift=True).warnings)
 
 
 @pytest.mark.parametrize(
@@ -138,6 +179,9 @@ def test_auto_says_what_it_picked_and_inspect_says_why(capsys):
         ({"bridge": True, "shift": True}, "corrects the same error"),
         ({"bridge": True, "scheme": 2}, "sum of two normal"),
         ({"smooth": True, "refine": 4}, "sum of two normal"),
+        ({"antithetic": True, "scheme": 2}, "sum of two normal"),
+        ({"sobol": True, "scheme": 2}, "words of single steps"),
+        ({"sobol": True, "bits": 17}, "words of single steps"),
     ],
     ids=str,
 )
@@ -146,7 +190,9 @@ def test_options_that_do_not_combine(options, cause):
         design("barrier", **options)
 
 
-@pytest.mark.parametrize("options", [BRIDGE, SMOOTH, {"derivative": "spot"}], ids=str)
+@pytest.mark.parametrize(
+    "options", [BRIDGE, SMOOTH, {"antithetic": True}, {"derivative": "spot"}], ids=str
+)
 def test_cdf_refuses_what_keeps_only_the_mean(options):
     with pytest.raises(bitsde.InputError, match="distribution"):
         bitsde.cdf("barrier", interval=(0, 50), eps=0.1, **options)

@@ -99,6 +99,11 @@ def test_quantlib_values(name, values, eps):
     assert_value(name, quantlib_value(name, values), eps, parameters=values)
 
 
+def test_hestons_delta():
+    above, below = (quantlib_value("heston", {"spot": spot}) for spot in (100.1, 99.9))
+    assert_value("heston", (above - below) / 0.2, 2e-3, derivative="spot", auto=True)
+
+
 def test_a_heston_step_takes_eight_small_multipliers():
     built = design("heston").datapath.step
     widths = [arg.width for each in built.values if each.op == "mul" for arg in each.args]

@@ -2,6 +2,7 @@ import json
 import signal
 import subprocess
 import sys
+from itertools import count
 
 import pytest
 
@@ -50,12 +51,30 @@ def test_a_finished_run_goes_on_to_a_smaller_eps(tmp_path):
     assert abs(finer.value - finer.exact) < 4e-3
     sampled = 0
     for key in json.loads(file.read_text())["jobs"]:
-        _, level, *_, count = key.split()
-        sampled += int(count) << int(level)
+        _, level, *_, samples = key.split()
+        sampled += int(samples) << int(level)
     assert first.steps < sampled == finer.steps  # no sample was wasted or counted twice
     for earlier in (first, finer):
         again, jobs = counted(eps=earlier.eps, checkpoint=file)
         assert (essence(again), jobs) == (essence(earlier), 0)
+
+
+def test_sobol_points_resume_and_go_on_to_a_smaller_eps(tmp_path):
+    options, calls = {"auto": True, "seed": 1, "checkpoint": tmp_path / "run.json"}, count()
+
+    def interrupt(*_):
+        if next(calls) == 100:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        bitsde.estimate("ou", eps=2e-3, progress=interrupt, **options)
+    resumed, rest = counted(eps=2e-3, **options)
+    whole, jobs = counted(eps=2e-3, auto=True, seed=1)
+    assert (essence(resumed), rest) == (essence(whole), jobs - 100)
+    finer, _ = counted(eps=5e-4, **options)
+    assert abs(finer.value - finer.exact) < 3 * 5e-4
+    again, jobs = counted(eps=5e-4, **options)
+    assert (essence(again), jobs) == (essence(finer), 0)
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@ import pickle
 import random
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 
 import pytest
 from distributed import Client, LocalCluster
@@ -13,8 +14,8 @@ from bitsde.reference.kernels.samplers import Twin
 from support import design, scalar_problem
 
 
-def outcome(**options):
-    result = bitsde.estimate("ou", eps=2e-3, seed=11, **options)
+def outcome(problem="ou", **options):
+    result = bitsde.estimate(problem, eps=2e-3, seed=11, **options)
     return result.value, result.rmse, result.levels
 
 
@@ -30,7 +31,8 @@ class Unpunctual(ThreadPoolExecutor):
 def test_neither_the_executor_nor_the_order_of_answers_matters():
     spawn = multiprocessing.get_context("spawn")
     with Unpunctual(8) as threads, ProcessPoolExecutor(2, mp_context=spawn) as processes:
-        assert outcome(executor=threads) == outcome(executor=processes) == outcome(workers=1)
+        for run in (outcome, partial(outcome, "bm-max", auto=True)):
+            assert run(executor=threads) == run(executor=processes) == run(workers=1)
 
 
 def test_a_deep_graph_travels():
@@ -51,6 +53,8 @@ def test_a_dask_worker_may_die_in_the_middle_of_a_run():
                 cluster.workers[0].process.process._process.kill()
 
         assert outcome(scheduler=cluster.scheduler_address, progress=kill_one) == outcome(workers=1)
+        auto = partial(outcome, "bm-max", auto=True)
+        assert auto(scheduler=cluster.scheduler_address) == auto(workers=1)
         assert before - set(client.nthreads()) == set(killed) != set()
 
 

@@ -50,6 +50,7 @@ bench-fpga: setup
 
 bench: .venv/installed
 	$(BIN)/pip install -q -c versions.txt qmcpy==2.4
+	$(BIN)/python benchmarks/time_to_answer.py
 	$(BIN)/python benchmarks/cpu_speed.py
 	$(BIN)/python benchmarks/board_model.py
 

@@ -10,13 +10,11 @@ from functools import partial
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # every rival gets one core
 
 import numpy as np
-from libraries import qmcpy_asian, quantlib_european
 from rivals import numpy_kernel, tuned_kernel
 
 import bitsde
 
 LEVEL = 6
-RMSE = 3e-3
 ROUNDS = 40
 
 Moments = tuple[float, float]  # the mean and the variance
@@ -33,9 +31,11 @@ def rival(kernel: Callable[[int, int], Moments], samples: int) -> tuple[float, M
     return (samples << LEVEL) / seconds, moments
 
 
-def ours(samples: int, *, workers: int = 1, **options: object) -> tuple[float, Moments]:
+def ours(
+    samples: int, *, problem: str = "gbm-max", workers: int = 1, **options: object
+) -> tuple[float, Moments]:
     settings = {"levels": (LEVEL, LEVEL), "samples": samples, "seed": 1, "workers": workers}
-    (row,) = bitsde.levels("gbm-max", **settings, **options).levels
+    (row,) = bitsde.levels(problem, **settings, **options).levels
     return (samples << LEVEL) / row.seconds, (row.mean, row.variance)
 
 
@@ -66,19 +66,14 @@ def steps_per_second() -> None:
         print(f"| {name} | {' | '.join(cells)} | {moments[row][0]:.3e} |")
 
 
-def time_to_accuracy() -> None:
-    print(f"\n| Call, to RMSE {RMSE:g} | Their price | Their s | Our price | Our s | Ratio |")
-    print("|---" * 6 + "|")
-    for name, problem, library in (
-        ("European, QuantLib", "european", quantlib_european),
-        ("Asian, QMCPy", "asian", qmcpy_asian),
-    ):
-        estimate = partial(bitsde.estimate, problem, seed=1, workers=1)
-        estimate(eps=0.1)
-        our_seconds, result = timed(partial(estimate, eps=RMSE))
-        seconds, price = timed(partial(library, RMSE))
-        cells = f"{price:.3f} | {seconds:.1f} | {result.value:.3f} | {our_seconds:.2f}"
-        print(f"| {name} | {cells} | {seconds / our_seconds:.0f} |")
+def wide_problem() -> None:
+    print(f"\n| heston, level {LEVEL}: median | G steps/s of the twin | Of float | Ratio |")
+    print("|---" * 4 + "|")
+    for title, options in (("Default", {}), ("`--auto`", {"auto": True})):
+        run = partial(ours, 2**17, problem="heston", **options)
+        rates = [[run(backend=name)[0] for name in ("twin", "float")] for _ in range(ROUNDS)]
+        twin, reference = np.median(rates, axis=0) / 1e9
+        print(f"| {title} | {twin:.3g} | {reference:.3g} | {twin / reference:.2f} |")
 
 
 def whole_processes() -> None:
@@ -104,5 +99,5 @@ def whole_processes() -> None:
 
 if __name__ == "__main__":
     steps_per_second()
-    time_to_accuracy()
+    wide_problem()
     whole_processes()

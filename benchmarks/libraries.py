@@ -1,13 +1,53 @@
-"""Other libraries' Monte Carlo prices at S = K = 100, r = 0.05, σ = 0.2, T = 1, to a given RMSE."""
+"""Other libraries' prices of the built-in calls, to a given RMSE, by quasi-Monte Carlo."""
+
+import time
+from functools import partial
+from itertools import count
 
 import qmcpy
 import QuantLib as ql
 
-_PILOT_SAMPLES = 100_000
+import bitsde
 
 
-def quantlib_european(rmse: float) -> float:
-    """One exact step, which is QuantLib's best case: it has no bias to pay for."""
+def qmcpy_price(call: str, rmse: float) -> float:
+    """Multilevel, with 32 randomisations of Sobol' points and principal components."""
+    option = qmcpy.FinancialOption(
+        qmcpy.DigitalNetB2(replications=32, seed=1),
+        option=call,
+        volatility=0.2,
+        start_price=100,
+        strike_price=100,
+        interest_rate=0.05,
+        barrier_in_out="OUT",
+        barrier_price=85,
+        digital_payout=100,
+    )
+    return float(qmcpy.CubMLQMC(option, rmse_tol=rmse).integrate()[0])
+
+
+def quantlib_seconds(call: str, rmse: float) -> tuple[float, float]:
+    """The time and the price of one exact step with Sobol' points, which has no bias to pay for.
+
+    QuantLib gives such a price no error bar. So it is told the exact value, and is charged only for
+    the first of two runs in a row, of 2^k and 2^(k+1) points, that are within `rmse` of it.
+    """
+    option, engine = _quantlib_option(call)
+    runs: list[tuple[float, float]] = []
+    for power in count(8):
+        began = time.perf_counter()
+        option.setPricingEngine(engine(timeSteps=1, requiredSamples=2**power - 1, seed=1))
+        price = option.NPV()
+        runs.append((time.perf_counter() - began, price))
+        if sum(abs(each - bitsde.load(call).exact) < rmse for _, each in runs[-2:]) == 2:
+            break
+    return runs[-2]
+
+
+QUANTLIB_CALLS = ("european", "barrier")  # it samples no continuous average, minimum or digital
+
+
+def _quantlib_option(call: str) -> tuple[ql.Instrument, partial]:
     today, days = ql.Date(1, 1, 2025), ql.Actual365Fixed()
     ql.Settings.instance().evaluationDate = today
     process = ql.BlackScholesProcess(
@@ -15,26 +55,8 @@ def quantlib_european(rmse: float) -> float:
         ql.YieldTermStructureHandle(ql.FlatForward(today, 0.05, days)),
         ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), 0.2, days)),
     )
-    payoff = ql.PlainVanillaPayoff(ql.Option.Call, 100.0)
-    option = ql.VanillaOption(payoff, ql.EuropeanExercise(today + 365))
-
-    def price(samples: int) -> float:
-        settings = {"timeSteps": 1, "requiredSamples": samples, "seed": 1}
-        option.setPricingEngine(ql.MCEuropeanEngine(process, "pseudorandom", **settings))
-        return option.NPV()
-
-    # A pilot sets the count, as the engine's `requiredTolerance` is far slower on long runs.
-    price(_PILOT_SAMPLES)
-    return price(round(_PILOT_SAMPLES * (option.errorEstimate() / rmse) ** 2))
-
-
-def qmcpy_asian(rmse: float) -> float:
-    option = qmcpy.FinancialOption(
-        qmcpy.IIDStdUniform(seed=1),
-        option="ASIAN",
-        volatility=0.2,
-        start_price=100,
-        strike_price=100,
-        interest_rate=0.05,
-    )
-    return float(qmcpy.CubMLMC(option, rmse_tol=rmse).integrate()[0])
+    terms = ql.PlainVanillaPayoff(ql.Option.Call, 100.0), ql.EuropeanExercise(today + 365)
+    if call == "barrier":
+        option = ql.BarrierOption(ql.Barrier.DownOut, 85, 0, *terms)
+        return option, partial(ql.MCBarrierEngine, process, "lowdiscrepancy")
+    return ql.VanillaOption(*terms), partial(ql.MCEuropeanEngine, process, "lowdiscrepancy")

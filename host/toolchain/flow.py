@@ -129,13 +129,13 @@ def place_and_route(netlist: Netlist, device: str, clock_mhz: float, seed: int) 
         shutil.copy(netlist.folder / "top.json", folder)
         _, nextpnr, pack = _commands(netlist.files)
         nextpnr += ["--seed", str(seed), "--freq", str(clock_mhz), "--timing-allow-fail"]
-        # The usual placer takes very long to find room on a well-filled ECP5.
         used, available = netlist.usage("TRELLIS_FF")
-        if used > available / 3:
-            nextpnr += ["--placer", "static"]
-            with _top_module(folder) as module:
-                pin_multipliers(module, device)
+        with _top_module(folder) as module:
+            if used > available / 8:
                 localise_constants(module)
+            if used > available / 3:  # the usual placer would take very long to find room
+                nextpnr += ["--placer", "static"]
+                pin_multipliers(module, device)
         run_yowasp([*nextpnr, "--report", "report.json"], folder)
         (folder / "top.json").unlink()
         if fmax(folder) >= clock_mhz:

@@ -22,6 +22,7 @@ _SUMS = ("samples", "overflows", "sum", "sum_of_squares")
 _SQUARE = Stages(operand=1, products=1, terms=1, square=1)
 _TREE_LEVEL = Stages(operands=1, result=1)
 _TABLED_BITS = 10
+_MULTIPLIER_BITS = 18
 
 
 class MomentSums(wiring.Component):
@@ -77,7 +78,7 @@ class MomentSums(wiring.Component):
         A wide value is split as high·2^n + low, so that each product fits one multiplier.
         """
         value = registered(m, f"{name}_operand", value)  # this can sit beside the multipliers
-        split = len(value) - self.design.options.precision
+        split = len(value) - min(self.design.options.precision, _MULTIPLIER_BITS)
         if split <= 0:
             return registered(m, name, (value * value).as_unsigned())
         low, high = value[:split], value[split:].as_signed()

@@ -75,7 +75,7 @@ def _put_points(sobol: Sobol, job: Job, noise: int, rounds: np.ndarray) -> None:
     """Replace the leading draws of each path by the digits of its sample's point."""
     blocks, _, slots = rounds.shape
     paths = rounds.reshape(blocks, -1, draws_per_path(job.level), slots)
-    block, batch, draw, slot = np.indices(paths[:, :, : sobol.draws].shape, sparse=True)
+    block, batch, draw, slot = np.ix_(*map(np.arange, paths[:, :, : sobol.draws].shape))
     point = ((block * batches_per_block(job.level) + batch) * slots + slot) % 2**POINT_BITS
     unused = WORD_BITS - 2 * sobol.bits
     shift = generator.shifts(job)[noise * sobol.draws + draw] >> unused

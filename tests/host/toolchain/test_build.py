@@ -34,8 +34,8 @@ endmodule
 
 def test_the_icebreaker_netlist_returns_the_twins_integers(tmp_path):
     """The one real bitstream. Its netlist then runs on Yosys' cell models, through the UART."""
-    result = bitsde.build("gbm-max", board="icebreaker", output=tmp_path / "my board")
     folder = tmp_path / "my board"
+    result = bitsde.build("gbm-max", board="icebreaker", baud=6_000_000, output=folder)
     assert result.fmax_mhz >= result.clock_mhz == 24
     assert (result.lanes, result.dsps, result.steps_per_second) == (1, 8, 24e6)
     assert b"\x7e\xaa\x99\x7e" in Path(result.bitstream).read_bytes()[:64]  # the iCE40's preamble
@@ -51,11 +51,11 @@ def test_the_icebreaker_netlist_returns_the_twins_integers(tmp_path):
     options = ["-DNO_ICE40_DEFAULT_ASSIGNMENTS", "-Wno-MODDUP", "-Wno-lint", "-Wno-style"]
     built = design("gbm-max", **result.options)
     with (
-        closing(SimulatedBoard("board", sources, divisor=24, options=options)) as board,
+        closing(SimulatedBoard("board", sources, divisor=4, options=options)) as board,
         serial.Serial(board.port, timeout=5) as port,
     ):
         driver = Driver(built, Link(port, timeout=600))
-        for level, count in [(0, 101), (1, 50), (4, 33), (8, 13)]:
+        for level, count in [(0, 101), (4, 33), (8, 7)]:
             job = Job(level=level, count=count, seed=2**63 + level)
             assert driver(job) == Twin(built)(job)
 

@@ -17,15 +17,12 @@ from bitsde.compiler.problem import MAX_NOISES
 from bitsde.compiler.stepping.recurrence import EARLY, NOISE_WEIGHT, SWAPPED
 from bitsde.compiler.symbolic.graph import Node, value_of
 
-from .integer_source import statements, table_definitions
-
 BLOCKS_AT_ONCE = 16
 
 STEP = "INLINE Path step(Path path, const Coefficients *c, int first, const number *noise)"
 PAYOFF = "INLINE Outcome payoff(Path path, const Coefficients *c)"
 NODE = "INLINE number node_value(int64_t word, int height, int root)"
 NORMAL = "INLINE number normal_value(int64_t word)"
-_DIGITS = "INLINE uint32_t sobol_digits(int noise, int draw, int32_t point, uint32_t shift)"
 
 
 def c_file(name: str) -> str:
@@ -46,6 +43,7 @@ def assemble(
         "SWAPPED": SWAPPED,
         "SHIFTS": SHIFTS,
         "SOBOL_DRAWS": design.sobol.draws if design.sobol else 0,
+        "SOBOL_COLUMNS": _columns(design.sobol) if design.sobol else "",
         "POINT_BITS": POINT_BITS,
         "MAX_LEVEL": jobs.MAX_LEVEL,
         "SCHEME": 1 if isinstance(scheme, Scheme1) else 2,
@@ -56,16 +54,12 @@ def assemble(
     }
     header = "".join(f"#define {name} {value}\n" for name, value in defines.items())
     rest = ("work", "generator", "tables", f"scheme{defines['SCHEME']}", "paths")
-    digits = _digits(design.sobol) if design.sobol else ""
-    return "\n".join([header, c_file("arithmetic"), generated, digits, *map(c_file, rest)])
+    return "\n".join([header, c_file("arithmetic"), generated, *map(c_file, rest)])
 
 
-def _digits(sobol: Sobol) -> str:
-    cases = []
-    for noise, program in enumerate(sobol.programs):
-        body, outputs = statements(program, {name: name for name in program.ports})
-        cases.append(f"    if (noise == {noise}) {{\n{body}    return {outputs['digits']};\n}}\n")
-    return table_definitions(sobol.programs) + c_function(_DIGITS, "".join(cases), "0")
+def _columns(sobol: Sobol) -> str:
+    rows = (sobol.columns(j, draw) for j in range(sobol.noises) for draw in range(sobol.draws))
+    return ", ".join(f"{{{', '.join(map(str, row))}}}" for row in rows)
 
 
 def fine_constants(uniforms: Iterable[Node], text: Callable[[int, float], object]) -> str:

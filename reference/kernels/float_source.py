@@ -1,11 +1,8 @@
 """The C of the float64 reference: a design's recurrence, inside the kernel."""
 
-import math
 from collections.abc import Iterable, Mapping
-from functools import cache
 
 import numpy as np
-from scipy.special import ndtri
 
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.design import Design
@@ -23,6 +20,7 @@ from bitsde.compiler.symbolic.guards import guards_of
 from bitsde.compiler.symbolic.operations import OPERATIONS
 
 from .assembly import NODE, NORMAL, PAYOFF, STEP, assemble, c_function, c_structure, fine_constants
+from .polynomials import doubles, polynomials
 
 
 class FloatSource:
@@ -60,7 +58,7 @@ class FloatSource:
         else:
             scales = (node_scale(h, r) for h in range(jobs.MAX_LEVEL + 1) for r in (False, True))
             value = "scales[2 * height + root] * quantile(word, 0.5, WORD_BITS_AT(height))"
-            parts += [f"static const double scales[] = {{{_doubles(scales)}}};"]
+            parts += [f"static const double scales[] = {{{doubles(scales)}}};"]
             parts += [c_function(NODE, "", value)]
         defines = {
             "FINE_CONSTANTS": fine_constants(self.uniforms, lambda _, value: value.hex()),
@@ -68,7 +66,7 @@ class FloatSource:
             "TRUE_NORMALS": int(true_normals),
             "COEFFICIENTS": len(self.uniforms),
             "TOP_HEIGHT": jobs.MAX_LEVEL,
-            **_quantile_fit(),
+            **polynomials(),
         }
         self.text = assemble(design, defines, states, "\n".join(parts))
 
@@ -112,9 +110,7 @@ class FloatSource:
             texts = [text(arg) for arg in operation.c_arguments(apply, *node.args)]
             if operation.tabulated:
                 texts.append(f"{names[node]}_table")
-                lines.append(
-                    f"    static const double {texts[-1]}[] = {{{_doubles(node.data)}}};\n"
-                )
+                lines.append(f"    static const double {texts[-1]}[] = {{{doubles(node.data)}}};\n")
             if domain := operation.domain:
                 slack = self.design.touching_roots.get(node, 0) * FLOAT_ROUND_OFF
                 argument = f"{texts[-1]} + {slack!r}" if slack else texts[-1]
@@ -156,31 +152,13 @@ def _float_normal(scheme: Scheme1) -> str:
         case "polynomial":
             tables, magnitude = {}, "0"
             for each in approximations.polynomial_coefficients()[::-1]:
-                magnitude = f"(({magnitude}) * (1 - 2 * u) + {_doubles([each])}) * (1 - 2 * u)"
+                magnitude = f"(({magnitude}) * (1 - 2 * u) + {doubles([each])}) * (1 - 2 * u)"
         case _:
             return c_function(NORMAL, "", "quantile(word, 0.5, BITS)")
     lines = [
-        *(f"static const double {name}[] = {{{_doubles(row)}}};" for name, row in tables.items()),
+        *(f"static const double {name}[] = {{{doubles(row)}}};" for name, row in tables.items()),
         "const int64_t cells = (int64_t)1 << BITS, tail = MIN(word, cells - 1 - word);",
         f"const double u = (tail + 0.5) / cells, magnitude = {magnitude};",
     ]
     body = "".join(f"    {line}\n" for line in lines)
     return c_function(NORMAL, body, "tail == word ? -magnitude : magnitude")
-
-
-def _doubles(values: Iterable[float]) -> str:
-    return ", ".join(float(value).hex() for value in values)
-
-
-@cache
-def _quantile_fit() -> dict[str, str]:
-    """−Φ⁻¹(p) / s as a polynomial in 1/s, where s = √(−2 log p), for p from 2^−66 to ½."""
-    ends = [1 / math.sqrt(2 * bits * math.log(2)) for bits in (66, 1)]
-    series = np.polynomial.Chebyshev.interpolate(
-        lambda t: -t * ndtri(np.exp(-0.5 / t**2)), 30, domain=ends
-    )
-    offset, scale = series.mapparms()
-    return {
-        "QUANTILE_ARGUMENT(t)": f"({_doubles([offset])} + {_doubles([scale])} * (t))",
-        "QUANTILE_POLYNOMIAL": _doubles(np.polynomial.chebyshev.cheb2poly(series.coef)[::-1]),
-    }

@@ -24,6 +24,7 @@ _FORMULAS = {
     "select": "{0} ? {1} : {2}",
     "is_zero": "{0} == 0",
     "assume": "{0}",
+    "bit_length": "bit_length({0})",
 }
 
 

@@ -8,6 +8,7 @@ from bitsde.compiler.noise.scheme2 import DIRECT_BITS, DIRECT_HEIGHTS
 
 from .assembly import NODE, NORMAL, PAYOFF, STEP, assemble, c_function, c_structure, fine_constants
 from .integer_source import c_type, statements, table_definitions
+from .leading_zeros import with_counted_zeros
 
 
 def twin_source(design: Design) -> str:
@@ -16,11 +17,9 @@ def twin_source(design: Design) -> str:
     inputs = {name: f"path.{name}" for name in datapath.step.outputs} | {"first": "first"}
     inputs |= {f"noise{j}": f"noise[{j}]" for j in design.recurrence.noise_inputs}
     inputs |= {each.name: f"c->at[{i}]" for i, each in enumerate(datapath.coefficients)}
-    parts = [table_definitions([datapath.step, datapath.payoff, *scheme.tables])]
-    for signature, kind, program in (
-        (STEP, "Path", datapath.step),
-        (PAYOFF, "Outcome", datapath.payoff),
-    ):
+    step, payoff = with_counted_zeros(datapath.step), with_counted_zeros(datapath.payoff)
+    parts = [table_definitions([step, payoff, *scheme.tables])]
+    for signature, kind, program in ((STEP, "Path", step), (PAYOFF, "Outcome", payoff)):
         body, outputs = statements(program, inputs)
         parts.append(c_function(signature, body, c_structure(kind, outputs)))
 

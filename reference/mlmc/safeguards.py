@@ -31,6 +31,7 @@ _PREDICTING_LEVELS = 3
 _RATE_SPANS = 3, 5, 7  # the slowest decay over so many levels counts, as a fast one may be chance
 _PREDICTED_SHARE, _TELLING_SHARE = 0.8, 1 / 8
 _CONTINUOUS_RATE = 1.25  # of variances; those of a jump fall by ½, give or take their noise
+_SUDDEN_RATE = 2.75
 _SLOW_MEAN_ERROR = 1 / 8  # of the mean
 _BEYOND_THE_PUSH = 1e-9  # the probability of six standard deviations
 _VISITS = 32
@@ -165,9 +166,13 @@ class Safeguards:
         cross a barrier on the fine grid alone. A term that has met none of them looks certain. So
         it counts with what the levels below predict, as far as one missed sample explains that.
         Such a sample shrinks like √h once three levels have shown that the others do."""
-        floors = list(variances[:1])
+        floors, steady = list(variances[:1]), self._steady_decay(variances)
         for own, tally in zip(variances[1:], tallies[1:], strict=True):
-            decaying = floors[floors.index(max(floors)) :]
+            if len(floors) in steady:
+                floors.append(own)
+                continue
+            is_past = steady and len(floors) >= steady.stop
+            decaying = floors[steady.start if is_past else floors.index(max(floors)) :]
             rate = min(_rate(decaying[-span - 1 :]) for span in _RATE_SPANS)
             rate = min(max(rate / self.stride, decay.LEAST_RATE), 2)
             nearest = enumerate(reversed(decaying[-_PREDICTING_LEVELS:]), start=1)
@@ -179,6 +184,17 @@ class Safeguards:
                 hidden /= 2 ** (tally.level - self.first_level)
             floors.append(max(own, min(predicted, own + hidden / max(1, tally.moments.count))))
         return floors
+
+    def _steady_decay(self, variances: Sequence[float]) -> range:
+        """The first four of `variances` that fall, from each to the next, faster than a jump's and
+        no faster than a continuous functional's. Missed samples would give one sudden drop instead.
+        So these count as they are, and the levels below them say nothing of the rate."""
+        rates = [_rate(pair) / self.stride for pair in pairwise(variances)]
+        for first in range(len(rates) - _DECAYING_LEVELS + 1):
+            stretch = rates[first : first + _DECAYING_LEVELS]
+            if all(_CONTINUOUS_RATE < each < _SUDDEN_RATE for each in stretch):
+                return range(first, first + _DECAYING_LEVELS + 1)
+        return range(0)
 
     def samples_for_the_bias(self, levels: Sequence[Level], allowed: float) -> dict[Tally, float]:
         """Enough to tell whether the bias is below what is `allowed`.
@@ -219,6 +235,7 @@ class Safeguards:
         if tally.term != Term.MAIN:
             return 0.0
         below = [each.mean_square for each in levels[1:] if each.main.level < tally.level]
+        below = below[self._steady_decay(below).start :]
         shown = len(below) >= _DECAYING_LEVELS and all(below)
         beta = min(max(decay.least_rate(below, self.stride), 1), 2) if shown else 1
         halvings = (self.first_level + (tally.level - self.first_level) * beta) / 2

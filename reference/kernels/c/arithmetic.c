@@ -54,6 +54,13 @@ INLINE int32_t short_product_to_even(int32_t a, int32_t b, int bits) {
 #endif
 }
 
+/* From a float's exponent, which vectorises everywhere. With the bit after the leading one cleared,
+ * the conversion cannot round up to the next power of two. Zero gives -126. */
+INLINE int32_t bit_length(int32_t value) {
+    const union { float value; int32_t word; } converted = {value & ~(value >> 1)};
+    return (converted.word >> 23) - 126;
+}
+
 INLINE number halve(number value) { return value >> 1; }
 
 #else
@@ -77,8 +84,41 @@ INLINE double logarithm(double x) {
     return ratio * series + exponent * 0.6931471805599453;
 }
 
+#define HORNER(sum, x, ...)                                                        \
+    static const double polynomial[] = {__VA_ARGS__};                              \
+    double sum = 0;                                                                \
+    _Pragma("GCC unroll 64") for (size_t i = 0; i < sizeof polynomial / sizeof *polynomial; i++) \
+        sum = sum * (x) + polynomial[i]
+
+/* 2^n, for a number that holds the whole number n in its last bits. */
+#define WHOLE_OFFSET 0x1.8p52
+INLINE double power_of_two(double offset_whole) {
+    union { double value; uint64_t bits; } power = {offset_whole};
+    power.bits = (power.bits + 1023) << 52;
+    return power.value;
+}
+
+/* The power of two comes in two halves, so that the result overflows and underflows as libm's. */
+INLINE double exponential(double x) {
+    x = x > 710 ? 710 : x < -746 ? -746 : x;
+    const double whole = (x * 1.4426950408889634 + WHOLE_OFFSET) - WHOLE_OFFSET;
+    const double rest = (x - whole * 0x1.62e42feep-1) - whole * 0x1.a39ef35793c76p-33; /* log 2 */
+    const double half = whole * 0.5 + WHOLE_OFFSET, other_half = whole - (half - WHOLE_OFFSET);
+    HORNER(sum, rest, EXP_POLYNOMIAL);
+    return sum * power_of_two(half) * power_of_two(other_half + WHOLE_OFFSET);
+}
+
+INLINE double complementary_error(double x) {
+    const double share = 1 / (fabs(x) + ERFC_CENTRE), place = 1 - 2 * ERFC_CENTRE * share;
+    HORNER(sum, place, ERFC_POLYNOMIAL);
+    const double tail = sum * share * exponential(-x * x);
+    return x < 0 ? 2 - tail : tail;
+}
+
 /* The generated steps call these by libm's names. */
 #define log logarithm
+#define exp exponential
+#define erfc complementary_error
 #define fmin MIN
 #define fmax MAX
 
@@ -90,14 +130,11 @@ INLINE double as_double(uint64_t whole) {
 
 /* The normal quantile of (word + share) / 2^bits, from the nearer tail. */
 INLINE double quantile(int64_t word, double share, int bits) {
-    static const double polynomial[] = {QUANTILE_POLYNOMIAL};
     const double cells = (double)((int64_t)1 << bits), below = as_double(word) + share;
     const double above = (cells - as_double(word)) - share;
     const double s = sqrt(-2 * logarithm(MIN(below, above) / cells));
     const double x = QUANTILE_ARGUMENT(1 / s);
-    double sum = 0;
-#pragma GCC unroll 64
-    for (size_t i = 0; i < sizeof polynomial / sizeof *polynomial; i++) sum = sum * x + polynomial[i];
+    HORNER(sum, x, QUANTILE_POLYNOMIAL);
     return copysign(s * sum, below - above);
 }
 

@@ -44,9 +44,13 @@ static void put_points(Work *restrict work, int noise, int draw) {
     const int number = noise * SOBOL_DRAWS + draw;
     const uint32_t shift = work->shifts.z[number % 4][number / 4] >> (32 - 2 * BITS);
     uint32_t *restrict words = work->draws[noise].high;
+    static const uint32_t columns[][POINT_BITS] = {SOBOL_COLUMNS};
     EACH_PATH(i) {
-        const int32_t point = (work->first_point + work->place[i]) % (1u << POINT_BITS);
-        words[i] = sobol_digits(noise, draw, point, shift) << (32 - 2 * BITS);
+        const uint32_t point = work->first_point + work->place[i];
+        uint32_t digits = shift;
+#pragma GCC unroll 32
+        for (int bit = 0; bit < POINT_BITS; bit++) digits ^= columns[number][bit] & -(point >> bit & 1);
+        words[i] = digits << (32 - 2 * BITS);
     }
 }
 #endif

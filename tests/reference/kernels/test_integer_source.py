@@ -3,11 +3,16 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy.special import erfc
 
+from bitsde.compiler.integer.interpolation import normalise
 from bitsde.compiler.integer.program import Program, port, round_to_even, round_to_odd
 from bitsde.reference.kernels import runtime
 from bitsde.reference.kernels.assembly import c_file
 from bitsde.reference.kernels.integer_source import statements
+from bitsde.reference.kernels.leading_zeros import with_counted_zeros
+from bitsde.reference.kernels.polynomials import polynomials
+from bitsde.reference.models.interpreter import run
 
 # The operands' bits without the sign, and the bits rounded off: on both sides of each shortcut.
 SHAPES = [(17, 17, 11), (17, 17, 12), (17, 17, 13), (17, 17, 14), (24, 8, 10), (25, 8, 11)]
@@ -53,3 +58,33 @@ def test_rounded_products_in_c_are_exact(rounding, exact, portable, monkeypatch)
         found = np.empty(len(pairs), dtype=np.int64)
         compiled[f"rounded_{name}"](left.ctypes, right.ctypes, found.ctypes, len(pairs))
         assert found.tolist() == [exact(Fraction(int(x) * int(y), 2**bits)) for x, y in pairs]
+
+
+@pytest.mark.parametrize(("bits", "width", "stride"), [(31, 32, 2), (30, 30, 1), (5, 26, 2)])
+def test_counted_zeros_normalise_as_the_stages_do(bits, width, stride):
+    shifted, count = normalise(port("a", 0, 2**bits - 1), width, stride=stride)
+    staged = Program({"y": shifted << 6 | count})
+    counted = with_counted_zeros(staged)
+    assert "select" not in {value.op for value in counted.values}
+    body, outputs = statements(counted, {"a": "a[i]"})
+    source = HEADER + c_file("arithmetic") + FUNCTION.format(name=0, body=body, result=outputs["y"])
+    values = np.int32([each for n in range(bits) for each in (2**n - 1, 2**n, 2 ** (n + 1) - 1)])
+    found = np.empty(len(values), dtype=np.int64)
+    runtime.library(source).rounded_0(values.ctypes, None, found.ctypes, len(values))
+    assert np.array_equal(found, run(staged, {"a": values.astype(np.int64)})["y"])
+
+
+@pytest.mark.parametrize(
+    ("name", "expected", "points"),
+    [("exp", np.exp, np.linspace(-760, 720, 9999)), ("erfc", erfc, np.linspace(-30, 30, 9999))],
+)
+def test_the_float_kernels_functions(name, expected, points):
+    """The rounding of x² alone moves erfc by 10⁻¹³ in the far tail."""
+    header = "".join(f"#define {key} {text}\n" for key, text in polynomials().items())
+    source = header + HEADER.replace("FIXED 1", "FIXED 0") + c_file("arithmetic")
+    source += f"void apply(double *x, int n) {{ while (n--) x[n] = {name}(x[n]); }}"
+    points = np.append(points, [0, np.nan, np.inf, -np.inf])
+    found = points.copy()
+    runtime.library(source).apply(found.ctypes, len(found))
+    with np.errstate(over="ignore"):
+        assert found == pytest.approx(expected(points), rel=3e-13, abs=1e-300, nan_ok=True)

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from bitsde.compiler.dag import ordered
 from bitsde.compiler.problem import Problem
 from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence
-from bitsde.compiler.symbolic.graph import Node, value_of
+from bitsde.compiler.symbolic.graph import Node, evaluate, value_of
 
 from .pilot import PUSH, Pilot, parameter_values, pilot_nodes, run_pilot
 from .roots import FLOAT_ROUND_OFF, cancelling_terms
@@ -80,6 +81,8 @@ def find_ranges(problem: Problem, recurrence: Recurrence, *, max_level: int) -> 
     limits = _runaway_limits(recurrence, stable) if can_throw_off(recurrence, finest) else {}
     small = (near_zero(recurrence, finest) if limits else {}) | in_quiet_spans(finest, max_level)
     extents |= {node: replace(extents[node], typical=size) for node, size in small.items()}
+    for node, size in _magnified_sizes(recurrence, finest, max_level).items():
+        extents[node] = replace(extents[node], largest=max(extents[node].largest, size))
     increments = [node.args[1] for node in recurrence.step_nodes if node.op == "advance"]
     for node in increments:
         typical = extents[node].typical * share_left(node, finest, max_level)
@@ -123,6 +126,23 @@ def _extents(recurrence: Recurrence, pilots: list[Pilot]) -> dict[Node, Extent]:
             in_step.typical or min(float(typical), LARGEST_VALUE),
         )
     return extents
+
+
+def _magnified_sizes(recurrence: Recurrence, pilot: Pilot, max_level: int) -> dict[Node, float]:
+    """A bridge magnifies the gap to a barrier, which can grow with the level beyond what the pilot
+    saw. So the paths take one step of the last level, from their start and from their end."""
+    magnified = set[Node]()
+    for node in recurrence.step_nodes:
+        if node.op == "scaled" or not magnified.isdisjoint(node.args):
+            magnified.add(node)
+    inputs = pilot.inputs_before | {LEVEL.data: float(max(max_level, pilot.level))}
+    starts = {each.name: value_of(each.initial, inputs) for each in recurrence.variables}
+    steps = [evaluate(ordered(magnified), inputs | each) for each in (starts, {})]
+
+    def largest(values: Any) -> float:
+        return float(np.where(pilot.thrown | ~np.isfinite(values), 0, np.abs(values)).max())
+
+    return {node: max(largest(step[node]) for step in steps) for node in magnified}
 
 
 def _runaway_limits(recurrence: Recurrence, pilots: list[Pilot]) -> dict[str, float]:

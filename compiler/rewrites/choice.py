@@ -51,29 +51,36 @@ def _methods(problem: Problem, given: Mapping[str, Any], *, sums: bool) -> Itera
     """`sums` says that a coarse increment is the sum of two fine ones."""
     plain, order = euler_recurrence(problem), len(Names.of(given.get("derivative")))
     jumps = order > 1 or smoothed(plain).payoff != plain.payoff
-    if noise_commutes(problem):
-        if _milstein_helps(problem):
+    commutes = noise_commutes(problem)
+    if commutes:
+        if not _is_steep(problem) and not _is_additive(problem):
             yield Pick("method", "milstein", "the diffusion is smooth, and the noise commutes")
     elif sums and not (jumps or order or watchers(problem) or given.keys() & _MILSTEIN_OPTIONS):
         yield Pick("method", "milstein", "with antithetic paths, it needs no Lévy areas")
         yield Pick("antithetic", True, "the noise does not commute")
     if not given.get("shift") and not given.get("bridge"):
         may_bridge = sums and "bridge" not in given and problem.noises < MAX_NOISES
-        if may_bridge and (watchers(problem) or has_a_lone_average(problem)):
+        # A bridge's mean gains nothing beside a step of strong order ½, and an event that a
+        # condition sets off acts at the step's end whatever a bridge shows.
+        helps_mean = has_a_lone_average(problem) and commutes and not _is_steep(problem)
+        has_conditions = any(event.condition for event in problem.events)
+        if may_bridge and (watchers(problem) or helps_mean) and not has_conditions:
             yield Pick("bridge", True, "the result depends on the path between the steps")
         elif watchers(problem):
-            yield Pick("shift", True, "the path between the steps counts, with no bridges")
+            yield Pick("shift", True, "the path between the steps counts, and bridges do not suit")
     if sums and jumps:
         yield Pick("smooth", True, "the functional, or its derivative, jumps with a final value")
 
 
-def _milstein_helps(problem: Problem) -> bool:
+def _is_steep(problem: Problem) -> bool:
     """A root or a quotient in a diffusion is steep somewhere, and there Milstein gains nothing."""
+    nodes = ordered(entry for state in problem.states for entry in state.diffusion)
+    return any(n.args and not n.uniform and OPERATIONS[n.op].domain for n in nodes)
+
+
+def _is_additive(problem: Problem) -> bool:
     states, noises = problem.states, range(problem.noises)
-    nodes = ordered(entry for state in states for entry in state.diffusion)
-    steep = any(n.args and not n.uniform and OPERATIONS[n.op].domain for n in nodes)
-    additive = all(milstein_weight(each, states, j) == ZERO for each in states for j in noises)
-    return not steep and not additive
+    return all(milstein_weight(each, states, j) == ZERO for each in states for j in noises)
 
 
 def keeping_the_law(problem: Problem, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,8 +4,8 @@ The samples of one randomisation are not independent, so their variance says not
 The error bar comes from the scatter of the randomisations' means instead.
 """
 
+import math
 from dataclasses import dataclass, field, replace
-from statistics import variance
 
 from bitsde.compiler.interface.jobs import Job, Term
 from bitsde.compiler.interface.sums import Sums
@@ -53,7 +53,7 @@ class SobolTally(Tally):
             return 0.0
         if count < LEAST_RANDOMISATIONS or not own.variance:
             return 1.0
-        scatter = variance(self.means) * (count - 1) / (count - 3)
+        scatter = math.dist(self.means, [own.mean] * count) ** 2 / (count - 3)
         return max(scatter * self.size / own.variance, _ONE_SAMPLE / own.count)
 
     def samples_for(self, more: int) -> int:

@@ -106,6 +106,11 @@ def test_the_variances_fall_faster_than_eulers(name, options, least_rate):
     assert math.log2(coarse / fine) / 3 > least_rate
 
 
+def test_a_narrow_gap_does_not_overflow_on_the_last_level():
+    problem = scalar_problem(initial=0, value="exit_time(x, -0.2, 0.9)", top="horizon = 25")
+    assert not Twin(design(problem, auto=True))(Job(level=16, count=8, seed=1)).faults
+
+
 def test_antithetic_paths_keep_the_mean_and_cancel_the_levy_areas():
     """For dx = dV and dy = x dW, y's error is all Lévy area, and E[cos y] = 1 / √cosh(1)."""
     plain, both = (design(CLARK_CAMERON, scheme=1, antithetic=each) for each in (False, True))
@@ -145,6 +150,7 @@ def test_all_back_ends_agree(problem, picked):
         ("basket", {}, POINTS | MILSTEIN | PRECISE),
         ("digital", {"method": "euler"}, POINTS | SMOOTH | PRECISE),
         ("bm-max", {}, POINTS | BRIDGE | PRECISE),
+        ("neuron", {"sobol": False}, {"scheme": "1", "shift": True}),
         ("bm-max", {"scheme": 2}, {"shift": True}),
         ("bm-max", {"shift": True, "sobol": False}, {"scheme": "1"}),
     ],

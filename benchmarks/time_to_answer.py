@@ -17,7 +17,7 @@ import bitsde
 
 ACCURACIES = {"asian": 1e-4, "lookback": 3e-4, "barrier": 5e-4, "european": 1e-4, "digital": 5e-4}
 GILES_STEPS = {"asian": 116, "lookback": 534, "barrier": 506, "european": 335, "digital": 306}
-PATIENCE = 45  # seconds
+PATIENCE = 30  # seconds
 SEEDS = 7
 
 Outcome = tuple[float, float]  # the seconds and the price

@@ -20,7 +20,6 @@ from bitsde.compiler.fixed.wording import Wording
 from bitsde.compiler.integer.fixed_point import Fixed, quantise
 from bitsde.compiler.integer.program import port
 from bitsde.compiler.integer.timing import schedule_loop
-from bitsde.compiler.interface.jobs import Job, Term
 from bitsde.compiler.noise.bit_layout import batches_per_block
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import Scheme2
@@ -92,14 +91,6 @@ class Design:
     def sobol(self) -> Sobol | None:
         bits = self.scheme.bits_per_sample(0)
         return Sobol(bits, self.recurrence.noises) if self.options.sobol else None
-
-    def main_term(self, level: int) -> Term:
-        """The term with which an estimate samples `level`."""
-        return Term.SOBOL if self.sobol and level <= self.sobol.last_level else Term.MAIN
-
-    def takes_points(self, job: Job) -> bool:
-        """Whether the leading draws of `job` are Sobol' points."""
-        return self.options.sobol and job.term == Term.SOBOL
 
     @property
     def stride(self) -> int:

@@ -5,6 +5,7 @@ from enum import IntEnum
 
 from bitsde.base.exceptions import require_integer
 from bitsde.compiler.noise.bit_layout import WORD_BITS
+from bitsde.compiler.noise.sobol import Sobol
 
 MAX_LEVEL = 24
 MAX_COUNT = 2**32 - 1
@@ -18,6 +19,11 @@ class Term(IntEnum):
     MAIN = 0
     CORRECTION = 1
     SOBOL = 2  # one randomisation of the main term, in a design that has Sobol' points
+
+
+def main_term(sobol: Sobol | None, level: int) -> Term:
+    """The term with which an estimate samples `level`, given the design's Sobol' points."""
+    return Term.SOBOL if sobol and level <= sobol.last_level else Term.MAIN
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +52,11 @@ class Job:
     @property
     def has_coarse_path(self) -> bool:
         return self.coupled and self.level > 0
+
+    @property
+    def asks_for_points(self) -> bool:
+        """Whether the leading draws are Sobol' points, if the design has them."""
+        return self.term == Term.SOBOL
 
     @property
     def steps(self) -> int:

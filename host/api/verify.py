@@ -10,7 +10,7 @@ from bitsde.base.exceptions import require_integer
 from bitsde.base.option_kinds import Choice, Span, Switch, Whole
 from bitsde.base.option_names import named
 from bitsde.base.outputs import output_file
-from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.interface.jobs import Job, main_term
 from bitsde.compiler.options import MAX_CORE_LEVEL
 from bitsde.options import (
     DesignOption,
@@ -117,7 +117,8 @@ def verify(
     require_integer(f"{named('samples')}, up to level {last},", samples, 1, MAX_STEPS >> last)
     job = partial(Job, count=samples, seed=seed)
     jobs = [
-        job(level=n, term=design.main_term(n), coupled=n > design.coarsest_level) for n in numbers
+        job(level=n, term=main_term(design.sobol, n), coupled=n > design.coarsest_level)
+        for n in numbers
     ]
 
     from bitsde.sim.block_checks import block_benches

@@ -11,7 +11,7 @@ from bitsde.base.option_names import named
 from bitsde.base.outputs import PathLike, output_file
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.histogram import Bins
-from bitsde.compiler.interface.jobs import Term
+from bitsde.compiler.interface.jobs import Term, main_term
 from bitsde.compiler.interface.link_format import DEFAULT_BAUD
 from bitsde.compiler.interface.sums import Sampler
 from bitsde.link.driver import driver_for
@@ -111,7 +111,7 @@ class Backend:
         if not self.runs(level):
             return Level(Tally(self.reference, level, coupled=coupled, weight=_FLOAT_WEIGHT))
         main, sobol = Tally(self.sampler, level, coupled=coupled), self.design.sobol
-        if sobol and self.design.main_term(level) == Term.SOBOL:
+        if sobol and main_term(self.design.sobol, level) == Term.SOBOL:
             # True normals have more bits than the digits.
             points = None if self.on_cpu == self.reference else sobol.enumerating_points(level)
             main = SobolTally(self.sampler, level, coupled=coupled, enumerating_points=points)

@@ -54,7 +54,8 @@ def run_kernel(
     size *= 1 if values else max(1, _MOST_STEPS_AT_ONCE // (size << job.level))
     keys = [word for generator in range(2**GENERATOR_BITS) for word in job.key(generator)]
     long_draws = words_per_draw(design.scheme.draw_bits(job.level)) > 1
-    settings = [job.level, job.has_coarse_path, long_draws, design.takes_points(job)]
+    takes_points = design.options.sobol and job.asks_for_points
+    settings = [job.level, job.has_coarse_path, long_draws, takes_points]
     settings += [batches_per_block(job.level)]
     fine, coarse = np.append(fine, 0), np.append(coarse, 0)  # C has no empty arrays
     for done in range(0, job.count, size):

@@ -64,7 +64,7 @@ def _draws(design: Design, job: Job, noise: int) -> np.ndarray:
     count += _batches(design, job) * draws_per_path(job.level)
     per_draw = words_per_draw(design.scheme.draw_bits(job.level))
     rounds = _rounds(design, job, noise, count * per_draw).astype(np.uint64, order="C")
-    if design.sobol and design.takes_points(job):
+    if design.sobol and job.asks_for_points:
         _put_points(design.sobol, job, noise, rounds)
     if per_draw == 1:
         return rounds << WORD_BITS

@@ -10,6 +10,7 @@ from amaranth.lib import wiring
 
 from bitsde.base.cache import cached
 from bitsde.compiler.design import Design
+from bitsde.compiler.interface import stored_options
 from bitsde.hw.core.core import Core
 
 from .labels import datapath_labels
@@ -42,8 +43,9 @@ def cached_verilog(
     def build(folder: Path) -> None:
         (folder / f"{name}.v").write_text(to_verilog(make(), name))
 
-    # The design's hash ignores the names of states, but the Verilog shows them.
-    key = (name, design.digest, datapath_labels(design), variant, _gateware_version())
+    # The design's hash ignores the names of states and options without effect. The Verilog has both.
+    shown = datapath_labels(design), stored_options.encode(design.options, design.problem)
+    key = (name, design.digest, shown, variant, _gateware_version())
     return cached("verilog", key, build) / f"{name}.v"
 
 

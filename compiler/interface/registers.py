@@ -8,6 +8,7 @@ from bitsde.compiler.fixed.datapath import fault_names
 from bitsde.compiler.noise.bit_layout import WORD_BITS
 
 from .jobs import LEVEL_BITS, MAX_COUNT, STREAM_BITS, TERM_BITS, Job
+from .stored_options import OPTION_WORDS
 from .sums import Moments, Sums
 
 MAGIC = int.from_bytes(b"bsde")
@@ -67,6 +68,8 @@ class RegisterMap(Mapping[str, Register]):
         self._add("seed", 64, "The seed of the run.", writable=True)
         stream = f"The job's stream, with its term from bit {STREAM_BITS} up."
         self._add("stream", STREAM_BITS + TERM_BITS, stream, writable=True)
+        options = "The design options, in a code for bitsde's driver."
+        self._add("options", OPTION_WORDS * WORD_BITS, options)
 
         self._next = _RESULTS
         difference, faults = difference_bits(design), design.datapath.payoff.outputs["faults"]

@@ -1,5 +1,6 @@
 """`bitsde.program`: loads a bitstream with openFPGALoader."""
 
+import re
 import subprocess
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +23,8 @@ LOADER_BOARDS = {
 }
 _TIMEOUT = 600  # seconds; a large flash takes minutes
 _LOG_LINES = 10
+# openFPGALoader reports some failures with this word alone, and still exits with status 0.
+_FAILURE = re.compile(r"(?:^|[ \t]|\x1b\[\d+m)(?:FAIL|Fail)(?:\x1b\[0m)?[ \t\r]*$", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -61,20 +64,24 @@ def program(
         raise InputError(f"{path}: a bitstream for {board} ends in {suffix}")
     command = [require_tool("openFPGALoader"), "--board", name, f"--write-{memory}"]
     command += [f"--ftdi-serial={serial}"] if serial else []
+    succeeded, output = _run([*command, str(path.absolute())])
+    if succeeded and not _FAILURE.search(output):
+        return Programmed(str(path), board, memory)
+    lines = ["openFPGALoader failed:", *output.splitlines()[-_LOG_LINES:]]
+    if board == "icebreaker" and not flash:
+        needed = named("flash", True)
+        lines.append(f"Unless an iCEBreaker is rewired for SRAM loading, it needs {needed}.")
+    if board == "ecpix5-85-r03":
+        lines.append("This board needs a later openFPGALoader than 0.10.")
+    raise ToolError("\n".join(lines))
+
+
+def _run(command: list[str]) -> tuple[bool, str]:
+    """Whether the command ended in time and with status 0, and all that it printed."""
     try:
-        subprocess.run(
-            [*command, path.absolute()],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            timeout=_TIMEOUT,
-            check=True,
+        output = subprocess.check_output(
+            command, stdin=subprocess.DEVNULL, stderr=subprocess.STDOUT, timeout=_TIMEOUT
         )
-    except subprocess.SubprocessError as error:
-        output = (getattr(error, "output", None) or b"").decode(errors="replace")
-        lines = ["openFPGALoader failed:", *output.splitlines()[-_LOG_LINES:]]
-        if board == "icebreaker" and not flash:
-            needed = named("flash", True)
-            lines.append(f"Unless an iCEBreaker is rewired for SRAM loading, it needs {needed}.")
-        raise ToolError("\n".join(lines)) from None
-    return Programmed(str(path), board, memory)
+    except (subprocess.CalledProcessError, subprocess.TimeoutExpired) as error:
+        return False, (error.output or b"").decode(errors="replace")
+    return True, output.decode(errors="replace")

@@ -1,17 +1,20 @@
 """Checks that a device holds the design that a run wants, and explains any difference.
 
-A core reports only a hash of its design. To tell the user which options it was built with, the host
-compiles a few likely designs and compares their hashes.
+A core reports a hash of its design, and its options. The host compiles the problem with those, and
+the hash tells whether they are all that differs. A core of the first release reports no options, so
+the host tries a few likely ones.
 """
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import asdict, dataclass, replace
 from itertools import product
+from typing import Any
 
 from bitsde.base.exceptions import InputError, ToolError
-from bitsde.base.option_names import named
+from bitsde.base.option_names import named, spelt, spelt_as_flag
 from bitsde.compiler.design import Design, compile_design
+from bitsde.compiler.interface import stored_options
 from bitsde.compiler.interface.histogram import Bins
 from bitsde.compiler.interface.registers import ABORT, BUSY, IGNORED, START, RegisterMap
 from bitsde.compiler.options import MAX_CORE_LEVEL, Options
@@ -20,7 +23,6 @@ from bitsde.compiler.problem import Problem
 from .driver import Bus, identify
 
 _SMALL_PRECISION = 16  # fits the iCE40's multipliers
-_READ_FROM_DEVICE = ("max_level", "lanes")
 
 
 @dataclass(frozen=True)
@@ -45,21 +47,35 @@ class Wanted:
         if design.digest == digest:
             return design
 
-        options = replace(options, max_level=_max_level(bus, registers))
+        candidates = _stored(bus, registers, options)
+        if not (is_stored := bool(candidates)):
+            options = replace(options, max_level=_max_level(bus, registers))
+            candidates = list(_likely(options))
         for problem in dict.fromkeys([self.problem, design.problem]):
-            if built := next((d for d in _likely(problem, options) if d.digest == digest), None):
+            if built := next((each for each in candidates if _gives(problem, each, digest)), None):
                 _check_ranges(problem, design.problem.values)
-                advice = f"it was built with {_differences(built.options, design.options)}"
+                advice = f"it was built {_differences(problem, built, design.options, digest)}"
                 break
         else:
-            unknown = [each.name for each in fields(Options) if each.name not in _READ_FROM_DEVICE]
             advice = (
-                f"it has {named('max_level', options.max_level)}; check the problem, "
-                f"{', '.join(map(named, unknown))} and {named('parameters')} against its build"
+                "it was built from another problem, for other ranges of the parameters, or by "
+                "another release; build it anew"
+                if is_stored
+                else f"it has {named('max_level', options.max_level)}, and is too old to tell its "
+                "other options; check them and the problem against its build, or build it anew"
             )
         raise ToolError(
             f"the board holds design {digest}, but this run is design {design.digest}: {advice}"
         )
+
+
+def _stored(bus: Bus, registers: RegisterMap, asked: Options) -> list[Options]:
+    """The options that the core reports, if it has any."""
+    register = registers["options"].join(bus.read(registers["options"].addresses))
+    with suppress(InputError):
+        if stored := stored_options.decode(register, registers.design.problem):
+            return [replace(asked, **stored)]
+    return []
 
 
 def _max_level(bus: Bus, registers: RegisterMap) -> int:
@@ -81,13 +97,20 @@ def _max_level(bus: Bus, registers: RegisterMap) -> int:
     return 1
 
 
-def _likely(problem: Problem, options: Options) -> Iterator[Design]:
-    """The designs with `options` and the usual schemes and precisions, the most similar first."""
+def _likely(options: Options) -> Iterator[Options]:
+    """`options` with the usual schemes and precisions, the most similar first."""
     schemes = dict.fromkeys([options.scheme, "1", "2"])
     precisions = dict.fromkeys([options.precision, _SMALL_PRECISION, Options().precision])
     for scheme, precision in product(schemes, precisions):
         with suppress(InputError):
-            yield compile_design(problem, replace(options, scheme=scheme, precision=precision))
+            yield replace(options, scheme=scheme, precision=precision)
+
+
+def _gives(problem: Problem, options: Options, digest: str, **changes: Any) -> bool:
+    try:
+        return compile_design(problem, replace(options, **changes)).digest == digest
+    except InputError:
+        return False
 
 
 def _check_ranges(built: Problem, values: dict[str, float]) -> None:
@@ -100,7 +123,15 @@ def _check_ranges(built: Problem, values: dict[str, float]) -> None:
             )
 
 
-def _differences(built: Options, asked: Options) -> str:
-    names = (each.name for each in fields(Options))
-    differing = (name for name in names if getattr(built, name) != getattr(asked, name))
-    return " ".join(named(name, getattr(built, name)) for name in differing)
+def _differences(problem: Problem, built: Options, asked: Options, digest: str) -> str:
+    """Names the options that the run must change. It leaves out those that have no effect."""
+    words: dict[str, list[str]] = {"with": [], "without": []}
+    for name, value in asdict(built).items():
+        theirs = {name: getattr(asked, name)}
+        if theirs[name] == value or _gives(problem, built, digest, **theirs):
+            built = replace(built, **theirs)
+        elif value is False or value in (None, ()):
+            words["without"].append(named(name))
+        else:
+            words["with"].append(spelt(f"{name}={value!r}", spelt_as_flag(name, value)))
+    return " and ".join(" ".join([word, *names]) for word, names in words.items() if names)

@@ -7,7 +7,7 @@ from bitsde.base.option_names import named
 from bitsde.compiler.design import Design
 from bitsde.compiler.options import MAX_LANES
 from bitsde.hw.board.top import BoardTop, Pins
-from bitsde.hw.bus.baud import uart_divisor
+from bitsde.hw.bus.baud import check_bridge, uart_divisor
 from bitsde.hw.core.dispatcher import CLUSTER_LANES
 from bitsde.options import Progress
 
@@ -51,6 +51,8 @@ class BoardBuild:
             raise InputError(f"{board.name}: the resource {board.pins['clock']} has no Clock")
         wanted = clock_mhz or board.clock_mhz or self.family.clock_mhz
         self.pll = self.family.pll(reference.frequency / 1e6, wanted)
+        if board.bridge_baud:
+            check_bridge(baud, board.bridge_baud)
         self.divisor = uart_divisor(self.pll.mhz, baud)
 
     def with_lanes(self, lanes: int) -> Design:

@@ -21,6 +21,7 @@ class Board:
     platform: type
     pins: Mapping[str, str]
     clock_mhz: float | None = None
+    bridge_baud: int | None = None  # the highest rate of its USB bridge, if that is FTDI's
     constraints: str = ""  # added to the file that Amaranth writes
     options: Mapping[str, int] = field(default_factory=dict)  # defaults for the design
 

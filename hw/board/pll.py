@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 from amaranth import Instance, Module, Signal
@@ -22,13 +23,14 @@ class Dividers:
     output: int
     mhz: float
     oscillator_mhz: float
+    loop: int | None = None  # the divider of another output, if the loop runs through that one
 
 
 class Pll:
     """Chooses the setting whose output is nearest to `wanted_mhz`.
 
-    Among equally near ones it takes the highest comparison frequency, which has the least jitter,
-    and then the oscillator frequency closest to the middle of its range.
+    Among equally near ones it prefers a single output, then the highest comparison frequency, which
+    has the least jitter, and then the oscillator frequency closest to the middle of its range.
     """
 
     oscillator_range: tuple[float, float]
@@ -43,6 +45,7 @@ class Pll:
             settings,
             key=lambda each: (
                 round(abs(each.mhz - wanted_mhz), 6),
+                each.loop is not None,
                 each.input,
                 abs(each.oscillator_mhz - (low + high) / 2),
             ),
@@ -72,34 +75,45 @@ def _buffered(m: Module, pin: Any) -> Any:
 
 
 class Ecp5Pll(Pll):
+    """The loop runs through the divider of the first output. A frequency that is no multiple of the
+    comparison frequency comes from the second output, while the first only closes the loop."""
+
     oscillator_range = 400, 800
 
     def _settings(self) -> Iterator[Dividers]:
-        for divider, compared in self._inputs(128, 3.125, 400):
-            for feedback in range(1, 81):  # the loop runs through the output divider
-                if (mhz := compared * feedback) <= 400:
-                    yield from (Dividers(divider, feedback, n, mhz, mhz * n) for n in range(1, 129))
+        for divider, compared in self._inputs(128, 10, 400):
+            for multiple, output in product(range(1, 81), range(1, 129)):
+                oscillator = compared * multiple
+                feedback, loop = (1, multiple) if multiple % output else (multiple // output, None)
+                if (mhz := oscillator / output) <= 400:
+                    yield Dividers(divider, feedback, output, mhz, oscillator, loop)
 
     def add_to(self, m: Module, pin: Any, clock: Signal, locked: Signal) -> None:
+        dividers = self.dividers
+        outputs = {"CLKOP": (dividers.output, clock)}
+        if dividers.loop:
+            outputs = {"CLKOP": (dividers.loop, Signal(name="loop")), "CLKOS": outputs["CLKOP"]}
+        settings: dict[str, Any] = {}
+        for name, (divider, signal) in outputs.items():
+            settings |= {f"p_{name}_DIV": divider, f"p_{name}_CPHASE": (divider - 1) // 2}
+            settings |= {f"p_{name}_ENABLE": "ENABLED", f"o_{name}": signal}
         m.submodules.pll = Instance(
             "EHXPLLL",
             a_ICP_CURRENT="12",
             a_LPF_RESISTOR="8",
             a_MFG_ENABLE_FILTEROPAMP="1",
             a_MFG_GMCREF_SEL="2",
-            p_CLKI_DIV=self.dividers.input,
-            p_CLKFB_DIV=self.dividers.feedback,
-            p_CLKOP_DIV=self.dividers.output,
-            p_CLKOP_CPHASE=(self.dividers.output - 1) // 2,
-            p_CLKOP_ENABLE="ENABLED",
+            p_CLKI_DIV=dividers.input,
+            p_CLKFB_DIV=dividers.feedback,
             p_FEEDBK_PATH="CLKOP",
             p_OUTDIVIDER_MUXA="DIVA",
+            p_OUTDIVIDER_MUXB="DIVB",
             i_CLKI=_buffered(m, pin),
-            i_CLKFB=clock,
+            i_CLKFB=settings["o_CLKOP"],
             i_RST=0,
             i_STDBY=0,
-            o_CLKOP=clock,
             o_LOCK=locked,
+            **settings,
         )
 
 

@@ -17,6 +17,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.design import Design
+from bitsde.compiler.interface import stored_options
 from bitsde.compiler.interface.jobs import STREAM_BITS, Term
 from bitsde.compiler.interface.registers import ABORT, CYCLE_BITS, MAGIC, START, RegisterMap
 from bitsde.compiler.noise.bit_layout import words_per_draw
@@ -107,6 +108,7 @@ class Core(wiring.Component):
             m.d.comb += getattr(values, name).eq(getattr(moments, name))
         m.d.comb += [values.magic.eq(MAGIC), values.lanes.eq(design.options.lanes)]
         m.d.comb += values.design.eq(int(design.digest, 16))
+        m.d.comb += values.options.eq(stored_options.encode(design.options, design.problem))
 
         self._control(m, registers, start, abort, dispatcher.busy, settle)
         return m

@@ -57,3 +57,17 @@ def test_a_loader_that_fails_or_is_missing(capsys, loader):
     assert (failed.status, missing.status) == (1, 1)
     assert "no cable" in failed.err
     assert "openFPGALoader was not found" in missing.err
+
+
+@pytest.mark.parametrize(
+    ("printed", "status"),
+    [
+        ("Wait for CDONE FAIL\n", 1),
+        ("Loading to CRAM: [====  ] 40.00%%\r\nFail\n", 1),
+        ("Wait for CDONE \\033[31mFAIL\\033[0m\n", 1),
+        ("Open file /tmp/Fail/fail.bin DONE\nWait for CDONE DONE\n", 0),
+    ],
+)
+def test_a_failure_that_the_loader_only_prints(capsys, loader, printed, status):
+    loader.write_text(f"#!/bin/sh\nprintf '{printed}'\n")
+    assert command(capsys, "program", "top.bin", "--board", "icebreaker").status == status

@@ -13,7 +13,9 @@ from lines import BOARD, Noisy, Tapped
 
 import bitsde
 from bitsde.api.board_sim import board_sim
+from bitsde.compiler.interface import stored_options
 from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.interface.stored_options import decode
 from bitsde.compiler.interface.sums import Sums
 from bitsde.link import pool as link_pool
 from bitsde.link.port import SerialPort
@@ -131,7 +133,8 @@ def test_levels_reports_the_boards_lanes_and_cycles(capsys, board):
         ((), 1, "built with --max-level 7\n"),
         (("--max-level", 7, "--lanes", 3), 1, "built with --lanes 2\n"),
         (("--scheme", 1, "--precision", 16), 1, "with --scheme 2 --max-level 7 --precision 18\n"),
-        (("--max-level", 7, "--headroom", 2), 1, "it has --max-level 7; check the problem"),
+        (("--max-level", 7, "--headroom", 2, "--bits", 5), 1, "built with --headroom 0\n"),
+        (("--shift", "--fraction-bits", 20), 1, "level 7 and without --shift --fraction-bits\n"),
         (("--max-level", 7, "--set", "sigma=0.9"), 2, "sigma=0.9 lies outside [0.05, 0.4]"),
     ],
 )
@@ -163,8 +166,16 @@ def test_a_python_caller_is_told_keywords(board):
         bitsde.levels("gbm-max", **run)
     with pytest.raises(bitsde.ToolError, match=r"built with max_level=7$"):
         bitsde.levels("gbm-max", **run, port=board.port)
-    with pytest.raises(bitsde.ToolError, match=r"problem, .*scheme, .* headroom.* and parameters "):
-        bitsde.levels("gbm-max", **run, port=board.port, headroom=2)
+    with pytest.raises(bitsde.ToolError, match=r"built from another problem"):
+        bitsde.levels("ou", **run, port=board.port)
+
+
+def test_a_core_that_reports_no_options_is_still_driven_and_explained(capsys, board, monkeypatch):
+    """The first release's cores read 0 in the place of `options`."""
+    monkeypatch.setattr(stored_options, "decode", lambda _, problem, real=decode: real(0, problem))
+    assert levels(capsys, board.port, "--max-level", 7).status == 0
+    assert "with --scheme 2 --max-level 7\n" in levels(capsys, board.port, "--scheme", 1).err
+    assert "or build it anew" in levels(capsys, board.port, "--headroom", 2).err
 
 
 def test_a_port_that_is_missing_or_taken(capsys, board, tmp_path):

@@ -9,7 +9,6 @@ import serial
 
 import bitsde
 from bitsde.compiler.interface.jobs import Job
-from bitsde.hw.board.pll import Ecp5Pll, Ice40Pll, Series7Pll
 from bitsde.link.driver import Driver
 from bitsde.link.protocol import Link
 from bitsde.reference.kernels.samplers import Twin
@@ -144,6 +143,9 @@ def test_auto_fills_an_ecp5_and_backs_off_when_the_clock_is_missed(tmp_path, mon
         ("--board amaranth_boards.de0_cv:DE0CVPlatform", "uart"),
         ("--board ulx3s-85f --clock-mhz 900", "the nearest is 400"),
         ("--board icebreaker --baud 7000000", "--baud"),
+        ("--board ulx3s-85f --baud 4000000", "makes 3000000 baud at most"),
+        ("--board ulx3s-85f --baud 2500000", "the nearest --baud is 3000000 or 2000000"),
+        ("--board arty-a7 --baud 10000000", "the nearest --baud is 12000000 or 8000000"),
         ("--board arty-a7 --lanes auto", "--lanes auto"),
     ],
 )
@@ -156,17 +158,3 @@ def test_bad_options(capsys, tmp_path, arguments, message):
 def test_boards(capsys):
     names = [board["name"] for board in command(capsys, "boards", "--json").json["boards"]]
     assert names == ["arty-a7", "ecpix5-85", "icebreaker", "ulx3s-85f"]
-
-
-@pytest.mark.parametrize(
-    ("pll", "reference", "wanted", "dividers"),
-    [
-        (Ecp5Pll, 25, 100, (1, 4, 6)),
-        (Ecp5Pll, 25, 120, (5, 24, 5)),
-        (Ice40Pll, 12, 24, (1, 64, 32)),
-        (Series7Pll, 100, 100, (1, 12, 12)),
-    ],
-)
-def test_pll_settings(pll, reference, wanted, dividers):
-    found = pll(reference, wanted).dividers
-    assert (found.input, found.feedback, found.output, found.mhz) == (*dividers, wanted)

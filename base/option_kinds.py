@@ -8,7 +8,7 @@ An option is declared once, as an annotated parameter of a public call or field 
 import math
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from numbers import Real
@@ -233,6 +233,37 @@ class NamedNumbers(Option):
             return {name.strip(): _number(value)}
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
+
+
+class NamedLists(NamedNumbers):
+    """A dictionary of lists of numbers. On the command line, NAME=a,b,c adds an entry, and so does
+    NAME=A:B:STEP, which runs from A up to and with B."""
+
+    MOST = 10_000
+
+    def check(self, name: str, value: Any) -> None:
+        if value is not None and not hasattr(value, "items"):
+            raise InputError(f"{name} must be a dictionary of lists by name, not {value!r}")
+        for key, numbers in (value or {}).items():
+            is_list = isinstance(numbers, Collection) and not isinstance(numbers, str | Mapping)
+            if not is_list or not 0 < len(numbers) <= self.MOST:
+                raise InputError(f"{name} needs a list of 1 to {self.MOST:,} numbers for {key}")
+
+    def parse(self, text: str) -> dict[str, Any]:
+        name, equals, values = text.partition("=")
+        if not equals or values.count(":") not in (0, 2):
+            raise InputError(f"expected NAME=A:B:STEP or NAME=a,b,c, not {text!r}")
+        numbers = [_number(each) for each in values.split(":" if ":" in values else ",")]
+        return {name.strip(): self._steps(*numbers) if ":" in values else numbers}
+
+    def _steps(self, *ends_and_step: float) -> list[float]:
+        """In decimal, so that 0.1:0.3:0.1 ends on 0.3 exactly."""
+        first, last, step = (Decimal(repr(each)) for each in ends_and_step)
+        if not all(map(math.isfinite, ends_and_step)) or not step or (last - first) / step < 0:
+            raise InputError(f"steps of {step} do not lead from {first} to {last}")
+        if (count := int((last - first) / step * (1 + Decimal("1e-9"))) + 1) > self.MOST:
+            raise InputError(f"that makes over {self.MOST:,} values; take a larger step")
+        return [float(first + n * step) for n in range(count)]
 
 
 class Names(Option):

@@ -1,9 +1,11 @@
 """Checks the places that results go to, before any work is spent."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from .exceptions import InputError
+from .exceptions import InputError, ToolError
 
 PathLike = str | os.PathLike[str]
 
@@ -26,3 +28,12 @@ def output_file(file: PathLike) -> Path:
     if path.is_dir():
         raise InputError(f"{path} is a folder; name a file")
     return (output_folder(path.parent) / path.name).absolute()
+
+
+@contextmanager
+def writing(path: PathLike) -> Iterator[None]:
+    """Name `path` in any error, which that of a full disk would not."""
+    try:
+        yield
+    except OSError as error:
+        raise ToolError(f"cannot write {path}: {error.strerror or error}") from None

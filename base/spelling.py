@@ -18,6 +18,11 @@ def canonical(name: str) -> str:
     return unicodedata.normalize("NFKC", name)
 
 
+def printable(text: str) -> str:
+    """`text` without the control characters that a terminal or a plot would act on."""
+    return "".join(each if each.isprintable() else " " if each.isspace() else "?" for each in text)
+
+
 def decimal_advice(whole: str, rest: str) -> str:
     advice = f"use a decimal point: {whole}.{rest}"
     return f"{advice}, or no separator: {whole}{rest}" if len(rest) == 3 and int(whole) else advice

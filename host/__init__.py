@@ -18,6 +18,7 @@ from .api.levels import levels
 from .api.load import load
 from .api.program import program
 from .api.reproduce import reproduce
+from .api.sweep import sweep
 from .api.verify import verify
 from .api.verilog import verilog
 from .base.exceptions import InputError, ToolError
@@ -43,6 +44,7 @@ __all__ = [
     "load",
     "program",
     "reproduce",
+    "sweep",
     "verify",
     "verilog",
 ]

@@ -59,6 +59,15 @@ MaxStepsOption = Annotated[
         see="commands.md#back-ends",
     ),
 ]
+EpsOption = Annotated[float, Positive(metavar="E", help="The root mean square error to reach.")]
+CheckpointOption = Annotated[
+    PathLike | None,
+    File(
+        metavar="FILE",
+        help="Record the run in this file, and go on from what the file holds.",
+        see="scaling.md",
+    ),
+]
 WavesOption = Annotated[
     PathLike | None,
     File(metavar="FILE.vcd", bare="bitsde.vcd", help="Write the simulator's trace to this file."),

@@ -43,7 +43,7 @@ def cached_verilog(
     def build(folder: Path) -> None:
         (folder / f"{name}.v").write_text(to_verilog(make(), name))
 
-    # The design's hash ignores the names of states and options without effect. The Verilog has both.
+    # The Verilog holds the states' names and the options, and the design's hash does not.
     shown = datapath_labels(design), stored_options.encode(design.options, design.problem)
     key = (name, design.digest, shown, variant, _gateware_version())
     return cached("verilog", key, build) / f"{name}.v"

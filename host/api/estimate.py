@@ -1,11 +1,9 @@
 """`bitsde.estimate`: the expectation of a problem's functional."""
 
-from typing import Annotated
-
-from bitsde.base.option_kinds import File, Positive
-from bitsde.base.outputs import PathLike
 from bitsde.options import (
+    CheckpointOption,
     DesignOption,
+    EpsOption,
     MaxStepsOption,
     ProblemOption,
     ProgressOption,
@@ -25,18 +23,11 @@ from bitsde.sampling.record import Run
 def estimate(
     problem: ProblemOption,
     *,
-    eps: Annotated[float, Positive(metavar="E", help="The root mean square error to reach.")],
+    eps: EpsOption,
     algorithm: Algorithm,
     seed: SeedOption = None,
     max_steps: MaxStepsOption = None,
-    checkpoint: Annotated[
-        PathLike | None,
-        File(
-            metavar="FILE",
-            help="Record the run in this file, and go on from what the file holds.",
-            see="scaling.md",
-        ),
-    ] = None,
+    checkpoint: CheckpointOption = None,
     progress: ProgressOption = silent,
     where: BackendOptions,
     **options: DesignOption,

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from rich.console import Console
 from rich.table import Table
 
 from bitsde.base.option_names import spelt_as_flag
+from bitsde.base.spelling import printable
 from bitsde.options import Progress, silent
 
 _UNLIMITED_WIDTH = 1000  # a narrow terminal wraps a table, which is better than cutting its digits
@@ -46,7 +48,17 @@ def verdict(reason: str | None, warnings: Iterable[str] = ()) -> Status:
 
 
 def print_json(result: Any) -> None:
-    print(json.dumps(asdict(result), indent=2, allow_nan=False))
+    """A figure that is not a number becomes null."""
+
+    def entries(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        return {k: None if isinstance(v, float) and math.isnan(v) else v for k, v in pairs}
+
+    print(json.dumps(asdict(result, dict_factory=entries), indent=2, allow_nan=False))
+
+
+def digits_for(error: float) -> int:
+    """The decimals that show three figures of `error`."""
+    return min(15, max(0, 2 - math.floor(math.log10(error))))
 
 
 def print_line(text: str) -> None:
@@ -57,9 +69,9 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, left:
     """The first `left` columns hold text, the others numbers."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for index, heading in enumerate(headings):
-        table.add_column(heading, justify="left" if index < left else "right")
+        table.add_column(printable(heading), justify="left" if index < left else "right")
     for row in rows:
-        table.add_row(*row)
+        table.add_row(*map(printable, row))
     _console().print("", table, "", sep="\n")
 
 

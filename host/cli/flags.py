@@ -81,4 +81,8 @@ class _SetEnd(argparse.Action):
 
 class _AddEntry(argparse.Action):
     def __call__(self, parser: Any, namespace: Any, entry: Any, flag: str | None = None) -> None:
-        vars(namespace).setdefault(self.dest, {}).update(entry)
+        entries = vars(namespace).setdefault(self.dest, {})
+        for name in entry.keys() & entries.keys():
+            if isinstance(entry[name], list):  # a second list would silently drop the first
+                parser.error(f"{flag} {name} is given twice")
+        entries.update(entry)

@@ -1,4 +1,4 @@
-"""What `estimate`, `levels` and `cdf` do alike: run, print, then write the reports."""
+"""What `estimate`, `sweep`, `levels` and `cdf` do alike: run, print, then write the reports."""
 
 import argparse
 import sys

@@ -29,8 +29,8 @@ _LANES_PER_SUM = 8  # on the lowest levels, as few as one lane in this many may 
 Result = TypeVar("Result")
 
 
-class _Stopped(ToolError):
-    pass
+class Stopped(ToolError):
+    """The run has ended, through no fault of the device."""
 
 
 class _TimedLink(Link):
@@ -48,7 +48,7 @@ class _TimedLink(Link):
 
     def pause(self) -> None:
         if self._stop.is_set():
-            raise _Stopped("the run was stopped")
+            raise Stopped("the run was stopped")
         if self._late:
             raise ToolError(f"the core is still busy after {self._allowed:.0f} s; reset the board")
         self._late = time.monotonic() > self._deadline  # one more look, in case the host slept
@@ -64,18 +64,22 @@ class Device:
     def __init__(self, wanted: Wanted, port: Port, *, timeout: float = TIMEOUT) -> None:
         self._stop = threading.Event()
         self._link = _TimedLink(port, timeout, self._stop)
+        self.traffic = self._link.traffic
         self._driver: Driver | None = None
         self._bins = wanted.bins
         self._clock = 0.0  # the fastest seen, in Hz
         self.design = self._despite_resets(lambda: wanted.on(self._link))
         self._despite_resets(self._checked)
 
-    def __call__(self, job: Job) -> Sums:
+    def __call__(self, job: Job, design: Design | None = None) -> Sums:
         try:
-            return self._despite_resets(lambda: self._run(self._checked(), job))
-        except _Stopped:
+            sums = self._despite_resets(lambda: self._run(self._checked(), job, design))
+        except Stopped:
             self._link.write(RegisterMap(self.design)["control"].split(ABORT))
             raise
+        self.traffic.steps += job.steps
+        self.traffic.cycles += sums.cycles
+        return sums
 
     def stop(self) -> None:
         """Abort the job, from any thread."""
@@ -108,12 +112,12 @@ class Device:
             return bool((sums.below == Binned(twin, self._bins)(job).below).all())
         return sums == twin(job)
 
-    def _run(self, driver: Driver, job: Job) -> Sums:
+    def _run(self, driver: Driver, job: Job, design: Design | None = None) -> Sums:
         self._link.allow(
             _TIME_MARGIN * _most_clocks(self.design, job) / (self._clock or _SLOW_CLOCK)
         )
         began = time.perf_counter()
-        sums = driver(job)
+        sums = driver(job, design)
         self._clock = max(self._clock, sums.cycles / (time.perf_counter() - began))
         return sums
 

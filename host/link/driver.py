@@ -60,12 +60,13 @@ class Driver:
             self.bus.pause()
         return words
 
-    def __call__(self, job: Job) -> Sums:
+    def __call__(self, job: Job, design: Design | None = None) -> Sums:
+        """Run `job`. A `design` gives other values to the parameters of the same core."""
         with self._lock:
-            return self._run(job)
+            return self._run(job, RegisterMap(design) if design else self.registers)
 
-    def _run(self, job: Job) -> Sums:
-        self.bus.write(self.registers.job_writes(job))
+    def _run(self, job: Job, registers: RegisterMap) -> Sums:
+        self.bus.write(registers.job_writes(job))
         words = self._wait(self.registers.result_addresses)
         status, sums = self.registers["status"].join(words), self.registers.sums(words)
         if status & IGNORED or sums.moments.count != job.count:
@@ -90,8 +91,8 @@ class HistogramDriver(Driver):
         self._readout = Readout(registers, bins)
         bus.write(self._readout.writes)
 
-    def _run(self, job: Job) -> Counts:
-        sums, words = super()._run(job), self.bus.read(self._readout.addresses)
+    def _run(self, job: Job, registers: RegisterMap) -> Counts:
+        sums, words = super()._run(job, registers), self.bus.read(self._readout.addresses)
         below = self._readout.below(words, total=0 if job.has_coarse_path else job.count)
         return Counts(**vars(sums), samples=job.count, below=below)
 

@@ -53,7 +53,7 @@ class Wanted:
             candidates = list(_likely(options))
         for problem in dict.fromkeys([self.problem, design.problem]):
             if built := next((each for each in candidates if _gives(problem, each, digest)), None):
-                _check_ranges(problem, design.problem.values)
+                check_ranges(problem, design.problem.values)
                 advice = f"it was built {_differences(problem, built, design.options, digest)}"
                 break
         else:
@@ -113,11 +113,11 @@ def _gives(problem: Problem, options: Options, digest: str, **changes: Any) -> b
         return False
 
 
-def _check_ranges(built: Problem, values: dict[str, float]) -> None:
+def check_ranges(built: Problem, values: dict[str, float]) -> None:
     for each in built.parameters:
         if not each.holds(value := values[each.name]):
             raise InputError(
-                f"{named('parameters')}: {each.name}={value:g} lies outside "
+                f"{each.name}={value:g} lies outside "
                 f"[{each.low:g}, {each.high:g}], the range that the board's core was built for; "
                 "widen it in the problem file and build anew"
             )

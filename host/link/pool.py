@@ -9,16 +9,18 @@ from queue import SimpleQueue
 from bitsde.base.exceptions import InputError, ToolError, require_integer
 from bitsde.base.option_names import named
 from bitsde.base.outputs import PathLike
+from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.link_format import DEFAULT_BAUD
-from bitsde.compiler.interface.sums import Sums
+from bitsde.compiler.interface.sums import Sampler, Sums
 from bitsde.options import Progress
 from bitsde.reference.mlmc.hierarchy import Runner, Task
 
-from .device import Device
+from .device import Device, Stopped
 from .matching import Wanted
 from .port import SerialPort
 from .protocol import LinkError
+from .traffic import Traffic
 
 LEAST_BAUD, MOST_BAUD = 9600, 12_000_000
 
@@ -26,36 +28,46 @@ LEAST_BAUD, MOST_BAUD = 9600, 12_000_000
 class Pool:
     """A sampler that gives each job to the next free device.
 
-    The devices may differ in their number of lanes. `design` is that of the first one.
+    The devices may differ in their number of lanes. `design` is that of the first one. A device
+    that fails takes no more jobs, and the others run the one that it had.
     """
 
     def __init__(self, devices: dict[str, Device]) -> None:
         self.design = next(iter(devices.values())).design
+        self.failures: dict[str, str] = {}  # by the device's URL
         self._devices, self._free = devices, SimpleQueue[str]()
         for url in devices:
             self._free.put(url)
         self._threads = ThreadPoolExecutor(len(devices))
-        self._failure: ToolError | None = None
 
-    def __call__(self, job: Job) -> Sums:
-        url = self._free.get()
-        try:
-            if self._failure:  # fail at once, or each waiting job would run into a time-out
-                raise self._failure
-            with _naming(url):
-                return self._devices[url](job)
-        except ToolError as error:
-            self._failure = self._failure or error
-            raise
-        finally:
-            self._free.put(url)
+    @property
+    def traffic(self) -> Traffic:
+        return sum((device.traffic for device in self._devices.values()), Traffic())
+
+    def __call__(self, job: Job, design: Design | None = None) -> Sums:
+        while (url := self._free.get()) not in self.failures:
+            try:
+                return self._devices[url](job, design)
+            except Stopped:
+                raise
+            except ToolError as error:
+                self.failures[url] = f"{url}: {error}"
+            finally:
+                # The last device to fail goes back too, to tell every waiting job.
+                if url not in self.failures or len(self.failures) == len(self._devices):
+                    self._free.put(url)
+        self._free.put(url)
+        raise ToolError("; ".join(self.failures.values()))
 
     def beside(self, on_cpu: Runner, progress: Progress) -> Runner:
         """A runner that gives the pool's tasks to the devices, and all others to `on_cpu`."""
 
+        def is_ours(sampler: Sampler) -> bool:
+            return getattr(sampler, "func", sampler) is self  # a `partial` adds another design
+
         def run(tasks: list[Task]) -> list[Sums]:
-            ours = {self._threads.submit(self, job): job for who, job in tasks if who is self}
-            others = iter(list(on_cpu([task for task in tasks if task[0] is not self])))
+            ours = {self._threads.submit(who, job): job for who, job in tasks if is_ours(who)}
+            others = iter(list(on_cpu([task for task in tasks if not is_ours(task[0])])))
             done, total = 0, sum(job.steps for job in ours.values())
             progress("sampling on the board", done, total)
             for future in as_completed(ours):
@@ -63,7 +75,7 @@ class Pool:
                 done += ours[future].steps
                 progress("sampling on the board", done, total)
             results = (future.result() for future in ours)
-            return [next(results if who is self else others) for who, _ in tasks]
+            return [next(results if is_ours(who) else others) for who, _ in tasks]
 
         return run
 

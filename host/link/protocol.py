@@ -25,6 +25,8 @@ from bitsde.compiler.interface.link_format import (
     WRITE,
 )
 
+from .traffic import Traffic
+
 TIMEOUT = 5.0  # seconds without a reply, after which the device counts as gone
 
 _HEADER = struct.Struct("<HH")
@@ -72,7 +74,7 @@ class Link:
     """A `Bus` over `port`. Each write takes effect exactly once, or `DeviceReset` is raised."""
 
     def __init__(self, port: Port, *, timeout: float = TIMEOUT) -> None:
-        self.port, self.timeout = port, timeout
+        self.port, self.timeout, self.traffic = port, timeout, Traffic()
         self._tag = secrets.randbits(TAG_BITS)  # replies to an earlier host may be on their way
         self._received = b""
         self._patience = 1  # the number of empty reads before a request is sent again
@@ -120,11 +122,12 @@ class Link:
         """Send `request`, and again whenever the line falls silent, until its reply is there."""
         deadline, late_reads = time.monotonic() + self.timeout, 0
         silences, prompt, heard = 0, True, False
-        self.port.write(request)
+        self._send(request)
         while late_reads < _LATE_READS:
             late_reads += time.monotonic() > deadline
             # Ask only for bytes that are sure to come, or the read would last until its time-out.
             data = self.port.read(max(1, size + CHECK_BYTES + 1 - len(self._received)))
+            self.traffic.bytes_received += len(data)
             for reply in self._frames(data):
                 if _HEADER.unpack_from(reply)[1] == tag and len(reply) == size:
                     self._patience = 1 if prompt else self._patience
@@ -137,8 +140,13 @@ class Link:
                 silences, prompt = silences + 1, False
             if silences >= self._patience:
                 silences = 0
-                self.port.write(request)
+                self._send(request)
         raise LinkError(f"{'only garbled replies' if heard else 'no reply'} in {self.timeout:g} s")
+
+    def _send(self, request: bytes) -> None:
+        self.traffic.exchanges += 1
+        self.traffic.bytes_sent += len(request)
+        self.port.write(request)
 
     def _frames(self, data: bytes) -> list[bytes]:
         """The contents of the intact frames that `data` completes."""

@@ -1,7 +1,7 @@
 """Values with error bars, and the curves and panels in which they are plotted."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,8 @@ import numpy as np
 from bitsde.compiler.interface.sums import Moments
 
 DEVIATIONS = 1.96  # standard errors on each side of a 95 % confidence interval
+
+Records = Sequence[Mapping[str, object]]  # the rows of a table
 
 
 @dataclass(frozen=True)

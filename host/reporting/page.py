@@ -1,10 +1,10 @@
 """A report as one HTML page. It loads nothing and runs nothing."""
 
 import base64
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from html import escape
 
-from .curves import Panel
+from .curves import Panel, Records
 from .figures import drawn
 
 _PAGE = """\
@@ -36,9 +36,7 @@ img {{ width: 100%; }}
 {facts}
 </table>
 <h2>Plots</h2>
-<p>Bars are 95 % confidence intervals. P(ℓ) is the functional on a path of 2<sup>ℓ</sup> steps.
-P(ℓ) itself, the kurtosis, the consistency check and the comparison with float64 come from a few
-more samples, taken on the CPU in the back end's arithmetic.</p>
+<p>{note}</p>
 <div class="plots">
 {plots}
 </div>
@@ -47,13 +45,12 @@ more samples, taken on the CPU in the back end's arithmetic.</p>
 </html>
 """
 
-Records = Sequence[Mapping[str, object]]
-
 
 def page(
     title: str,
     notices: Iterable[str],
     facts: Mapping[str, object],
+    note: str,
     panels: Iterable[Panel],
     tables: Mapping[str, Records],
 ) -> str:
@@ -61,6 +58,7 @@ def page(
         title=escape(title),
         notices="\n".join(f'<p class="notice">{escape(each)}</p>' for each in notices),
         facts="\n".join(f"<tr>{_cell('th', k)}{_cell('td', v)}</tr>" for k, v in facts.items()),
+        note=escape(note),
         plots="\n".join(map(_image, panels)),
         tables="\n".join(_table(name, rows) for name, rows in tables.items() if rows),
     )

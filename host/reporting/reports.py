@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
-from bitsde.base.exceptions import InputError, ToolError
+from bitsde.base.exceptions import InputError
 from bitsde.base.option_groups import OptionGroup, declarations_of
 from bitsde.base.option_kinds import File
 from bitsde.base.option_names import named
-from bitsde.base.outputs import PathLike, output_file
+from bitsde.base.outputs import PathLike, output_file, writing
 from bitsde.options import Progress, silent
 from bitsde.public_calls import declarations_for, published
 from bitsde.sampling.record import Run
 
-_IN_USE = ("problem", "waves", "checkpoint")  # the files that no report may overwrite
+_IN_USE = ("problem", "waves", "checkpoint", "cases")  # the files that no report may overwrite
 _SUFFIXES = {"report": (".html", ".htm"), "plot": (".png", ".pdf", ".svg")}
 
 Result = TypeVar("Result")
@@ -61,16 +61,15 @@ class Reports:
     def write(self, run: Run[Any], progress: Progress) -> None:
         if not self._paths:
             return
-        from .content import Content
+        from .level_content import LevelContent
+        from .sweep_content import SweepContent
 
-        content = Content(run, progress)
+        content = (SweepContent if hasattr(run.result, "swept") else LevelContent)(run, progress)
         makers = {"csv": content.table, "report": content.report}
         for name, path in reversed(self._paths.items()):  # the quickest first
             made = content.plot(path.suffix[1:].lower()) if name == "plot" else makers[name]()
-            try:
+            with writing(path):
                 path.write_bytes(made)
-            except OSError as error:
-                raise ToolError(f"cannot write {path}: {error.strerror}") from None
 
 
 def reported(sample: Callable[..., Run[Result]]) -> Callable[..., Result]:

@@ -1,8 +1,9 @@
 """The back ends: each is a sampler for a design, together with the reference that corrects it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Annotated
 
 from bitsde.base.exceptions import InputError
@@ -13,9 +14,10 @@ from bitsde.compiler.design import Design
 from bitsde.compiler.interface.histogram import Bins
 from bitsde.compiler.interface.jobs import Term, main_term
 from bitsde.compiler.interface.link_format import DEFAULT_BAUD
-from bitsde.compiler.interface.sums import Sampler
+from bitsde.compiler.interface.sums import Sampler, Sums
 from bitsde.link.driver import driver_for
 from bitsde.link.matching import Wanted
+from bitsde.link.traffic import Traffic
 from bitsde.options import Progress, WavesOption
 from bitsde.problems.loading import ProblemLike, load
 from bitsde.reference.cdf.binning import Binned, Grouped
@@ -97,6 +99,26 @@ class Backend:
     on_cpu: Twin | Float  # gives the same samples as `sampler`
     reference: Float
     runner: Runner
+    tally: type[Tally] = field(default=Tally, kw_only=True)  # of an estimate's independent samples
+
+    @property
+    def traffic(self) -> Traffic | None:
+        """What has crossed the links so far, if the back end is a board."""
+        return getattr(self.sampler, "traffic", None)
+
+    @property
+    def warnings(self) -> list[str]:
+        failures = getattr(self.sampler, "failures", {}).values()
+        return [f"{each}; the other boards took its jobs" for each in failures]
+
+    def with_design(self, design: Design) -> "Backend":
+        """The same open back end for other values of the parameters, which its core must hold."""
+        design = replace(design, options=replace(design.options, lanes=self.design.options.lanes))
+        on_cpu = replace(self.on_cpu, design=design)
+        reference = replace(self.reference, design=design)
+        core: Callable[..., Sums] = self.sampler
+        sampler: Sampler = partial(core, design=design) if self.name in CLOCKED else on_cpu
+        return Backend(self.name, design, sampler, on_cpu, reference, self.runner)
 
     @property
     def rebuildable(self) -> bool:
@@ -109,8 +131,8 @@ class Backend:
 
     def level(self, level: int, coupled: bool) -> Level:
         if not self.runs(level):
-            return Level(Tally(self.reference, level, coupled=coupled, weight=_FLOAT_WEIGHT))
-        main, sobol = Tally(self.sampler, level, coupled=coupled), self.design.sobol
+            return Level(self.tally(self.reference, level, coupled=coupled, weight=_FLOAT_WEIGHT))
+        main, sobol = self.tally(self.sampler, level, coupled=coupled), self.design.sobol
         if sobol and main_term(self.design.sobol, level) == Term.SOBOL:
             # True normals have more bits than the digits.
             points = None if self.on_cpu == self.reference else sobol.enumerating_points(level)
@@ -118,7 +140,9 @@ class Backend:
         if self.on_cpu == self.reference:
             return Level(main)
         correction = Correction(self.reference, self.on_cpu)
-        return Level(main, Tally(correction, level, Term.CORRECTION, coupled, _CORRECTION_WEIGHT))
+        return Level(
+            main, self.tally(correction, level, Term.CORRECTION, coupled, _CORRECTION_WEIGHT)
+        )
 
     def distribution_level(self, bins: Bins, level: int, coupled: bool) -> DistributionLevel:
         """A level of histograms. `bins` must be those that the back end was opened with."""

@@ -15,6 +15,7 @@ from bitsde.compiler.design import Design
 from bitsde.compiler.interface.histogram import Bins
 from bitsde.compiler.interface.jobs import Job, Term
 from bitsde.compiler.rewrites.choice import keeping_the_law
+from bitsde.link.traffic import Traffic
 from bitsde.options import Progress, design_for, seed_or_fresh
 from bitsde.problems.loading import ProblemLike, load
 from bitsde.provenance import provenance
@@ -103,6 +104,7 @@ class Distribution:
     options: dict[str, Any]
     parameters: dict[str, float]
     version: str
+    link: Traffic | None = None
 
 
 def run_cdf(
@@ -169,6 +171,7 @@ def run_cdf(
         converged=reason is None,
         reason=reason,
         warnings=warnings
+        + opened.warnings
         + _warnings(estimator, opened, high)
         + _layers(density.unresolved, points),
         overflows=sum(tally.sums.overflows for tally in tallies),
@@ -181,6 +184,7 @@ def run_cdf(
         backend=opened.name,
         design=opened.design.digest,
         seconds=time.perf_counter() - began,
+        link=opened.traffic,
         **provenance(opened.design),
     )
     return Run(result, opened.design)

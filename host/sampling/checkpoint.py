@@ -12,21 +12,28 @@ import json
 import os
 import time
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
-from fractions import Fraction
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from bitsde.base.exceptions import InputError
-from bitsde.base.outputs import PathLike, output_file
+from bitsde.base.outputs import PathLike, output_file, writing
 from bitsde.compiler.design import Design
-from bitsde.compiler.interface.jobs import Job
-from bitsde.compiler.interface.sums import Moments, Sums
-from bitsde.compiler.options import Options
+from bitsde.compiler.interface.sums import Sums
 from bitsde.options import seed_or_fresh
 from bitsde.reference.mlmc.hierarchy import Level, Runner, Tally, Task
 from bitsde.reference.mlmc.sobol_tally import SobolTally
 
 from .backends import Backend
+from .stored_runs import (
+    core_name,
+    decode,
+    encode,
+    identity,
+    job_name,
+    require_the_same_run,
+    term_name,
+)
 
 FORMAT, VERSION = "bitsde checkpoint", 1
 _RULES = 2  # goes up whenever the estimator would ask for other jobs than before
@@ -40,7 +47,7 @@ class Checkpoint:
         self, file: PathLike, design: Design, backend: str | None, eps: float, seed: int | None
     ) -> None:
         self.path, self.eps, self._saved_at = output_file(file), eps, 0.0
-        run = _identity(design, backend)
+        run = identity(design, backend)
         self._content: dict[str, Any] = {"format": FORMAT, "version": VERSION, "run": run}
         self._content |= {"seed": seed_or_fresh(seed), "finished": [], "jobs": {}}
         if self.path.exists() and self.path.stat().st_size:
@@ -53,7 +60,7 @@ class Checkpoint:
         self.warnings = [
             f"the samples in {self.path.name} were taken on another time grid or with other number "
             "formats, so they are set aside and the run starts afresh"
-        ] * bool(stored and _core(design) not in stored)
+        ] * bool(stored and core_name(design) not in stored)
         settled = [each["terms"] for each in self._content["settled"] if each["eps"] == eps]
         self.is_settled = bool(settled) and not self.warnings  # finished at this ε, by other rules
         self._start = self._starting_sums(settled)
@@ -71,9 +78,9 @@ class Checkpoint:
         streams: dict[str, dict[int, Sums]] = {}
         for key in sorted(self._content["jobs"], key=lambda key: int(key.split()[-1])):
             term, stream, _ = key.rsplit(maxsplit=2)
-            streams.setdefault(term, {})[int(stream)] = _decode(self._content["jobs"][key])
+            streams.setdefault(term, {})[int(stream)] = decode(self._content["jobs"][key])
         inherited = {
-            term: {"jobs": max(jobs) + 1, **_encode(sum(jobs.values(), Sums()))}
+            term: {"jobs": max(jobs) + 1, **encode(sum(jobs.values(), Sums()))}
             for term, jobs in streams.items()
         }
         settled = list(self._content["finished"])
@@ -92,54 +99,44 @@ class Checkpoint:
             raise InputError(
                 f"{self.path} needs a later bitsde: it has version {content['version']}"
             )
-        stored = _sampling_options(Options()) | content["run"]  # an absent option has its default
-        differing = [key for key in stored if run.get(key) != stored[key]]
-        differing += ["seed"] * (seed not in (None, content["seed"]))
-        if differing:
-            raise InputError(
-                f"{self.path} is the checkpoint of another run: not the same "
-                f"{', '.join(differing)}; name a new file"
-            )
+        require_the_same_run(self.path, content, run, seed)
         return content
 
     def _save(self) -> None:
         """The file is replaced in one step, so a kill leaves either the old one or the new."""
-        partial = self.path.with_name(f".{self.path.name}.{os.getpid()}")
-        with partial.open("w") as file:
+        draft = self.path.with_name(f".{self.path.name}.{os.getpid()}")
+        with writing(self.path), draft.open("w") as file:
             json.dump(self._content | {"check": _check(self._content)}, file)
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(self.path)
+        draft.replace(self.path)
         self._saved_at = time.monotonic()
 
     def around(self, backend: Backend) -> Backend:
         """`backend`, changed to record each job and to skip those that the file holds."""
-        runner = self._remembering(backend.runner, _core(backend.design))
+        runner = self._remembering(backend.runner, core_name(backend.design))
         return _Continued(**vars(replace(backend, runner=runner)), start=self._start)
 
     def _remembering(self, runner: Runner, core: str) -> Runner:
-        journal = self._content["jobs"]
-
-        def key(job: Job) -> str:
-            return f"{_term(core, job)} {job.stream} {job.count}"
+        journal, key = self._content["jobs"], partial(job_name, core)
 
         def run(tasks: list[Task]) -> Iterator[Sums]:
             missing = [task for task in tasks if key(task[1]) not in journal]
             try:
                 for (_, job), sums in zip(missing, runner(missing), strict=True):
-                    journal[key(job)] = _encode(sums)
+                    journal[key(job)] = encode(sums)
                     if time.monotonic() > self._saved_at + _SECONDS_BETWEEN_SAVES:
                         self._save()
             except BaseException:
                 self._save()
                 raise
-            return (_decode(journal[key(job)]) for _, job in tasks)
+            return (decode(journal[key(job)]) for _, job in tasks)
 
         return run
 
     def finish(self, design: Design, tallies: list[Tally]) -> None:
         """Store the final sums, from which a run to a smaller ε can start."""
-        terms = {_term(_core(design), t): _state(t) for t in tallies}
+        terms = {term_name(core_name(design), t): _state(t) for t in tallies}
         others = [each for each in self._content["finished"] if each["eps"] != self.eps]
         self._content["finished"] = [*others, {"eps": self.eps, "terms": terms}]
         self._save()
@@ -154,60 +151,19 @@ class _Continued(Backend):
     def level(self, level: int, coupled: bool) -> Level:
         fresh = super().level(level, coupled)
         for tally in fresh.tallies:
-            if entry := self.start.get(_term(_core(self.design), tally)):
-                tally.sums, tally.jobs = _decode(entry), entry["jobs"]
+            if entry := self.start.get(term_name(core_name(self.design), tally)):
+                tally.sums, tally.jobs = decode(entry), entry["jobs"]
                 if isinstance(tally, SobolTally):
                     tally.means, tally.set_aside = list(entry["means"]), entry["set_aside"]
         return fresh
 
 
 def _state(tally: Tally) -> dict[str, Any]:
-    state = {"jobs": tally.jobs, **_encode(tally.sums)}
+    state = {"jobs": tally.jobs, **encode(tally.sums)}
     if isinstance(tally, SobolTally):
         state |= {"means": tally.means, "set_aside": tally.set_aside}
     return state
 
 
-def _identity(design: Design, backend: str | None) -> dict[str, Any]:
-    """All that decides a job's result, apart from the seed."""
-    problem = design.problem
-    equations = repr((problem.duration, problem.states, problem.value, *problem.events))
-    options = _sampling_options(design.options)
-    return {
-        "problem": hashlib.sha256(equations.encode()).hexdigest(),
-        "parameters": {each.name: [each.value, each.low, each.high] for each in problem.parameters},
-        "arithmetic": "float" if backend == "float" or options["scheme"] == "normal" else "fixed",
-        **options,
-    }
-
-
-def _sampling_options(options: Options) -> dict[str, Any]:
-    """The design options on which samples depend, in the form in which JSON returns them."""
-    return json.loads(json.dumps({k: v for k, v in asdict(options).items() if k != "lanes"}))
-
-
-def _core(design: Design) -> str:
-    """The name of a core in the file. A run tries several cores if it starts again."""
-    return replace(design, options=replace(design.options, lanes=1)).digest
-
-
-def _term(core: str, of: Job | Tally) -> str:
-    return f"{core} {of.level} {int(of.term)} {int(of.coupled)}"
-
-
 def _check(content: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
-
-
-def _encode(sums: Sums) -> dict[str, Any]:
-    return {
-        "moments": [str(power) for power in sums.moments.powers],
-        "reference": [str(power) for power in sums.reference.powers],
-        "overflows": sums.overflows,
-        "faults": sorted(sums.faults),
-    }
-
-
-def _decode(entry: dict[str, Any]) -> Sums:
-    own, reference = (Moments(tuple(map(Fraction, entry[k]))) for k in ("moments", "reference"))
-    return Sums(own, entry["overflows"], frozenset(entry["faults"]), reference)

@@ -2,16 +2,20 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from functools import partial
 from operator import attrgetter
 from typing import Any
 
 from bitsde.base.exceptions import InputError
 from bitsde.base.option_names import named
 from bitsde.base.outputs import PathLike
+from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.sums import Moments
+from bitsde.link.traffic import Traffic
 from bitsde.options import Progress, design_for, seed_or_fresh, silent
 from bitsde.problems.loading import ProblemLike
 from bitsde.provenance import provenance
@@ -72,6 +76,7 @@ class Estimate:
         options: The design options in force at the end of the run, after any restart.
         parameters: The value of each of the problem's parameters.
         version: The release of bitsde.
+        link: On a board, the exchanges, bytes, steps and clock cycles that the run took there.
 
     Example:
         >>> result = bitsde.estimate("ou", eps=0.05, seed=1)
@@ -103,6 +108,7 @@ class Estimate:
     options: dict[str, Any] = field(default_factory=dict)
     parameters: dict[str, float] = field(default_factory=dict)
     version: str = ""
+    link: Traffic | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A stored pickle may lack the fields that have defaults."""
@@ -129,49 +135,75 @@ def run_estimate(
     if checkpoint and algorithm.planned:
         raise InputError(f"{algorithm} has no {named('checkpoint')}: each ε has its own plan")
     options, where = algorithm.design_options(eps, options), algorithm.backend_options(where)
-    design, warnings = from_a_stable_level(design_for(problem, options)), dict[str, str]()
-    free_precision = "precision" not in options and options.get("fraction_bits") is None
-    any_lanes = "lanes" not in options
+    design = from_a_stable_level(design_for(problem, options))
     journal = Checkpoint(checkpoint, design, where.backend, eps, seed) if checkpoint else None
-    seed = journal.seed if journal else seed_or_fresh(seed)
     advice = None if algorithm.planned else advice_on_auto(design, options)
-    progress = advising(progress, advice, where.backend)
-    while True:
-        with open_backend(design, where, progress, problem, any_lanes=any_lanes) as opened:
-            policy = RetryPolicy(design, eps, opened.rebuildable, free_precision)
-            backend = journal.around(opened) if journal else opened
-            estimator = _estimator(algorithm, backend, policy, seed, max_steps)
-            if journal and journal.is_settled and isinstance(estimator, AdaptiveEstimator):
-                reason = estimator.recall(eps)
-            else:
-                reason = estimator.reach(eps)
-        if not (retry := policy.after(estimator.sampled_levels)):
-            break
-        design, warnings[retry.kind] = retry.design, retry.warning
-    if journal:
-        journal.finish(design, estimator.sampled)
-    seconds, name = time.perf_counter() - began, algorithm.algorithm
-    notes = [*(journal.warnings if journal else []), *warnings.values()]
-    if reason:
-        reason = "; ".join(filter(None, [reason, *cures(estimator.pilot, design), advice]))
-    elif advice and is_slow(estimator.steps, opened.name):
-        notes.append(advice)
-    result = _result(estimator, name, opened, eps, reason, notes, seconds)
-    return Run(result, opened.design)
+    progress, any_lanes = advising(progress, advice, where.backend), "lanes" not in options
+    opener = partial(
+        open_backend, where=where, progress=progress, problem=problem, any_lanes=any_lanes
+    )
+    seed = journal.seed if journal else seed_or_fresh(seed)
+    goal = Goal(eps, algorithm, seed, max_steps, has_free_precision(options), advice)
+    return goal.reach(design, opener, began, journal)
 
 
-def _estimator(
-    algorithm: Algorithm, backend: Backend, policy: RetryPolicy, seed: int, max_steps: float | None
-) -> Estimator:
-    limit = STEP_LIMITS[backend.name]
+def has_free_precision(given: Mapping[str, Any]) -> bool:
+    return "precision" not in given and given.get("fraction_bits") is None
 
-    def stop(tallies: list[Tally]) -> bool:
-        spoilt = bool(faults(tallies)) and estimator.steps > limit * TRIAL_SHARE
-        return spoilt or policy.after(estimator.sampled_levels) is not None
 
-    trial_steps = math.inf if max_steps else limit * TRIAL_SHARE
-    estimator = algorithm.estimator(backend, seed, max_steps or limit, trial_steps, stop)
-    return estimator
+@dataclass(frozen=True)
+class Goal:
+    """What an estimate is to do, whatever its design and its back end."""
+
+    eps: float
+    algorithm: Algorithm
+    seed: int
+    max_steps: float | None
+    free_precision: bool  # whether the run may raise the precision
+    advice: str | None  # for a run that is slow or fails
+
+    def reach(
+        self,
+        design: Design,
+        opener: Callable[[Design], AbstractContextManager[Backend]],
+        began: float,
+        journal: Checkpoint | None = None,
+    ) -> Run[Estimate]:
+        """`opener` gives the back end for `design`, and for any design that takes its place."""
+        eps, advice, warnings = self.eps, self.advice, dict[str, str]()
+        while True:
+            with opener(design) as opened:
+                policy = RetryPolicy(design, eps, opened.rebuildable, self.free_precision)
+                estimator = self._estimator(journal.around(opened) if journal else opened, policy)
+                if journal and journal.is_settled and isinstance(estimator, AdaptiveEstimator):
+                    reason = estimator.recall(eps)
+                else:
+                    reason = estimator.reach(eps)
+            if not (retry := policy.after(estimator.sampled_levels)):
+                break
+            design, warnings[retry.kind] = retry.design, retry.warning
+        if journal:
+            journal.finish(design, estimator.sampled)
+        seconds, name = time.perf_counter() - began, self.algorithm.algorithm
+        notes = [*(journal.warnings if journal else []), *warnings.values(), *opened.warnings]
+        if reason:
+            reason = "; ".join(filter(None, [reason, *cures(estimator.pilot, design), advice]))
+        elif advice and is_slow(estimator.steps, opened.name):
+            notes.append(advice)
+        result = _result(estimator, name, opened, eps, reason, notes, seconds)
+        return Run(result, opened.design)
+
+    def _estimator(self, backend: Backend, policy: RetryPolicy) -> Estimator:
+        limit = STEP_LIMITS[backend.name]
+
+        def stop(tallies: list[Tally]) -> bool:
+            spoilt = bool(faults(tallies)) and estimator.steps > limit * TRIAL_SHARE
+            return spoilt or policy.after(estimator.sampled_levels) is not None
+
+        trial_steps = math.inf if self.max_steps else limit * TRIAL_SHARE
+        most_steps = self.max_steps or limit
+        estimator = self.algorithm.estimator(backend, self.seed, most_steps, trial_steps, stop)
+        return estimator
 
 
 def _roundoff(levels: list[Level]) -> Roundoff:
@@ -244,6 +276,7 @@ def _result(
         backend=backend.name,
         design=design.digest,
         seconds=seconds,
+        link=backend.traffic,
         **provenance(design),
     )
 

@@ -9,6 +9,7 @@ from bitsde.base.exceptions import require_integer
 from bitsde.base.option_names import named
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import MAX_LEVEL, STREAM_BITS, Job
+from bitsde.link.traffic import Traffic
 from bitsde.options import Progress, design_for, level_range, seed_or_fresh
 from bitsde.problems.loading import ProblemLike
 from bitsde.provenance import provenance
@@ -59,6 +60,7 @@ class Levels:
     options: dict[str, Any]
     parameters: dict[str, float]
     version: str
+    link: Traffic | None = None
 
 
 def run_levels(
@@ -94,6 +96,7 @@ def run_levels(
         scheme=design.options.scheme,
         backend=opened.name,
         design=design.digest,
+        link=opened.traffic,
         **provenance(design),
     )
     return Run(result, design)

@@ -9,7 +9,7 @@ samples.
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from bitsde.compiler.interface.jobs import MAX_COUNT, Job, Term
 from bitsde.compiler.interface.sums import Moments, Sampler, Sums
@@ -72,20 +72,18 @@ class Tally:
 
     def next_jobs(self, count: int, seed: int) -> list[Job]:
         """Jobs of nearly equal size for `count` more samples, each with a new stream."""
-        size = min(MAX_COUNT, max(STEPS_PER_JOB >> self.level, _LEAST_JOB_SAMPLES))
-        pieces, first = -(-count // size), self.jobs
-        self.jobs += pieces
-        return [
-            Job(
-                level=self.level,
-                count=(count + piece) // pieces,
-                seed=seed,
-                stream=first + piece,
-                term=self.term,
-                coupled=self.coupled,
-            )
-            for piece in range(pieces)
-        ]
+        pieces = -(-count // self.largest_job)
+        return self._jobs([(count + piece) // pieces for piece in range(pieces)], seed)
+
+    @property
+    def largest_job(self) -> int:
+        return min(MAX_COUNT, max(STEPS_PER_JOB >> self.level, _LEAST_JOB_SAMPLES))
+
+    def _jobs(self, counts: list[int], seed: int) -> list[Job]:
+        job = Job(level=self.level, count=0, seed=seed, term=self.term, coupled=self.coupled)
+        jobs = [replace(job, count=count, stream=n) for n, count in enumerate(counts, self.jobs)]
+        self.jobs += len(jobs)
+        return jobs
 
 
 @dataclass(frozen=True)

@@ -61,10 +61,12 @@ class SobolTally(Tally):
         return size * randomisations
 
     def next_jobs(self, count: int, seed: int) -> list[Job]:
-        (size, randomisations), first = self._plan(count), self.jobs
-        self.jobs += randomisations
+        """A stream depends only on the size and the number of its randomisation, so runs that
+        arrive at one size by different rounds have the same shifts."""
+        size, randomisations = self._plan(count)
+        first = 4 * LEAST_RANDOMISATIONS * size.bit_length() + len(self.means) * (size == self.size)
         job = Job(level=self.level, count=size, seed=seed, term=Term.SOBOL, coupled=self.coupled)
-        return [replace(job, stream=stream) for stream in range(first, self.jobs)]
+        return [replace(job, stream=first + n) for n in range(randomisations)]
 
     def add(self, sums: Sums) -> None:
         if sums.moments.count != self.size:

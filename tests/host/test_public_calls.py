@@ -40,6 +40,7 @@ SHORTEST_COMMANDS = {
     "levels": "levels ou --levels 0:1 --samples 1",
     "program": "program top.bin --board icebreaker",
     "reproduce": "reproduce giles",
+    "sweep": "sweep european --over strike=90,100 --eps 1",
     "verify": "verify ou",
     "verilog": "verilog ou -o out",
 }
@@ -49,6 +50,7 @@ REFUSED = {
     kinds.Choice: (77, "77"),
     kinds.File: (3, None),
     kinds.Interval: ((0, "1"), "inf"),
+    kinds.NamedLists: ([1], None),
     kinds.NamedNumbers: ([1], None),
     kinds.Names: ([1], None),
     kinds.Option: None,

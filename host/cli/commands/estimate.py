@@ -1,10 +1,9 @@
 """Estimate the functional's expectation to a given accuracy."""
 
 import argparse
-import math
 
 from bitsde.api.estimate import estimate
-from bitsde.cli.display import Status, print_facts, print_line, print_table, verdict
+from bitsde.cli.display import Status, digits_for, print_facts, print_line, print_table, verdict
 from bitsde.cli.flags import add_call
 from bitsde.cli.sampled_runs import run_and_show
 from bitsde.sampling.estimate_run import Estimate
@@ -38,7 +37,7 @@ def _show(result: Estimate) -> None:
             for each in result.levels
         ),
     )
-    digits = min(15, max(0, 2 - math.floor(math.log10(result.rmse or result.eps))))
+    digits = digits_for(result.rmse or result.eps)
     facts = {"estimate": f"{result.value:.{digits}f} ± {result.rmse:.{digits}f} (RMSE)"}
     if result.exact is not None:
         facts["exact"] = f"{result.exact:.{digits}f} (error {result.value - result.exact:+.1e})"

@@ -61,7 +61,9 @@ def assert_is_the_twins_estimate(port):
     )
     assert "board" in {each.backend for each in result.levels}
     rows = [replace(a, backend=b.backend) for a, b in zip(result.levels, twin.levels, strict=True)]
-    assert replace(result, backend="twin", seconds=twin.seconds, levels=rows) == twin
+    same = {"backend": "twin", "seconds": twin.seconds, "link": None, "warnings": twin.warnings}
+    assert replace(result, levels=rows, **same) == twin
+    return result
 
 
 def after(frames, action):
@@ -97,6 +99,24 @@ def test_two_boards_share_a_run(board, on_lines):
         assert_is_the_twins_estimate([board.port, second.port])
     job_frames = [sum(len(frame) > 60 for frame in set(line.sent)) for line in lines]
     assert min(job_frames) > 1  # more than the check
+
+
+def test_a_board_that_fails_hands_its_jobs_to_the_other(board, on_lines):
+    with board_sim("gbm-max", **BOARD) as second:
+        wraps = iter([after(14, board.close), Tapped])
+        on_lines(lambda port: next(wraps)(port))
+        result = assert_is_the_twins_estimate([board.port, second.port])
+    assert [each for each in result.warnings if f"{board.port}: the device is gone" in each]
+
+
+def test_the_result_counts_what_crossed_the_link(board, on_lines):
+    lines = on_lines(Tapped)
+    result = assert_is_the_twins_estimate(board.port)
+    link, sent = result.link, lines[0].sent
+    assert (link.exchanges, link.bytes_sent) == (len(sent), sum(map(len, sent)))
+    assert link.bytes_received > 10 * link.exchanges
+    assert link.steps == sum(x.samples << x.level for x in result.levels if x.backend == "board")
+    assert link.steps / BOARD["lanes"] < link.cycles
 
 
 def test_one_worker_corrects_while_the_board_samples(board, on_lines):

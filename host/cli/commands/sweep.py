@@ -1,0 +1,35 @@
+"""Estimate the functional's expectation at many values of the parameters."""
+
+import argparse
+import math
+
+from bitsde.api.sweep import sweep
+from bitsde.cli.display import Status, digits_for, print_facts, print_line, print_table, verdict
+from bitsde.cli.flags import add_call
+from bitsde.cli.sampled_runs import run_and_show
+from bitsde.sweeps.sweep_run import Point, Sweep
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_call(parser, sweep)
+
+
+def run(arguments: argparse.Namespace) -> Status:
+    result = run_and_show(sweep, arguments, _show)
+    return verdict(result.reason, result.warnings)
+
+
+def _show(result: Sweep) -> None:
+    print_line(f"{result.problem}: scheme {result.scheme} on {result.backend}, seed {result.seed}")
+    labels, digits = list(result.points[0].labels), digits_for(result.eps)
+
+    def row(point: Point) -> list[str]:
+        cells = [*point.labels.values(), *(f"{point.parameters[n]:.10g}" for n in result.swept)]
+        if math.isnan(point.value):
+            return [*cells, "", "", "", "failed"]
+        cells += [f"{point.value:.{digits}f}", f"{point.rmse:.{digits}f}", f"{point.steps:.1e}"]
+        return [*cells, "" if point.converged else "not to be trusted"]
+
+    headings = [*labels, *result.swept, "estimate", "RMSE", "steps", ""]
+    print_table(headings, map(row, result.points), left=len(labels))
+    print_facts({"work": f"{result.steps:.2e} steps, {result.seconds:.1f} s"})

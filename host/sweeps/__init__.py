@@ -1,0 +1,1 @@
+"""Sweeps: one estimate for each of many sets of parameter values."""

@@ -89,7 +89,7 @@ def test_a_missed_clock_gives_advice_and_no_bitstream(capsys, tmp_path, monkeypa
 
     def tools(arguments, folder):
         ran.append(arguments[0])
-        (folder / "top.json").write_text("{}")
+        (folder / "top.json").write_text('{"modules": {"top": {"cells": {}}}}')
         report = {"utilization": {}, "fmax": {"clk": {"achieved": 23.9}}}
         (folder / "report.json").write_text(json.dumps(report))
 

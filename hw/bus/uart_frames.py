@@ -9,7 +9,6 @@ from typing import Any
 from amaranth import Cat, Module, Mux, ResetInserter, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.crc.catalog import CRC32_ISO_HDLC
-from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.interface.link_format import (
@@ -21,9 +20,10 @@ from bitsde.compiler.interface.link_format import (
     HEADER_BYTES,
 )
 from bitsde.hw.lib.delay import registered
+from bitsde.hw.lib.ram import Ram
 from bitsde.hw.lib.stages import Stages
 
-_FETCH = Stages(stored_byte=1, piece_byte=1)
+_FETCH = Stages(stored_byte=Ram.LATENCY, piece_byte=1)
 
 
 class Piece(data.Struct):
@@ -53,9 +53,7 @@ class Deframer(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.buffer = buffer = Memory(shape=8, depth=BUFFER_BYTES, init=[])
-        write = buffer.write_port()
-        read = buffer.read_port()
+        m.submodules.buffer = buffer = Ram(8, BUFFER_BYTES)
         length = Signal(range(BUFFER_BYTES + 1), reset_less=True)
         position = Signal(range(BUFFER_BYTES), reset_less=True)
         escaped = Signal()
@@ -70,7 +68,8 @@ class Deframer(wiring.Component):
         flag = registered(m, "flag", arrived & (raw == FLAG), control=True)
         plain = ~registered(m, "special", raw.matches(FLAG, ESCAPE))
         store = registered(m, "store", arrived & plain & ~holding & ~too_long, control=True)
-        m.d.comb += [write.addr.eq(length), write.data.eq(byte), write.en.eq(store)]
+        m.d.comb += [buffer.write_address.eq(length), buffer.write_data.eq(byte)]
+        m.d.comb += [buffer.write.eq(store), buffer.read_address.eq(position)]
         crc = _crc(m, clear=clear, byte=byte, valid=store)
         long_enough = (length // (HEADER_BYTES + CHECK_BYTES)).any()
         crc_matches = registered(m, "crc_matches", crc.match_detected)
@@ -78,7 +77,7 @@ class Deframer(wiring.Component):
 
         piece = self.frame.payload
         taken = self.frame.valid & self.frame.ready
-        m.d.comb += [read.addr.eq(position), piece.byte.eq(registered(m, "piece_byte", read.data))]
+        m.d.comb += piece.byte.eq(registered(m, "piece_byte", buffer.read_data))
         content_length = registered(m, "content_length", length - CHECK_BYTES)
         m.d.comb += piece.end.eq(registered(m, "piece_end", position == content_length))
         fetching = Signal(_FETCH.latency)  # `valid` waits until the piece has followed `position`

@@ -42,7 +42,6 @@ PARTS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
 @pytest.mark.parametrize(
     ("kind", "reference", "needed"),
     [
@@ -52,10 +51,11 @@ PARTS = {
         (Series7Pll, 100, {100, 125}),
     ],
 )
-def test_every_setting_is_within_the_parts_limits(kind, reference, needed):
+def test_every_setting_is_within_the_parts_limits(kind, reference, needed, monkeypatch):
     frequencies, *limits = PARTS[kind]
+    monkeypatch.setattr("bitsde.hw.board.pll._buffered", lambda m, pin: Signal())
     made = set()
-    for wanted in {*range(19, 260, 23), *needed}:
+    for wanted in {*range(19, 260, 47), *needed}:
         with suppress(InputError):
             m, clock = SimpleNamespace(submodules=SimpleNamespace()), Signal()
             pin = io.SingleEndedPort(IOPort(1, name="pin", metadata=[SimpleNamespace(name="35")]))

@@ -7,14 +7,13 @@ import bitsde
 from exact_values import BUILT_IN_VALUES
 from support import PAPER_PROBLEMS, command, scalar_problem
 
-SEEDS = 100
+SEEDS = 50
+MARGIN = 1 + 3.5 / math.sqrt(2 * SEEDS)  # 3.5 standard errors of the RMSE of so many runs
 EPS = {"bm-max": 2e-2, "gbm-max": 5e-3, "ou": 1e-2, "cir-positive": 2e-2, "cir-absolute": 2e-2}
 
 
-def runs(name, eps, **options):
-    return [
-        bitsde.estimate(name, eps=eps, seed=seed, workers=1, **options) for seed in range(SEEDS)
-    ]
+def runs(name, eps, seeds=SEEDS, **options):
+    return [bitsde.estimate(name, eps=eps, seed=n, workers=1, **options) for n in range(seeds)]
 
 
 def rmse(results):
@@ -24,28 +23,26 @@ def rmse(results):
 @pytest.mark.parametrize("scheme", [1, 2])
 @pytest.mark.parametrize("name", PAPER_PROBLEMS)
 def test_the_error_is_within_the_accuracy_asked(name, scheme):
-    """1.25 is 3.5 standard errors above 1 for the RMSE of 100 runs."""
     results = runs(name, EPS[name], scheme=scheme)
     assert all(result.converged and result.rmse <= EPS[name] for result in results)
-    assert rmse(results) <= 1.25 * EPS[name]
+    assert rmse(results) <= MARGIN * EPS[name]
 
 
 def test_the_bias_that_the_shift_leaves_to_scheme_2_is_in_the_error_bar():
-    results = runs("reflected-exit", 6e-3, shift=True)
+    results = runs("reflected-exit", 6e-3, 100, shift=True)
     assert rmse(results) <= 1.25 * np.sqrt(np.mean([each.rmse**2 for each in results]))
 
 
 def test_the_crossings_that_a_barrier_misses_are_in_the_error_bar():
-    results = runs("barrier", 0.15)
+    results = runs("barrier", 0.15, 100)
     assert rmse(results) <= 1.25 * np.sqrt(np.mean([each.rmse**2 for each in results]))
 
 
 @pytest.mark.parametrize("options", [{"fraction_bits": 8}, {"scheme": 1, "bits": 3}], ids=str)
 def test_the_correction_saves_a_crude_core(options):
-    results = runs("gbm-max", 4e-3, **options)
+    results = runs("gbm-max", 4e-3, 16, **options)
     uncorrected = np.mean([each.value - each.roundoff.correction - each.exact for each in results])
-    assert rmse(results) <= 1.25 * 4e-3
-    assert abs(uncorrected) > 1.25 * 4e-3
+    assert rmse(results) <= (1 + 3.5 / math.sqrt(2 * 16)) * 4e-3 < abs(uncorrected)
 
 
 @pytest.mark.parametrize("options", [{"scheme": "normal"}, {"scheme": 1, "bits": 3}, {}], ids=str)

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from bitsde.base.exceptions import InputError
 from bitsde.base.option_groups import OptionGroup, check_values, declarations_of
 from bitsde.base.option_kinds import (
+    Choice,
     File,
     NamedNumbers,
     Option,
@@ -22,6 +23,8 @@ from bitsde.base.option_kinds import require_positive as require_positive
 from bitsde.base.option_names import named, spelt_as_flag
 from bitsde.base.outputs import PathLike
 from bitsde.compiler.design import Design, automatic_design, compile_design
+from bitsde.compiler.interface.extras import Extras
+from bitsde.compiler.interface.job_queue import QUEUE_SIZES
 from bitsde.compiler.interface.jobs import MAX_SEED
 from bitsde.compiler.options import Options
 from bitsde.problems.loading import ProblemLike, built_in_problems, load
@@ -103,6 +106,19 @@ class GatewareOptions(OptionGroup):
     histogram: Annotated[
         bool, Switch(help="Add the histogram that a distribution function needs.", see="cdf.md")
     ] = False
+    queue: Annotated[
+        int | None,
+        Choice(
+            QUEUE_SIZES,
+            metavar="WORDS",
+            help="The memory of the queue, with which the core runs many jobs without the host.",
+            unset=f"{max(QUEUE_SIZES)} on a board other than an iCE40, and otherwise 0",
+            see="integration.md#the-queue",
+        ),
+    ] = None
+
+    def extras(self, usual_queue: int) -> Extras:
+        return Extras(bool(self.histogram), usual_queue if self.queue is None else self.queue)
 
 
 # A call's `**options: DesignOption` holds only those that the caller gave. Their defaults depend on

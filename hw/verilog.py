@@ -11,7 +11,8 @@ from amaranth.lib import wiring
 from bitsde.base.cache import cached
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface import stored_options
-from bitsde.hw.core.core import Core
+from bitsde.compiler.interface.extras import NO_EXTRAS, Extras
+from bitsde.hw.core.queued_core import make_core
 
 from .labels import datapath_labels
 from .module_names import check_module_name
@@ -49,8 +50,8 @@ def cached_verilog(
     return cached("verilog", key, build) / f"{name}.v"
 
 
-def core_verilog(design: Design, name: str = "bitsde_core") -> Path:
-    return cached_verilog(name, design, "core", lambda: Core(design))
+def core_verilog(design: Design, name: str = "bitsde_core", extras: Extras = NO_EXTRAS) -> Path:
+    return cached_verilog(name, design, extras, lambda: make_core(design, extras))
 
 
 @cache

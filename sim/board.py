@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bitsde.compiler.design import Design
+from bitsde.compiler.interface.extras import NO_EXTRAS, Extras
 from bitsde.hw.bus.uart import LEAST_DIVISOR
 from bitsde.hw.bus.uart_core import UartCore
 from bitsde.hw.verilog import cached_verilog
@@ -55,12 +56,12 @@ class SimulatedBoard:
             self._terminal = -1
 
 
-def simulated_core(design: Design, *, histogram: bool = False) -> SimulatedBoard:
+def simulated_core(design: Design, *, extras: Extras = NO_EXTRAS) -> SimulatedBoard:
     name, divisor = "bitsde_uart", LEAST_DIVISOR
     source = cached_verilog(
         name,
         design,
-        (divisor, histogram),
-        lambda: UartCore(design, divisor=divisor, histogram=histogram),
+        (divisor, extras),
+        lambda: UartCore(design, divisor=divisor, extras=extras),
     )
     return SimulatedBoard(name, [source], divisor=divisor)

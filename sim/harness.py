@@ -14,10 +14,9 @@ from pathlib import Path
 
 from bitsde.base.exceptions import ToolError
 from bitsde.compiler.design import Design
-from bitsde.compiler.interface.histogram import register_map
+from bitsde.compiler.interface.extras import NO_EXTRAS, Extras
 from bitsde.hw.core.core import BUS_LATENCY
-from bitsde.hw.core.histogram_core import HistogramCore
-from bitsde.hw.verilog import cached_verilog, core_verilog
+from bitsde.hw.verilog import core_verilog
 
 from . import icarus, verilator
 
@@ -29,10 +28,15 @@ class Harness:
     """A register bus to `design`'s core under `simulator`. `waves` is a VCD file to write."""
 
     def __init__(
-        self, design: Design, simulator: str, *, waves: Path | None = None, histogram: bool = False
+        self,
+        design: Design,
+        simulator: str,
+        *,
+        waves: Path | None = None,
+        extras: Extras = NO_EXTRAS,
     ) -> None:
         self.simulator = simulator
-        command = _command(design, simulator, waves, histogram)
+        command = _command(design, simulator, waves, extras)
         self._process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, process_group=0
         )
@@ -72,15 +76,12 @@ class Harness:
             self._process.wait()
 
 
-def _command(design: Design, simulator: str, waves: Path | None, histogram: bool) -> list[str]:
-    if histogram:
-        core = cached_verilog("bitsde_core", design, "histogram", lambda: HistogramCore(design))
-    else:
-        core = core_verilog(design)
+def _command(design: Design, simulator: str, waves: Path | None, extras: Extras) -> list[str]:
+    core = core_verilog(design, extras=extras)
     if simulator == "verilator":
         model = verilator.model("bitsde_core", [core, _HERE / "harness.cpp"], trace=bool(waves))
         return [str(model), str(BUS_LATENCY), str(waves or "")]
-    width = f"-DADDRESS_BITS={register_map(design, histogram=histogram).address_bits}"
+    width = f"-DADDRESS_BITS={extras.registers(design).address_bits}"
     options = [width, f"-DBUS_LATENCY={BUS_LATENCY}"]
     model = icarus.model(["harness"], [_HERE / "harness.v", core], options=options)
     return [icarus.runner(), "-n", str(model), *([f"+waves={waves}"] if waves else [])]

@@ -90,18 +90,14 @@ class HistogramMap(RegisterMap):
         super().__init__(design)
         self._value = design.datapath.payoff.outputs["value"]
         self._most_shift = (self._value.high - self._value.low).bit_length()
-        self._next = _SETTINGS
-        self._add("bins", 16, f"The number of bins. Their counts start at word {FIRST_BIN}.")
+        bins = f"The number of bins. Their counts start at word {FIRST_BIN}."
+        self.add("bins", 16, bins, at=_SETTINGS)
         width = "A bin is 2^bin_shift units wide."
-        self._add("bin_shift", self._most_shift.bit_length(), width, writable=True)
+        self.add("bin_shift", self._most_shift.bit_length(), width, writable=True)
         origin = "The least value of bin 0, which also counts all below it."
         bits = max(self._value.width, self._most_shift) + 2
-        self._add("bin_origin", bits, origin, writable=True, signed=True, words=2)
-        self.address_bits = (FIRST_BIN + BINS - 1).bit_length()
-
-
-def register_map(design: Design, *, histogram: bool) -> RegisterMap:
-    return HistogramMap(design) if histogram else RegisterMap(design)
+        self.add("bin_origin", bits, origin, writable=True, signed=True, words=2)
+        self.memories[range(FIRST_BIN, FIRST_BIN + BINS)] = False
 
 
 class Readout:

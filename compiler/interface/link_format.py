@@ -13,3 +13,11 @@ CHECK_BYTES = 4  # CRC-32
 BUFFER_BYTES = 512  # a request, with its header and its check, must be shorter
 
 WRITE = 0x8000  # marks a register access as a write; the other 15 bits are the address
+# A core with a queue has two more kinds of access, and 13 bits of address.
+BURST = 0x4000  # a count follows, of the consecutive words to read or write
+WAIT = 0x2000  # no access, but a pause until the core is idle
+
+
+def buffer_bytes(queue_words: int) -> int:
+    """The buffer of a core with this queue, which holds the entries of most batches."""
+    return max(BUFFER_BYTES, queue_words)

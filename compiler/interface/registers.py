@@ -7,8 +7,8 @@ from bitsde.compiler.design import Design
 from bitsde.compiler.fixed.datapath import fault_names
 from bitsde.compiler.noise.bit_layout import WORD_BITS
 
+from . import stored_options
 from .jobs import LEVEL_BITS, MAX_COUNT, STREAM_BITS, TERM_BITS, Job
-from .stored_options import OPTION_WORDS
 from .sums import Moments, Sums
 
 MAGIC = int.from_bytes(b"bsde")
@@ -17,6 +17,7 @@ CYCLE_BITS = 64
 START, ABORT = 1, 2  # bits of `control`
 BUSY, IGNORED = 1, 2  # bits of `status`
 FLAGS = {"status": {"busy": BUSY, "ignored": IGNORED}, "control": {"start": START, "abort": ABORT}}
+WRITE_ONLY = ("control", "queue_start")
 WORD_BYTES = WORD_BITS // 8
 
 _RESULTS = 32
@@ -56,39 +57,53 @@ class RegisterMap(Mapping[str, Register]):
     def __init__(self, design: Design) -> None:
         self.design = design
         self._registers: dict[str, Register] = {}
+        self._coefficients: dict[int, dict[str, int]] = {}  # by level, for its many jobs
         self._next = 0
-        self._add("magic", 32, "The letters 'bsde'.")
-        self._add("design", 64, "A hash of the design.")
-        self._add("lanes", 16, "The number of lanes.")
-        self._add("status", 2, "Bit 0: busy. Bit 1: a write or a start was ignored.")
-        self._add("control", 2, "Write 1 to start a job, 2 to abort it.", writable=True)
-        self._add("level", LEVEL_BITS, "The fine path takes 2^level steps.", writable=True)
-        self._add("coupled", 1, "1 subtracts the coarse path; 0 on level 0.", writable=True)
-        self._add("count", COUNT_BITS, "The number of samples to take.", writable=True)
-        self._add("seed", 64, "The seed of the run.", writable=True)
+        self.memories: dict[range, bool] = {}  # the addresses of each, and whether it is writable
+        self.queue_words = 0
+        self.add("magic", 32, "The letters 'bsde'.")
+        self.add("design", 64, "A hash of the design.")
+        self.add("lanes", 16, "The number of lanes.")
+        self.add("status", 2, "Bit 0: busy. Bit 1: a write or a start was ignored.")
+        self.add("control", 2, "Write 1 to start a job, 2 to abort it.", writable=True)
+        self.add("level", LEVEL_BITS, "The fine path takes 2^level steps.", writable=True)
+        self.add("coupled", 1, "1 subtracts the coarse path; 0 on level 0.", writable=True)
+        self.add("count", COUNT_BITS, "The number of samples to take.", writable=True)
+        self.add("seed", 64, "The seed of the run.", writable=True)
         stream = f"The job's stream, with its term from bit {STREAM_BITS} up."
-        self._add("stream", STREAM_BITS + TERM_BITS, stream, writable=True)
+        self.add("stream", STREAM_BITS + TERM_BITS, stream, writable=True)
         options = "The design options, in a code for bitsde's driver."
-        self._add("options", OPTION_WORDS * WORD_BITS, options)
+        self.add("options", stored_options.OPTION_WORDS * WORD_BITS, options)
 
-        self._next = _RESULTS
         difference, faults = difference_bits(design), design.datapath.payoff.outputs["faults"]
-        self._add("samples", COUNT_BITS, "The number of samples in the sums.")
-        self._add("overflows", COUNT_BITS, "The number of samples with a fault.")
-        self._add("faults", faults.width, "Which faults occurred, a bit for each.")
-        self._add("cycles", CYCLE_BITS, "The clocks that the job took.")
-        self._add("sum", difference + COUNT_BITS, "The sum of the samples.", signed=True, words=3)
+        self.add("samples", COUNT_BITS, "The number of samples in the sums.", at=_RESULTS)
+        self.add("overflows", COUNT_BITS, "The number of samples with a fault.")
+        self.add("faults", faults.width, "Which faults occurred, a bit for each.")
+        self.add("cycles", CYCLE_BITS, "The clocks that the job took.")
+        self.add("sum", difference + COUNT_BITS, "The sum of the samples.", signed=True, words=3)
         squares = 2 * difference + COUNT_BITS
-        self._add("sum_of_squares", squares, "The sum of their squares.", words=4)
+        self.add("sum_of_squares", squares, "The sum of their squares.", words=4)
 
         self._next = _COEFFICIENTS
         for path in ("fine", "coarse"):
             for each in design.datapath.coefficients:
                 raw, text = each.value.raw, f"A coefficient of the {path} path."
-                self._add(f"{path}_{each.name}", raw.width, text, writable=True, signed=raw.signed)
-        self.address_bits = (self._next - 1).bit_length()
+                self.add(f"{path}_{each.name}", raw.width, text, writable=True, signed=raw.signed)
 
-    def _add(
+    @property
+    def address_bits(self) -> int:
+        spans = (*self.memories, *(each.addresses for each in self.values()))
+        return max(each[-1] for each in spans).bit_length()
+
+    @property
+    def constants(self) -> dict[str, int]:
+        """The registers that identify the core, with their values."""
+        design = self.design
+        options = stored_options.encode(design.options, design.problem)
+        identity = {"magic": MAGIC, "design": int(design.digest, 16), "options": options}
+        return identity | {"lanes": design.options.lanes}
+
+    def add(
         self,
         name: str,
         width: int,
@@ -97,8 +112,10 @@ class RegisterMap(Mapping[str, Register]):
         writable: bool = False,
         signed: bool = False,
         words: int = 0,
+        at: int | None = None,
     ) -> None:
-        words = words or -(-width // WORD_BITS)
+        """Put a register at the address `at`, or else after the one before it."""
+        words, self._next = words or -(-width // WORD_BITS), at or self._next
         self._registers[name] = Register(
             name, self._next, width, writable, description, signed, words
         )
@@ -123,15 +140,24 @@ class RegisterMap(Mapping[str, Register]):
             "seed": job.seed,
             "stream": job.term << STREAM_BITS | job.stream,
         }
-        for path in ("fine", "coarse"):
-            coefficients = self.design.coefficients(job.level, coarse=path == "coarse")
-            values |= {f"{path}_{name}": value for name, value in coefficients.items()}
-        return values
+        if job.level not in self._coefficients:
+            self._coefficients[job.level] = {
+                f"{path}_{name}": value
+                for path in ("fine", "coarse")
+                for name, value in self.design.coefficients(
+                    job.level, coarse=path != "fine"
+                ).items()
+            }
+        return values | self._coefficients[job.level]
+
+    def job_words(self, job: Job) -> dict[int, int]:
+        """The same as words, by address."""
+        values = self.job_values(job)
+        return dict(write for name, value in values.items() for write in self[name].split(value))
 
     def job_writes(self, job: Job) -> list[tuple[int, int]]:
         """The writes that set up `job` and, last of all, start it."""
-        values = self.job_values(job) | {"control": START}
-        return [write for name, value in values.items() for write in self[name].split(value)]
+        return [*self.job_words(job).items(), *self["control"].split(START)]
 
     @property
     def result_addresses(self) -> range:

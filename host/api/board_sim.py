@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
 
+from bitsde.compiler.interface.job_queue import QUEUE_SIZES
 from bitsde.options import DesignOption, GatewareOptions, ProblemOption, core_design
 from bitsde.public_calls import public_call
 
@@ -29,5 +30,5 @@ def board_sim(
     design = core_design(problem, options)
     from bitsde.sim.board import simulated_core
 
-    with closing(simulated_core(design, histogram=gateware.histogram)) as board:
+    with closing(simulated_core(design, extras=gateware.extras(max(QUEUE_SIZES)))) as board:
         yield board

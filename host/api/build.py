@@ -115,10 +115,16 @@ def build(
     from bitsde.toolchain.families import family_of
 
     found, lanes = find_board(target.board), target.lanes
-    options = {**family_of(found.platform()).options, **found.options, **options}
+    family = family_of(found.platform())
+    options = {**family.options, **found.options, **options}
     design = core_design(problem, options | {"lanes": 1 if lanes == "auto" else lanes})
     job = BoardBuild(
-        design, found, target.clock_mhz, target.baud, progress, histogram=target.histogram
+        design,
+        found,
+        target.clock_mhz,
+        target.baud,
+        progress,
+        extras=target.extras(family.queue_words),
     )
     folder = output_folder(output)
 

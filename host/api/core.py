@@ -57,7 +57,7 @@ class BusOptions(GatewareOptions):
         from bitsde.hw.bus.baud import uart_divisor
 
         divisor = uart_divisor(self.clock_mhz, self.baud or DEFAULT_BAUD) if self.clock_mhz else 0
-        return Attachment(self.bus, divisor, self.histogram)
+        return Attachment(self.bus, divisor, self.extras(usual_queue=0))
 
 
 @public_call

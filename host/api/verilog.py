@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 from bitsde.base.option_kinds import Option
 from bitsde.base.outputs import output_file, output_folder
-from bitsde.compiler.interface.histogram import register_map
 from bitsde.export.c_header import c_header
 from bitsde.export.fusesoc_core import fusesoc_core
 from bitsde.export.register_manual import register_manual
@@ -53,7 +52,7 @@ def verilog(
     check_module_name(name)
     attachment = bus.attachment()
     design = core_design(problem, options)
-    registers, folder = register_map(design, histogram=bus.histogram), output_folder(output)
+    registers, folder = attachment.extras.registers(design), output_folder(output)
     texts = {
         f"{name}.v": attachment.verilog(design, name),
         f"{name}.h": c_header(registers, name),

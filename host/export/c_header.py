@@ -7,6 +7,7 @@ from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.registers import FLAGS, MAGIC, WORD_BYTES, RegisterMap
 
 from .c_coefficients import coefficient_statements, member_names
+from .c_queue import c_queue
 from .escaping import inert, summary
 
 _HEADER = Template("""\
@@ -34,7 +35,8 @@ typedef enum {
     ${NAME}_BAD_JOB,        /* the level or the stream is out of range */
     ${NAME}_BAD_PARAMETERS, /* outside what this core can hold */
     ${NAME}_STILL_BUSY,
-    ${NAME}_INCOMPLETE      /* the job was aborted, or the core ignored a write */
+    ${NAME}_INCOMPLETE,     /* the job was aborted, or the core ignored a write */
+    ${NAME}_QUEUE_FULL
 } ${name}_error;
 
 /* A way to the registers. */
@@ -190,7 +192,7 @@ static inline ${name}_error ${name}_read_sums(const ${name}_bus *bus, ${name}_su
     return whole && !(status & ${NAME}_STATUS_IGNORED) ? ${NAME}_OK : ${NAME}_INCOMPLETE;
 }
 
-#endif
+${queue}#endif
 """)
 
 
@@ -231,6 +233,7 @@ def c_header(registers: RegisterMap, name: str) -> str:
         coarse_weight=f"above > 1 ? {PAIRED_WEIGHT} : " * (design.stride == 2)
         + repr(design.scheme.coarse_weight),
         writes=_indented(writes),
+        queue=c_queue(registers, name, list(_job_values(registers))),
         wide=registers["sum_of_squares"].words + registers["samples"].words + 1,
     )
 

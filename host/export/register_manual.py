@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 
 from bitsde.compiler.design import Design
 from bitsde.compiler.fixed.datapath import FAULT_BITS
-from bitsde.compiler.interface.registers import WORD_BYTES, RegisterMap
+from bitsde.compiler.interface.job_queue import FIRST_WORD
+from bitsde.compiler.interface.registers import WORD_BYTES, WRITE_ONLY, RegisterMap
 from bitsde.compiler.symbolic.graph import describe
 
 from .c_coefficients import member_names
@@ -27,7 +28,7 @@ The bitsde core for {problem}: design `{digest}`, Scheme {options.scheme}, level
 4. Read the results. A sample's unit is 2^{unit}.
 
 `{name}.h` does all this in C.
-
+{queue}
 ## Registers
 
 A wide register starts with its lowest word. Its words belong together if they are read from the
@@ -54,6 +55,21 @@ Long formulas are cut short here; the header has them whole.
 """
 
 
+_QUEUE = """
+## The queue
+
+The queue runs many jobs without the host. Its memory has {words} words, from word {first} up.
+
+1. Fill the memory from its start with entries. An entry is a head, then words for consecutive
+   registers. The head has the first register's word address in bits 0 to 11, and the number of
+   words in bits 16 to 27. If its bit 31 is set, the core then runs the job in its registers.
+2. Write the number of words filled to `queue_start`, and wait until the core is idle. Meanwhile
+   only `status`, `queue_jobs` and the constants can be read, and no write counts but an abort.
+3. Check `queue_jobs`. After the entries, each job has left the {results} words from `samples` to
+   `sum_of_squares`.
+"""
+
+
 def register_manual(registers: RegisterMap, name: str, bus: str) -> str:
     design = registers.design
     members = member_names(design.problem)
@@ -73,6 +89,10 @@ def register_manual(registers: RegisterMap, name: str, bus: str) -> str:
         weight=design.scheme.coarse_weight,
         paired=f" From level {design.coarsest_level + 2} up, they are two less and 0.5."
         * (design.stride == 2),
+        queue=bool(registers.queue_words)
+        * _QUEUE.format(
+            words=registers.queue_words, first=FIRST_WORD, results=len(registers.result_addresses)
+        ),
         registers=_register_table(registers),
         parameters=_table(("Parameter", "In C", "Default", "Range"), parameters),
         coefficients=_coefficient_table(design),
@@ -88,7 +108,7 @@ def _register_table(registers: RegisterMap) -> str:
             _code(each.name),
             each.words,
             f"{each.width}{', signed' * each.signed}",
-            "write" if each.name == "control" else "read, write" if each.writable else "read",
+            "write" if each.name in WRITE_ONLY else "read, write" if each.writable else "read",
             each.description,
         )
         for each in registers.values()

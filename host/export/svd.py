@@ -3,7 +3,7 @@
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from bitsde.compiler.interface.registers import FLAGS, MAGIC, WORD_BYTES, Register, RegisterMap
+from bitsde.compiler.interface.registers import FLAGS, WORD_BYTES, WRITE_ONLY, Register, RegisterMap
 from bitsde.compiler.noise.bit_layout import WORD_BITS
 
 from .escaping import summary
@@ -20,7 +20,7 @@ def svd(registers: RegisterMap, name: str) -> str:
     _fill(peripheral, name=name, description=summary(design), baseAddress=0)
     block, listing = SubElement(peripheral, "addressBlock"), SubElement(peripheral, "registers")
     _fill(block, offset=0, size=hex(WORD_BYTES << registers.address_bits), usage="registers")
-    constants = {"magic": MAGIC, "design": int(design.digest, 16), "lanes": design.options.lanes}
+    constants = registers.constants | {"queue_words": registers.queue_words}
     for register in registers.values():
         for address, word in register.split(constants.get(register.name, 0)):
             listing.append(_word(register, address, word))
@@ -35,7 +35,7 @@ def _word(register: Register, address: int, after_reset: int) -> Element:
         description += f" Word {index} of {register.words}, counted from the lowest."
     element = Element("register")
     _fill(element, name=name, description=description, addressOffset=hex(address * WORD_BYTES))
-    writable = "write-only" if name == "control" else "read-write"
+    writable = "write-only" if name in WRITE_ONLY else "read-write"
     access = writable if register.writable else "read-only"
     _fill(element, access=access, resetValue=hex(after_reset))
     if name in FLAGS:

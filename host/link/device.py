@@ -1,20 +1,24 @@
-"""One board's core as a sampler, which is tested before its first job and after each reset."""
+"""One board's core, which is tested before its first job and after each reset."""
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import TypeVar
 
 from bitsde.base.exceptions import ToolError
 from bitsde.compiler.design import Design
+from bitsde.compiler.interface.extras import Extras
 from bitsde.compiler.interface.histogram import Counts
+from bitsde.compiler.interface.job_queue import SIZE_ADDRESS, Batch
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.registers import ABORT, RegisterMap
 from bitsde.compiler.interface.sums import Sums
 from bitsde.reference.cdf.binning import Binned
 from bitsde.reference.kernels.samplers import Twin
 
-from .driver import Driver, driver_for
+from .bulk import Bulk
+from .driver import Driver, driver_for, whole
 from .matching import Wanted
 from .protocol import TIMEOUT, DeviceReset, Link, Port
 
@@ -24,9 +28,12 @@ _CHECK_LEVEL = 6
 _CHECK_SEED = 0x0123_4567_89AB_CDEF
 _SLOW_CLOCK = 2e5  # Hz, until a job has shown the real one
 _TIME_MARGIN = 16
+_BATCH_CLOCKS = 2**30  # ten seconds or so, so that progress shows and checkpoints are written
+_LEAST_WAIT, _LONGEST_WAIT = 1, 60  # seconds, before the host asks whether the board is still there
 _LANES_PER_SUM = 8  # on the lowest levels, as few as one lane in this many may be working
 
 Result = TypeVar("Result")
+Order = tuple[Job, RegisterMap | None]  # the map gives the parameters' values, if not the design's
 
 
 class Stopped(ToolError):
@@ -44,11 +51,17 @@ class _TimedLink(Link):
     def allow(self, seconds: float) -> None:
         """Set the deadline to `seconds` from now, plus the link's time-out."""
         self._allowed = self.timeout + seconds
+        self.renew()
+
+    def renew(self) -> None:
         self._deadline, self._late = time.monotonic() + self._allowed, False
 
-    def pause(self) -> None:
+    def check(self) -> None:
         if self._stop.is_set():
             raise Stopped("the run was stopped")
+
+    def pause(self) -> None:
+        self.check()
         if self._late:
             raise ToolError(f"the core is still busy after {self._allowed:.0f} s; reset the board")
         self._late = time.monotonic() > self._deadline  # one more look, in case the host slept
@@ -56,7 +69,7 @@ class _TimedLink(Link):
 
 
 class Device:
-    """A sampler that runs its jobs on one board. Only one thread at a time may call it.
+    """Runs jobs on one board. Only one thread at a time may use it.
 
     A job always gives the same result, so one that is lost to a reset is simply run again.
     """
@@ -69,21 +82,34 @@ class Device:
         self._bins = wanted.bins
         self._clock = 0.0  # the fastest seen, in Hz
         self.design = self._despite_resets(lambda: wanted.on(self._link))
+        # A histogram is read after each job, so it has no use for a queue.
+        words = 0 if self._bins else self._despite_resets(self._queue_words)
+        self._registers = Extras(queue_words=words).registers(self.design)
+        self._bulk = Bulk(self._link, words)
         self._despite_resets(self._checked)
 
-    def __call__(self, job: Job, design: Design | None = None) -> Sums:
-        try:
-            sums = self._despite_resets(lambda: self._run(self._checked(), job, design))
-        except Stopped:
-            self._link.write(RegisterMap(self.design)["control"].split(ABORT))
-            raise
-        self.traffic.steps += job.steps
-        self.traffic.cycles += sums.cycles
-        return sums
+    def __call__(self, job: Job) -> Sums:
+        return next(self.run([(job, None)]))
+
+    def run(self, orders: Sequence[Order]) -> Iterator[Sums]:
+        """Yield the jobs' sums in their order. The queue takes as many at once as it can hold."""
+        while orders:
+            try:
+                sums, cycles = self._despite_resets(partial(self._run_checked, orders))
+            except Stopped:
+                self._link.write(self._registers["control"].split(ABORT))
+                raise
+            self.traffic.steps += sum(job.steps for job, _ in orders[: len(sums)])
+            self.traffic.cycles += cycles
+            orders = orders[len(sums) :]
+            yield from sums
 
     def stop(self) -> None:
         """Abort the job, from any thread."""
         self._stop.set()
+
+    def _queue_words(self) -> int:
+        return self._link.read([SIZE_ADDRESS])[SIZE_ADDRESS]
 
     def _despite_resets(self, action: Callable[[], Result]) -> Result:
         for _ in range(MOST_RESETS):
@@ -98,7 +124,8 @@ class Device:
         """The driver, once the core has returned the twin's result for a test job."""
         if self._driver is None:
             driver, job = driver_for(self.design, self._link, self._bins), _check_job(self.design)
-            if not self._matches_twin(self._run(driver, job), job):
+            (sums,), _ = self._run_first(driver, [(job, None)])
+            if not self._matches_twin(sums, job):
                 raise ToolError(
                     "the core's sums for a test job differ from the twin's; check the board's "
                     "clock and power, or build anew"
@@ -112,14 +139,37 @@ class Device:
             return bool((sums.below == Binned(twin, self._bins)(job).below).all())
         return sums == twin(job)
 
-    def _run(self, driver: Driver, job: Job, design: Design | None = None) -> Sums:
-        self._link.allow(
-            _TIME_MARGIN * _most_clocks(self.design, job) / (self._clock or _SLOW_CLOCK)
-        )
-        began = time.perf_counter()
-        sums = driver(job, design)
-        self._clock = max(self._clock, sums.cycles / (time.perf_counter() - began))
-        return sums
+    def _run_checked(self, orders: Sequence[Order]) -> tuple[list[Sums], int]:
+        return self._run_first(self._checked(), orders)
+
+    def _run_first(self, driver: Driver, orders: Sequence[Order]) -> tuple[list[Sums], int]:
+        """The sums of as many of the jobs as the core takes at once, and its clocks for them."""
+        batch, clocks, began = Batch(self._registers), 0, time.perf_counter()
+        for job, registers in orders:
+            clocks += _most_clocks(self.design, job)
+            if not batch.add(job, (registers or self._registers).job_words(job)):
+                break
+            if clocks > _BATCH_CLOCKS:
+                break
+        seconds = clocks / (self._clock or _SLOW_CLOCK)
+        self._link.allow(_TIME_MARGIN * seconds)
+        if batch.jobs:
+            sums, cycles = self._run_batch(batch, min(_LEAST_WAIT + 2 * seconds, _LONGEST_WAIT))
+        else:
+            sums = [driver(*orders[0])]
+            cycles = sums[0].cycles
+        self._clock = max(self._clock, cycles / (time.perf_counter() - began))
+        return sums, cycles
+
+    def _run_batch(self, batch: Batch, seconds: float) -> tuple[list[Sums], int]:
+        outcome = [self._registers[name] for name in ("status", "queue_jobs", "queue_cycles")]
+        reads = [*(at for each in outcome for at in each.addresses), *batch.result_addresses]
+        words = self._bulk(batch.writes, reads, seconds)
+        status, finished, cycles = (each.join(words) for each in outcome)
+        if finished != len(batch.jobs):
+            raise ToolError(f"the core finished {finished} of {len(batch.jobs)} jobs")
+        results = zip(batch.sums(words), batch.jobs, strict=True)
+        return [whole(sums, job, status) for sums, job in results], cycles
 
 
 def _check_job(design: Design) -> Job:

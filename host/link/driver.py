@@ -34,6 +34,13 @@ def identify(bus: Bus, registers: RegisterMap) -> tuple[str, int]:
     return f"{digest:016x}", lanes
 
 
+def whole(sums: Sums, job: Job, status: int) -> Sums:
+    """`sums`, if they are those of all of `job`."""
+    if status & IGNORED or sums.moments.count != job.count:
+        raise ToolError(f"the core took {sums.moments.count} of {job.count} samples")
+    return sums
+
+
 class Driver:
     """A sampler that runs its jobs on a core, one at a time."""
 
@@ -60,18 +67,15 @@ class Driver:
             self.bus.pause()
         return words
 
-    def __call__(self, job: Job, design: Design | None = None) -> Sums:
-        """Run `job`. A `design` gives other values to the parameters of the same core."""
+    def __call__(self, job: Job, registers: RegisterMap | None = None) -> Sums:
+        """Run `job`. The `registers` of another design give the core other parameter values."""
         with self._lock:
-            return self._run(job, RegisterMap(design) if design else self.registers)
+            return self._run(job, registers or self.registers)
 
     def _run(self, job: Job, registers: RegisterMap) -> Sums:
         self.bus.write(registers.job_writes(job))
         words = self._wait(self.registers.result_addresses)
-        status, sums = self.registers["status"].join(words), self.registers.sums(words)
-        if status & IGNORED or sums.moments.count != job.count:
-            raise ToolError(f"the core took {sums.moments.count} of {job.count} samples")
-        return sums
+        return whole(self.registers.sums(words), job, self.registers["status"].join(words))
 
     def close(self) -> None:
         """Make any thread that waits for a job give up. After this, the bus may be closed."""

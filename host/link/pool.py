@@ -2,34 +2,37 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from queue import SimpleQueue
 
 from bitsde.base.exceptions import InputError, ToolError, require_integer
 from bitsde.base.option_names import named
 from bitsde.base.outputs import PathLike
-from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.link_format import DEFAULT_BAUD
-from bitsde.compiler.interface.sums import Sampler, Sums
+from bitsde.compiler.interface.registers import RegisterMap
+from bitsde.compiler.interface.sums import Sums
 from bitsde.options import Progress
 from bitsde.reference.mlmc.hierarchy import Runner, Task
 
-from .device import Device, Stopped
+from .device import Device, Order, Stopped
 from .matching import Wanted
 from .port import SerialPort
 from .protocol import LinkError
 from .traffic import Traffic
 
 LEAST_BAUD, MOST_BAUD = 9600, 12_000_000
+_SHARE_STEPS = 2**30
+
+Share = list[tuple[Order, Future[Sums]]]
 
 
 class Pool:
-    """A sampler that gives each job to the next free device.
+    """A sampler whose devices share the jobs.
 
     The devices may differ in their number of lanes. `design` is that of the first one. A device
-    that fails takes no more jobs, and the others run the one that it had.
+    that fails takes no more jobs, and the others run those that it had.
     """
 
     def __init__(self, devices: dict[str, Device]) -> None:
@@ -44,38 +47,60 @@ class Pool:
     def traffic(self) -> Traffic:
         return sum((device.traffic for device in self._devices.values()), Traffic())
 
-    def __call__(self, job: Job, design: Design | None = None) -> Sums:
-        while (url := self._free.get()) not in self.failures:
-            try:
-                return self._devices[url](job, design)
-            except Stopped:
-                raise
-            except ToolError as error:
-                self.failures[url] = f"{url}: {error}"
-            finally:
-                # The last device to fail goes back too, to tell every waiting job.
-                if url not in self.failures or len(self.failures) == len(self._devices):
-                    self._free.put(url)
-        self._free.put(url)
-        raise ToolError("; ".join(self.failures.values()))
+    def __call__(self, job: Job, registers: RegisterMap | None = None) -> Sums:
+        result = Future[Sums]()
+        self._run([((job, registers), result)])
+        return result.result()
+
+    def _run(self, share: Share) -> None:
+        """Run the jobs on the next free device, and give each its result or an exception."""
+        try:
+            while share := [each for each in share if not each[1].done()]:
+                with self._next_device() as device:
+                    results = device.run([order for order, _ in share])
+                    for (_, future), sums in zip(share, results, strict=True):
+                        future.set_result(sums)
+        except Exception as error:
+            for _, future in share:
+                if not future.done():
+                    future.set_exception(error)
+
+    @contextmanager
+    def _next_device(self) -> Iterator[Device]:
+        """Lend a device, and give it up if it fails."""
+        if (url := self._free.get()) in self.failures:
+            self._free.put(url)
+            raise ToolError("; ".join(self.failures.values()))
+        try:
+            yield self._devices[url]
+        except Stopped:
+            raise
+        except ToolError as error:
+            self.failures[url] = f"{url}: {error}"
+        finally:
+            # The last device to fail goes back too, to tell every job that waits for one.
+            if url not in self.failures or len(self.failures) == len(self._devices):
+                self._free.put(url)
 
     def beside(self, on_cpu: Runner, progress: Progress) -> Runner:
         """A runner that gives the pool's tasks to the devices, and all others to `on_cpu`."""
 
-        def is_ours(sampler: Sampler) -> bool:
-            return getattr(sampler, "func", sampler) is self  # a `partial` adds another design
-
-        def run(tasks: list[Task]) -> list[Sums]:
-            ours = {self._threads.submit(who, job): job for who, job in tasks if is_ours(who)}
-            others = iter(list(on_cpu([task for task in tasks if not is_ours(task[0])])))
-            done, total = 0, sum(job.steps for job in ours.values())
-            progress("sampling on the board", done, total)
-            for future in as_completed(ours):
-                future.result()
-                done += ours[future].steps
-                progress("sampling on the board", done, total)
-            results = (future.result() for future in ours)
-            return [next(results if is_ours(who) else others) for who, _ in tasks]
+        def run(tasks: list[Task]) -> Iterator[Sums]:
+            # A `partial` of the pool adds the registers for other values of the parameters.
+            ours = {
+                number: ((job, getattr(sampler, "keywords", {}).get("registers")), Future[Sums]())
+                for number, (sampler, job) in enumerate(tasks)
+                if getattr(sampler, "func", sampler) is self
+            }
+            for share in _shares(list(ours.values()), len(self._devices) - len(self.failures)):
+                self._threads.submit(self._run, share)
+            others = iter(list(on_cpu([task for n, task in enumerate(tasks) if n not in ours])))
+            done, total = 0, sum(job.steps for (job, _), _ in ours.values())
+            for number, (_, job) in enumerate(tasks):
+                if number in ours:
+                    progress("sampling on the board", done, total)
+                    done += job.steps
+                yield ours[number][1].result() if number in ours else next(others)
 
         return run
 
@@ -103,6 +128,18 @@ def open_pool(
                     advice = f"is the board programmed, and built for {named('baud', baud)}?"
                     raise LinkError(f"{error}; {advice}") from None
         yield stack.enter_context(closing(Pool(devices)))
+
+
+def _shares(jobs: Share, devices: int) -> Iterator[Share]:
+    """Cut a round into parts for the devices. A long round has several parts for each, so that a
+    faster device can take more of them."""
+    total = sum(job.steps for (job, _), _ in jobs)
+    most = min(total / devices, _SHARE_STEPS) if devices > 1 else total
+    first = steps = 0
+    for end, ((job, _), _) in enumerate(jobs, start=1):
+        if (steps := steps + job.steps) >= most or end == len(jobs):
+            yield jobs[first:end]
+            first, steps = end, 0
 
 
 def _urls(ports: PathLike | Sequence[PathLike] | None) -> list[str]:

@@ -35,6 +35,9 @@ _ACCESSES_AT_ONCE = (BUFFER_BYTES - 1 - HEADER_BYTES - CHECK_BYTES) // _WRITE.si
 # Reads that are still tried after the time-out, in case it was the host that was suspended.
 _LATE_READS = 8
 _MOST_PATIENCE = 16
+_LEAST_SILENCES = 2
+_SLOW_BYTES = 32  # as many as a simulated board takes in the time of an empty read
+_LONGEST_FRAME = 2**16
 _PAUSE = 0.002
 _ESCAPES = [(bytes([each]), bytes([ESCAPE, each ^ ESCAPED_BIT])) for each in (ESCAPE, FLAG)]
 
@@ -79,6 +82,7 @@ class Link:
         self._received = b""
         self._patience = 1  # the number of empty reads before a request is sent again
         self._previous = 0
+        self._open: int | None = None  # the tag of a request that may or may not have been accepted
         self._ask(b"", 0)
 
     def write(self, writes: Iterable[tuple[int, int]]) -> None:
@@ -97,7 +101,60 @@ class Link:
     def pause(self) -> None:
         time.sleep(_PAUSE)
 
+    def check(self) -> None:
+        """Called all through a long wait, which it may end with an exception."""
+
+    def renew(self) -> None:
+        """Called when a transfer of many exchanges has made progress."""
+
+    def attempt(self, accesses: bytes, reply_bytes: int, wait: float) -> tuple[bool, bytes | None]:
+        """Send a request only once, as is best for a long one and for one that waits.
+
+        Return whether the device accepted it, and the words that it read, or None if the request or
+        the reply was damaged. After `wait` seconds, a wait is ended, and no words come back.
+        """
+        self._settle()
+        self._open, previous = self._fresh_tag(), self._previous
+        request = framed(_HEADER.pack(previous, self._open) + accesses)
+        self._send(request)
+        reply = self._await(len(request), HEADER_BYTES + reply_bytes, wait)
+        if not reply:
+            return self._settle(), reply
+        last, tag = _HEADER.unpack_from(reply)
+        self._open, self._previous = None, tag if last in (previous, tag) else last
+        if self._previous != tag:
+            raise DeviceReset("the device was reset")
+        return True, reply[HEADER_BYTES:]
+
+    def _await(self, sent: int, size: int, wait: float) -> bytes | None:
+        """The reply to the open request. Its header comes at once, and the rest after the wait."""
+        deadline, heard, silences = time.monotonic() + wait, 0, 0
+        while heard < 4 * (size + CHECK_BYTES):
+            self.check()
+            data = self._read(size)
+            for reply in self._frames(data):
+                if _HEADER.unpack_from(reply)[1] == self._open:
+                    return reply
+            heard, silences = heard + len(data), 0 if data else silences + 1
+            is_working = heard <= 1 + 2 * HEADER_BYTES  # it has sent the header at most
+            if wait and heard and is_working:
+                if time.monotonic() > deadline:
+                    return b""
+            elif silences > self._patience * (_LEAST_SILENCES + is_working * sent // _SLOW_BYTES):
+                break
+        return None
+
+    def _settle(self) -> bool:
+        """Whether the open request was accepted. If it was not, it now never will be."""
+        tag, self._open = self._open, None
+        if tag is None or self._ask(b"", 0)[0]:
+            return False
+        if self._previous != tag:
+            raise DeviceReset("the device was reset")
+        return True
+
     def _exchange(self, accesses: bytes, reply_bytes: int) -> bytes:
+        self._settle()
         accepted, reply = self._ask(accesses, reply_bytes)
         if not accepted:
             raise DeviceReset("the device was reset")
@@ -105,8 +162,7 @@ class Link:
 
     def _ask(self, accesses: bytes, reply_bytes: int) -> tuple[bool, bytes]:
         """Send one request. Return whether the device accepted it, and the words that it read."""
-        while (tag := self._next_tag()) in (0, self._previous):  # 0 is the tag after a reset
-            pass
+        tag = self._fresh_tag()
         request = framed(_HEADER.pack(self._previous, tag) + accesses)
         reply = self._repeat(request, tag, HEADER_BYTES + reply_bytes)
         last, _ = _HEADER.unpack_from(reply)
@@ -114,9 +170,9 @@ class Link:
         self._previous = tag if accepted else last
         return accepted, reply[HEADER_BYTES:]
 
-    def _next_tag(self) -> int:
-        self._tag = (self._tag + 1) % 2**TAG_BITS
-        return self._tag
+    def _fresh_tag(self) -> int:
+        self._tag = self._tag % (2**TAG_BITS - 1) + 1  # never 0, which is the tag after a reset
+        return self._fresh_tag() if self._tag == self._previous else self._tag
 
     def _repeat(self, request: bytes, tag: int, size: int) -> bytes:
         """Send `request`, and again whenever the line falls silent, until its reply is there."""
@@ -125,9 +181,7 @@ class Link:
         self._send(request)
         while late_reads < _LATE_READS:
             late_reads += time.monotonic() > deadline
-            # Ask only for bytes that are sure to come, or the read would last until its time-out.
-            data = self.port.read(max(1, size + CHECK_BYTES + 1 - len(self._received)))
-            self.traffic.bytes_received += len(data)
+            data = self._read(size)
             for reply in self._frames(data):
                 if _HEADER.unpack_from(reply)[1] == tag and len(reply) == size:
                     self._patience = 1 if prompt else self._patience
@@ -148,8 +202,14 @@ class Link:
         self.traffic.bytes_sent += len(request)
         self.port.write(request)
 
+    def _read(self, size: int) -> bytes:
+        """Asks only for the bytes of a reply that are sure to come, or it would wait for more."""
+        data = self.port.read(max(1, size + CHECK_BYTES + 1 - len(self._received)))
+        self.traffic.bytes_received += len(data)
+        return data
+
     def _frames(self, data: bytes) -> list[bytes]:
         """The contents of the intact frames that `data` completes."""
         *pieces, rest = (self._received + data).split(bytes([FLAG]))
-        self._received = rest[-2 * BUFFER_BYTES :]
+        self._received = rest[-_LONGEST_FRAME:]
         return [content for piece in pieces if (content := unframed(piece))]

@@ -11,9 +11,11 @@ from bitsde.base.option_kinds import Choice, Option, Whole
 from bitsde.base.option_names import named
 from bitsde.base.outputs import PathLike, output_file
 from bitsde.compiler.design import Design
+from bitsde.compiler.interface.extras import Extras
 from bitsde.compiler.interface.histogram import Bins
 from bitsde.compiler.interface.jobs import Term, main_term
 from bitsde.compiler.interface.link_format import DEFAULT_BAUD
+from bitsde.compiler.interface.registers import RegisterMap
 from bitsde.compiler.interface.sums import Sampler, Sums
 from bitsde.link.driver import driver_for
 from bitsde.link.matching import Wanted
@@ -117,7 +119,9 @@ class Backend:
         on_cpu = replace(self.on_cpu, design=design)
         reference = replace(self.reference, design=design)
         core: Callable[..., Sums] = self.sampler
-        sampler: Sampler = partial(core, design=design) if self.name in CLOCKED else on_cpu
+        sampler: Sampler = on_cpu
+        if self.name in CLOCKED:
+            sampler = partial(core, registers=RegisterMap(design))
         return Backend(self.name, design, sampler, on_cpu, reference, self.runner)
 
     @property
@@ -189,7 +193,7 @@ def open_backend(
 
             progress(f"building the core for {name}", 0, 0)
             trace = output_file(where.waves) if where.waves else None
-            harness = Harness(design, name, waves=trace, histogram=bool(bins))
+            harness = Harness(design, name, waves=trace, extras=Extras(histogram=bool(bins)))
             stack.enter_context(closing(harness))
             sampler = stack.enter_context(closing(driver_for(design, harness, bins)))
         elif name == "board":

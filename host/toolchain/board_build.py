@@ -5,6 +5,7 @@ from dataclasses import replace
 from bitsde.base.exceptions import InputError, ToolError
 from bitsde.base.option_names import named
 from bitsde.compiler.design import Design
+from bitsde.compiler.interface.extras import NO_EXTRAS, Extras
 from bitsde.compiler.options import MAX_LANES
 from bitsde.hw.board.top import BoardTop, Pins
 from bitsde.hw.bus.baud import check_bridge, uart_divisor
@@ -40,10 +41,10 @@ class BoardBuild:
         baud: int,
         progress: Progress,
         *,
-        histogram: bool = False,
+        extras: Extras = NO_EXTRAS,
     ) -> None:
         self.design, self.board, self.progress = design, board, progress
-        self.histogram = histogram
+        self.extras = extras
         platform = board.platform()
         self.family, self.device = family_of(platform), platform.device
         reference = platform.lookup(board.pins["clock"]).clock
@@ -70,7 +71,7 @@ class BoardBuild:
             Pins(**self.board.pins),
             self.pll,
             divisor=self.divisor,
-            histogram=self.histogram,
+            extras=self.extras,
         )
         plan = platform.prepare(top, emit_src=False, **overrides)
         return {name: text for name, text in plan.files.items() if not name.endswith(".debug.v")}

@@ -7,6 +7,7 @@ from typing import Any
 from amaranth.vendor import LatticePlatform, SiliconBluePlatform, XilinxPlatform
 
 from bitsde.base.exceptions import InputError
+from bitsde.compiler.interface.job_queue import QUEUE_SIZES
 from bitsde.hw.board.pll import Ecp5Pll, Ice40Pll, Pll, Series7Pll
 from bitsde.hw.lib.target import Target
 
@@ -17,6 +18,7 @@ class Family:
     pll: type[Pll]
     clock_mhz: float  # for a board that states none
     most_logic: float = 1.0  # the share of the logic cells that the placer can fill
+    queue_words: int = max(QUEUE_SIZES)
     target: Target = field(default_factory=Target)
     options: Mapping[str, int] = field(default_factory=dict)  # defaults for the design
     overrides: Mapping[str, str] = field(default_factory=dict)  # for Amaranth's build scripts
@@ -51,6 +53,7 @@ ICE40 = Family(
     name="iCE40",
     pll=Ice40Pll,
     clock_mhz=24,
+    queue_words=0,  # the core leaves too few block RAMs
     target=Target(stage_delay=10, delay_memory_bits=75, local_copies=False, ram_style="block"),
     options={"precision": 16},
     overrides={"synth_opts": "-dsp"},

@@ -8,6 +8,7 @@ from amaranth.lib import io
 from amaranth.lib.cdc import FFSynchronizer
 
 from bitsde.compiler.design import Design
+from bitsde.compiler.interface.extras import NO_EXTRAS, Extras
 from bitsde.hw.bus.uart_core import UartCore
 
 from .pll import Pll
@@ -31,10 +32,10 @@ class BoardTop(Elaboratable):
     """
 
     def __init__(
-        self, design: Design, pins: Pins, pll: Pll, *, divisor: int, histogram: bool = False
+        self, design: Design, pins: Pins, pll: Pll, *, divisor: int, extras: Extras = NO_EXTRAS
     ) -> None:
         self.design, self.pins, self.pll, self.divisor = design, pins, pll, divisor
-        self.histogram = histogram
+        self.extras = extras
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -71,7 +72,7 @@ class BoardTop(Elaboratable):
         m.d.comb += sync.rst.eq(in_reset)
 
         m.submodules.device = device = UartCore(
-            self.design, divisor=self.divisor, histogram=self.histogram
+            self.design, divisor=self.divisor, extras=self.extras
         )
         uart = resource(self.pins.uart)
         m.d.comb += [device.rx.eq(pin("rx", "i", uart.rx)), pin("tx", "o", uart.tx).eq(device.tx)]

@@ -10,7 +10,8 @@ from amaranth.lib.wiring import In
 
 from bitsde.base.exceptions import InputError
 from bitsde.compiler.design import Design
-from bitsde.hw.core.histogram_core import make_core
+from bitsde.compiler.interface.extras import NO_EXTRAS, Extras
+from bitsde.hw.core.queued_core import make_core
 from bitsde.hw.verilog import cached_verilog
 
 from .axi4lite import Axi4LiteCore
@@ -28,16 +29,16 @@ _WISHBONE_NAMES = {"dat_w": "datwr", "dat_r": "datrd"}
 
 @dataclass(frozen=True)
 class Attachment:
-    """Says which bus a core has, and whether it has a histogram."""
+    """Says which bus a core has, and which extras."""
 
     bus: str
     divisor: int = 0  # the clocks in a bit, for a UART
-    histogram: bool = False
+    extras: Extras = NO_EXTRAS
 
     def component(self, design: Design) -> wiring.Component:
         if self.bus == "uart":
-            return UartCore(design, divisor=self.divisor, histogram=self.histogram)
-        return _PARALLEL[self.bus](design, histogram=self.histogram)
+            return UartCore(design, divisor=self.divisor, extras=self.extras)
+        return _PARALLEL[self.bus](design, extras=self.extras)
 
     def verilog(self, design: Design, name: str) -> str:
         text = cached_verilog(name, design, self, lambda: self._top(design)).read_text()

@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.design import Design
-from bitsde.compiler.interface.histogram import register_map
+from bitsde.compiler.interface.extras import NO_EXTRAS, Extras
 from bitsde.compiler.noise.bit_layout import WORD_BITS
 
 from .register_access import WORD_BYTES, RegisterAccess
@@ -39,15 +39,15 @@ class Axi4LiteCore(wiring.Component):
     clocks after the request is accepted. No output depends on an input of the same clock.
     """
 
-    def __init__(self, design: Design, *, histogram: bool = False) -> None:
-        self.design, self.histogram = design, histogram
-        self.registers = register_map(design, histogram=histogram)
+    def __init__(self, design: Design, *, extras: Extras = NO_EXTRAS) -> None:
+        self.design, self.extras = design, extras
+        self.registers = extras.registers(design)
         signature = axi4lite_signature(self.registers.address_bits + _OFFSET_BITS)
         super().__init__({"bus": In(signature), "busy": Out(1)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.access = access = RegisterAccess(self.design, histogram=self.histogram)
+        m.submodules.access = access = RegisterAccess(self.design, extras=self.extras)
         bus = self.bus
         writing = Signal()
         response = Mux(access.error, SLVERR, OKAY)

@@ -7,10 +7,10 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.design import Design
-from bitsde.compiler.interface.histogram import FIRST_BIN, register_map
+from bitsde.compiler.interface.extras import NO_EXTRAS, Extras
 from bitsde.compiler.noise.bit_layout import WORD_BITS
 from bitsde.hw.core.core import CONTROL_LATENCY
-from bitsde.hw.core.histogram_core import make_core
+from bitsde.hw.core.queued_core import make_core
 from bitsde.hw.core.register_file import READ_LATENCY
 from bitsde.hw.lib.delay import delayed
 from bitsde.hw.lib.stages import Stages
@@ -29,9 +29,9 @@ class RegisterAccess(wiring.Component):
 
     LATENCY = _ACCESS.latency
 
-    def __init__(self, design: Design, *, histogram: bool = False) -> None:
-        self.design, self.histogram = design, histogram
-        self.registers = register_map(design, histogram=histogram)
+    def __init__(self, design: Design, *, extras: Extras = NO_EXTRAS) -> None:
+        self.design, self.extras = design, extras
+        self.registers = extras.registers(design)
         super().__init__(
             {
                 "start": In(1),
@@ -48,7 +48,7 @@ class RegisterAccess(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.core = core = make_core(self.design, histogram=self.histogram)
+        m.submodules.core = core = make_core(self.design, extras=self.extras)
         bus = core.bus
         write = Signal()
         strobes = Signal(WORD_BYTES)
@@ -59,11 +59,11 @@ class RegisterAccess(wiring.Component):
         registers = self.registers.values()
         readable = [address for each in registers for address in each.addresses]
         writable = [address for each in registers if each.writable for address in each.addresses]
-        exists = bus.address.matches(*readable) | (
-            bus.address >= FIRST_BIN if self.histogram else 0
-        )
-        allowed = Mux(write, bus.address.matches(*writable), exists)
-        m.d.sync += self.error.eq(~allowed)
+        exists, allowed = bus.address.matches(*readable), bus.address.matches(*writable)
+        for span, is_writable in self.registers.memories.items():
+            inside = (bus.address >= span.start) & (bus.address < span.stop)
+            exists, allowed = exists | inside, allowed | inside & is_writable
+        m.d.sync += self.error.eq(~Mux(write, allowed, exists))
 
         # A write first fetches the old word, to keep the bytes without a strobe. It does not raise
         # `read` for that, because a read could end the reading of a wide register.

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Signal
+from amaranth import Cat, Const, Module, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from bitsde.compiler.interface.link_format import TAG_BITS, WRITE
+from bitsde.compiler.interface.link_format import BURST, TAG_BITS, WAIT, WRITE
 from bitsde.compiler.interface.registers import RegisterMap
 from bitsde.compiler.noise.bit_layout import WORD_BITS
 from bitsde.hw.core.register_file import READ_LATENCY, bus_signature
@@ -22,14 +22,20 @@ class Bridge(wiring.Component):
     earlier request was the last one accepted, so a repeated or late request changes nothing. The
     reply starts with the last accepted tag, from which the host can tell that the board was reset.
     Either stream may stall for any time.
+
+    The bridge of a core with a queue also takes bursts, and can wait while the core is `busy`. A
+    byte that is `heard` on the line ends such a wait, and the rest of the request is dropped.
     """
 
     def __init__(self, registers: RegisterMap) -> None:
+        self.has_queue = bool(registers.queue_words)
         super().__init__(
             {
                 "request": In(stream.Signature(Piece)),
                 "reply": Out(stream.Signature(Piece)),
                 "bus": Out(bus_signature(registers)),
+                "busy": In(1),
+                "heard": In(1),
             }
         )
 
@@ -62,6 +68,22 @@ class Bridge(wiring.Component):
         with m.If(answer_header & accepted):
             m.d.sync += last_tag.eq(word[TAG_BITS:])
 
+        # A burst repeats its access. Without a queue `left` stays 0, and synthesis drops all this.
+        left = Signal(16)
+        advance = Signal()
+        interrupted = Signal()
+        m.d.sync += [advance.eq(0), interrupted.eq(self.heard | interrupted & ~answer_header)]
+        goes_on = registered(m, "goes_on", left > 1) if self.has_queue else Const(0)
+        with m.If(advance):
+            m.d.sync += [left.eq(left - 1), access[: len(bus.address)].eq(bus.address + 1)]
+
+        def next_word() -> None:
+            m.d.sync += advance.eq(goes_on)
+            with m.If(goes_on):
+                m.next = "access"
+            with m.Else():
+                m.next = "take an access"
+
         def take(size: int, shift: Signal, then: str) -> None:
             with m.If(request.valid & ~request.ready):
                 m.d.sync += request.ready.eq(1)
@@ -83,6 +105,26 @@ class Bridge(wiring.Component):
             with m.State("take an access"):
                 take(2, shift_access, "decode")
             with m.State("decode"), m.If(~shift_access):
+                m.next = "access"
+                if self.has_queue:
+                    with m.If((access & WAIT).any()):
+                        m.next = "wait"
+                    with m.Elif((access & BURST).any()):
+                        m.next = "take a count"
+            if self.has_queue:
+                with m.State("take a count"):
+                    take(2, shift_word, "count")
+                with m.State("count"), m.If(~shift_word):
+                    m.d.sync += left.eq(word[-len(left) :])
+                    m.next = "access"
+                with m.State("wait"):
+                    with m.If(~self.busy):
+                        m.next = "take an access"
+                    with m.Elif(interrupted):
+                        m.next = "drop the rest"
+                with m.State("drop the rest"):
+                    take(1, shift_word, "drop the rest")
+            with m.State("access"), m.If(~advance):
                 with m.If((access & WRITE).any()):
                     m.next = "take a word"
                 with m.Else():
@@ -92,7 +134,7 @@ class Bridge(wiring.Component):
                 take(4, shift_word, "write")
             with m.State("write"):
                 m.d.sync += bus.write.eq(accepted)
-                m.next = "take an access"
+                next_word()
             with m.State("read"), m.If(read_done):
                 m.next = "offer a byte"
             with m.State("offer a byte"):
@@ -101,10 +143,10 @@ class Bridge(wiring.Component):
             with m.State("give a byte"), m.If(reply.ready):
                 m.d.sync += [reply.valid.eq(0), shift_word.eq(1), index.eq(index + 1)]
                 with m.If(index.all()):
-                    m.next = "take an access"
+                    next_word()
                 with m.Else():
                     m.next = "offer a byte"
             with m.State("end"), m.If(reply.ready):
-                m.d.sync += [reply.valid.eq(0), reply.payload.end.eq(0)]
+                m.d.sync += [reply.valid.eq(0), reply.payload.end.eq(0), left.eq(0)]
                 m.next = "take the header"
         return m

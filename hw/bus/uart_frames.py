@@ -12,7 +12,6 @@ from amaranth.lib.crc.catalog import CRC32_ISO_HDLC
 from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.interface.link_format import (
-    BUFFER_BYTES,
     CHECK_BYTES,
     ESCAPE,
     ESCAPED_BIT,
@@ -51,11 +50,15 @@ class Deframer(wiring.Component):
     line: In(stream.Signature(8, always_ready=True))
     frame: Out(stream.Signature(Piece))
 
+    def __init__(self, buffer_bytes: int) -> None:
+        self.buffer_bytes = buffer_bytes
+        super().__init__()
+
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.buffer = buffer = Ram(8, BUFFER_BYTES)
-        length = Signal(range(BUFFER_BYTES + 1), reset_less=True)
-        position = Signal(range(BUFFER_BYTES), reset_less=True)
+        m.submodules.buffer = buffer = Ram(8, self.buffer_bytes)
+        length = Signal(range(self.buffer_bytes + 1), reset_less=True)
+        position = Signal(range(self.buffer_bytes), reset_less=True)
         escaped = Signal()
         holding = Signal()
         clear = Signal(init=1)

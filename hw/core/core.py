@@ -17,9 +17,8 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.design import Design
-from bitsde.compiler.interface import stored_options
 from bitsde.compiler.interface.jobs import STREAM_BITS, Term
-from bitsde.compiler.interface.registers import ABORT, CYCLE_BITS, MAGIC, START, RegisterMap
+from bitsde.compiler.interface.registers import ABORT, CYCLE_BITS, START, RegisterMap
 from bitsde.compiler.noise.bit_layout import words_per_draw
 from bitsde.hw.lane.settings import settings_signature
 from bitsde.hw.lib.accumulator import Accumulator
@@ -106,9 +105,7 @@ class Core(wiring.Component):
         m.d.comb += [moments.clear.eq(clear), values.cycles.eq(cycles.total)]
         for name in ("samples", "overflows", "faults", "sum", "sum_of_squares"):
             m.d.comb += getattr(values, name).eq(getattr(moments, name))
-        m.d.comb += [values.magic.eq(MAGIC), values.lanes.eq(design.options.lanes)]
-        m.d.comb += values.design.eq(int(design.digest, 16))
-        m.d.comb += values.options.eq(stored_options.encode(design.options, design.problem))
+        m.d.comb += [getattr(values, k).eq(v) for k, v in self.registers.constants.items()]
 
         self._control(m, registers, start, abort, dispatcher.busy, settle)
         return m

@@ -124,7 +124,3 @@ class HistogramCore(wiring.Component):
         from_core = delayed(m, "to_core", to_core, READ_LATENCY)
         m.d.comb += bus.read_data.eq(ours | Mux(from_core, core.bus.read_data, 0))
         return values
-
-
-def make_core(design: Design, *, histogram: bool) -> Core | HistogramCore:
-    return HistogramCore(design) if histogram else Core(design)

@@ -82,7 +82,7 @@ class RegisterFile(wiring.Component):
                     chosen &= ~self.busy & (shown if index else 1)
                 words.append(Mux(chosen, value.shift_right(index * WORD_BITS), 0))
 
-        m.d.sync += self.bus.read_data.eq(_any(words))
+        m.d.sync += self.bus.read_data.eq(any_word(words))
         m.d.comb += self.refused.eq(Cat(refusals).any())
         with m.If(self.busy):
             m.d.sync += shown.eq(0)
@@ -91,7 +91,7 @@ class RegisterFile(wiring.Component):
         return m
 
 
-def _any(words: list[Any]) -> Any:
+def any_word(words: list[Any]) -> Any:
     """Return the OR of `words`, built as a balanced tree."""
     half = len(words) // 2
-    return _any(words[:half]) | _any(words[half:]) if half else words[0]
+    return any_word(words[:half]) | any_word(words[half:]) if half else words[0]

@@ -12,7 +12,7 @@ from pathlib import Path
 import bitsde
 from bitsde.cli import COMMANDS
 from bitsde.cli.flags import Parser
-from bitsde.compiler.interface.histogram import HistogramMap
+from bitsde.compiler.interface.extras import Extras
 from support import design
 
 HERE = Path(__file__).parent
@@ -52,7 +52,7 @@ def interface():
     for name, command in COMMANDS.items():
         command.add_arguments(parser := Parser())
         yield from flags(name, parser)
-    registers = HistogramMap(design("ou")).values()
+    registers = Extras(histogram=True, queue_words=512).registers(design("ou")).values()
     yield "registers", [f"{r.name}@{r.address}" for r in registers if "coefficient" not in r.name]
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from bitsde.base.exceptions import ToolError
+from bitsde.compiler.interface.extras import Extras
 from bitsde.compiler.interface.histogram import FIRST_BIN, Bins, HistogramMap
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.registers import ABORT, BUSY, IGNORED, START
@@ -23,7 +24,7 @@ JOB = Job(level=2, count=50, seed=1)
 
 @pytest.fixture(scope="module")
 def harness():
-    with closing(Harness(DESIGN, "verilator", histogram=True)) as opened:
+    with closing(Harness(DESIGN, "verilator", extras=Extras(histogram=True))) as opened:
         yield opened
 
 
@@ -57,7 +58,7 @@ def test_verilator(harness, interval):
 
 def test_icarus():
     small = design(scalar_problem(initial=0), scheme=1, bits=6, max_level=4)
-    with closing(Harness(small, "icarus", histogram=True)) as harness:
+    with closing(Harness(small, "icarus", extras=Extras(histogram=True))) as harness:
         assert_counts_are_the_twins(HistogramDriver(small, harness, BINS), BINS, JOB)
 
 

@@ -82,13 +82,13 @@ def test_an_estimate_on_a_noisy_line_is_the_twins(board, on_lines):
 
 
 def test_an_estimate_outlasts_a_reset(board, on_lines):
-    lines = on_lines(after(16, board.reset))
+    lines = on_lines(after(9, board.reset))
     assert_is_the_twins_estimate(board.port)
     assert not lines[0].actions
 
 
 def test_a_board_that_is_unplugged_ends_the_run(board, on_lines):
-    on_lines(after(16, board.close))
+    on_lines(after(9, board.close))
     with pytest.raises(bitsde.ToolError, match=f"{board.port}: the device is gone"):
         bitsde.estimate("gbm-max", backend="board", port=board.port, **RUN)
 
@@ -97,13 +97,13 @@ def test_two_boards_share_a_run(board, on_lines):
     lines = on_lines(Tapped)
     with board_sim("gbm-max", **BOARD) as second:
         assert_is_the_twins_estimate([board.port, second.port])
-    job_frames = [sum(len(frame) > 60 for frame in set(line.sent)) for line in lines]
+    job_frames = [sum(len(frame) > 40 for frame in set(line.sent)) for line in lines]
     assert min(job_frames) > 1  # more than the check
 
 
 def test_a_board_that_fails_hands_its_jobs_to_the_other(board, on_lines):
     with board_sim("gbm-max", **BOARD) as second:
-        wraps = iter([after(14, board.close), Tapped])
+        wraps = iter([after(8, board.close), Tapped])
         on_lines(lambda port: next(wraps)(port))
         result = assert_is_the_twins_estimate([board.port, second.port])
     assert [each for each in result.warnings if f"{board.port}: the device is gone" in each]
@@ -128,12 +128,10 @@ def test_one_worker_corrects_while_the_board_samples(board, on_lines):
 
     options = BackendOptions(backend="board", port=board.port, workers=1)
     with open_backend(design("gbm-max", **BOARD), options, silent) as backend:
-        lines[0].after(1, polled.set)
+        lines[0].after(0, polled.set)
         job = Job(level=2, count=9, seed=1)
-        assert backend.runner([(on_cpu, job), (backend.sampler, job)]) == [
-            Sums(),
-            backend.on_cpu(job),
-        ]
+        results = backend.runner([(on_cpu, job), (backend.sampler, job)])
+        assert list(results) == [Sums(), backend.on_cpu(job)]
 
 
 def test_levels_reports_the_boards_lanes_and_cycles(capsys, board):

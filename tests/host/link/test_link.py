@@ -1,4 +1,7 @@
-"""The link's protocol and a device's recovery, against the RTL behind a pseudo-terminal."""
+"""The link's protocol and a device's recovery, against the RTL behind a pseudo-terminal.
+
+This board has no queue, like an iCE40 and like the first release's.
+"""
 
 import random
 import struct
@@ -32,7 +35,7 @@ LONG_JOB = Job(level=6, count=10_000, seed=5)
 
 @pytest.fixture
 def board():
-    with board_sim("gbm-max", **BOARD) as running:
+    with board_sim("gbm-max", queue=0, **BOARD) as running:
         yield running
 
 
@@ -97,8 +100,11 @@ def test_a_damaged_or_oversized_request_changes_nothing(port):
         port.write(good[:index] + bytes([good[index] ^ 4]) + good[index + 1 :])
     port.write(oversized + framed(b""))
     assert link.read([SEED]) == {SEED: 1}
-    port.write(request(write))
-    assert link.read([SEED]) == {SEED: 2}
+    for _ in range(10):  # the device ignores the line while it answers a repeated read
+        port.write(request(write))
+        if (words := link.read([SEED])) == {SEED: 2}:
+            break
+    assert words == {SEED: 2}
 
 
 def test_a_reset_shows_once(board, port):

@@ -4,8 +4,10 @@ import json
 
 from ecp5_simulation import NetlistPort
 
+from bitsde.compiler.interface.extras import Extras
+from bitsde.compiler.interface.job_queue import Batch
 from bitsde.compiler.interface.jobs import Job
-from bitsde.link.driver import Driver
+from bitsde.link.bulk import Bulk
 from bitsde.link.protocol import Link
 from bitsde.options import silent
 from bitsde.reference.kernels.samplers import Twin
@@ -36,9 +38,11 @@ def flip_the_multipliers_constants(module):
 
 def test_the_netlist_returns_the_twins_integers_unless_a_rewrite_has_a_fault(tmp_path):
     """It is one test, as parallel ones would each wait for the same synthesis."""
-    core = design("gbm-max")
-    build = BoardBuild(core, find_board("ulx3s-85f"), 12, 3_000_000, silent)
+    core, extras = design("gbm-max"), Extras(queue_words=4096)
+    build = BoardBuild(core, find_board("ulx3s-85f"), 12, 3_000_000, silent, extras=extras)
     netlist = (build.netlist(1).folder / "top.json").read_text()
+    batch = Batch(extras.registers(core))
+    assert all(batch.add(job, batch.registers.job_words(job)) for job in JOBS)
     for fault in (None, lose_a_rams_register, flip_the_multipliers_constants):
         module = json.loads(netlist)["modules"]["top"]
         assert not slow_cells(module, "LFE5UM5G-85F")  # every block RAM has its output register
@@ -47,5 +51,6 @@ def test_the_netlist_returns_the_twins_integers_unless_a_rewrite_has_a_fault(tmp
         if fault:
             fault(module)
         (folder := tmp_path / getattr(fault, "__name__", "sound")).mkdir()
-        driver = Driver(core, Link(NetlistPort(module, folder, build.divisor), timeout=600))
-        assert all(driver(job) == Twin(core)(job) for job in JOBS) == (fault is None), fault
+        link = Link(NetlistPort(module, folder, build.divisor), timeout=600)
+        words = Bulk(link, extras.queue_words)(batch.writes, batch.result_addresses, seconds=600)
+        assert (list(batch.sums(words)) == list(map(Twin(core), JOBS))) == (fault is None), fault

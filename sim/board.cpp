@@ -12,7 +12,8 @@
 #include "verilated.h"
 
 static const int RESET_CLOCKS = 16;
-static const int QUIET_BYTES = 64;  // times of a byte without activity, before the clock may rest
+// The times of a byte without activity before the clock may rest. The longest request needs 500.
+static const int QUIET_BYTES = 1024;
 static const int REST_MILLISECONDS = 100;
 
 static volatile sig_atomic_t reset_asked = 1;

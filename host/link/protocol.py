@@ -35,8 +35,8 @@ _ACCESSES_AT_ONCE = (BUFFER_BYTES - 1 - HEADER_BYTES - CHECK_BYTES) // _WRITE.si
 # Reads that are still tried after the time-out, in case it was the host that was suspended.
 _LATE_READS = 8
 _MOST_PATIENCE = 16
-_LEAST_SILENCES = 2
-_SLOW_BYTES = 32  # as many as a simulated board takes in the time of an empty read
+_LEAST_SILENCE = 0.1  # seconds, after which a long request or its reply counts as lost
+_MARGIN = 4  # on the time that a request takes, which a simulated board makes very long
 _LONGEST_FRAME = 2**16
 _PAUSE = 0.002
 _ESCAPES = [(bytes([each]), bytes([ESCAPE, each ^ ESCAPED_BIT])) for each in (ESCAPE, FLAG)]
@@ -82,6 +82,7 @@ class Link:
         self._received = b""
         self._patience = 1  # the number of empty reads before a request is sent again
         self._previous = 0
+        self._byte_seconds = 0.0  # in the last plain exchange
         self._open: int | None = None  # the tag of a request that may or may not have been accepted
         self._ask(b"", 0)
 
@@ -128,19 +129,22 @@ class Link:
 
     def _await(self, sent: int, size: int, wait: float) -> bytes | None:
         """The reply to the open request. Its header comes at once, and the rest after the wait."""
-        deadline, heard, silences = time.monotonic() + wait, 0, 0
+        heard, last_heard = 0, time.monotonic()
         while heard < 4 * (size + CHECK_BYTES):
             self.check()
-            data = self._read(size)
+            asked, data = time.monotonic(), self._read(size)
             for reply in self._frames(data):
                 if _HEADER.unpack_from(reply)[1] == self._open:
                     return reply
-            heard, silences = heard + len(data), 0 if data else silences + 1
+            if data:
+                heard, last_heard = heard + len(data), time.monotonic()
+                continue
             is_working = heard <= 1 + 2 * HEADER_BYTES  # it has sent the header at most
+            overdue = asked - last_heard - _MARGIN * self._byte_seconds * (1 + is_working * sent)
             if wait and heard and is_working:
-                if time.monotonic() > deadline:
+                if overdue > wait:
                     return b""
-            elif silences > self._patience * (_LEAST_SILENCES + is_working * sent // _SLOW_BYTES):
+            elif overdue > _LEAST_SILENCE:
                 break
         return None
 
@@ -164,7 +168,9 @@ class Link:
         """Send one request. Return whether the device accepted it, and the words that it read."""
         tag = self._fresh_tag()
         request = framed(_HEADER.pack(self._previous, tag) + accesses)
+        began = time.monotonic()
         reply = self._repeat(request, tag, HEADER_BYTES + reply_bytes)
+        self._byte_seconds = (time.monotonic() - began) / (len(request) + len(framed(reply)))
         last, _ = _HEADER.unpack_from(reply)
         accepted = last in (self._previous, tag)
         self._previous = tag if accepted else last

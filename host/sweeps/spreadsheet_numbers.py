@@ -34,7 +34,7 @@ def decimal_mark(cells: Iterable[str], separator: str) -> str:
     for cell in cells:
         readings = {mark: value for mark in _OTHER if (value := number(cell, mark)) is not None}
         if len(readings) == 1:
-            examples.setdefault(*readings, []).append(cell)
+            examples.setdefault(min(readings), []).append(cell)
         elif len({*readings.values()}) == 2:
             examples.setdefault(None, []).append(cell)
     if "." in examples and "," in examples:

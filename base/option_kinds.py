@@ -125,17 +125,21 @@ class RandomSeed(Whole):
         super().check(name, int(value) if isinstance(value, np.integer) else value)
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class Positive(Option):
-    """A finite number above zero."""
+    """A finite number above zero, or else the one `word`."""
+
+    word: str | None = None
 
     def check(self, name: str, value: Any) -> None:
-        require_positive(name, value)
+        if not (isinstance(value, str) and value == self.word):
+            require_positive(name, value)
 
-    def parse(self, text: str) -> float:
-        return _number(text)
+    def parse(self, text: str) -> float | str:
+        return text if text == self.word else _number(text)
 
     def limits(self) -> str:
-        return "a positive number"
+        return "a positive number" + (f", or {self.word}" if self.word else "")
 
 
 class Probability(Positive):

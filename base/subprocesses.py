@@ -5,7 +5,7 @@ import shutil
 import signal
 import subprocess
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -19,6 +19,7 @@ _ADVICE = {
     "vvp": "install Icarus Verilog with: apt-get install iverilog",
 }
 _LOG_LINES = 15
+_WATCH_SECONDS = 2
 _running: set[int] = set()
 _stopped = threading.Event()
 
@@ -50,6 +51,12 @@ def _stop(group: int) -> None:
         os.killpg(group, signal.SIGKILL)
 
 
+def _status_soon(process: subprocess.Popen[bytes]) -> int | None:
+    with suppress(subprocess.TimeoutExpired):
+        return process.wait(_WATCH_SECONDS)
+    return None
+
+
 def run_tool(
     command: Sequence[str | Path],
     folder: Path,
@@ -57,11 +64,13 @@ def run_tool(
     log: str = "build.log",
     name: str | None = None,
     environment: Mapping[str, str] | None = None,
+    watch: Callable[[], None] = lambda: None,
 ) -> None:
     """Run `command` in `folder`, and append its output to the file `log` there.
 
     If it fails, the error calls it `name` and quotes the end of the log. An interrupt ends the tool
-    together with the processes that it started.
+    together with the processes that it started, and so does an exception from `watch`, which is
+    called every few seconds.
     """
     program = require_tool(str(command[0]))
     with (folder / log).open("ab") as output:
@@ -78,7 +87,8 @@ def run_tool(
     try:
         if _stopped.is_set():
             _stop(process.pid)
-        status = process.wait()
+        while (status := _status_soon(process)) is None:
+            watch()
     except BaseException:
         _stop(process.pid)
         process.wait()

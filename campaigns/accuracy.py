@@ -11,8 +11,9 @@ import time
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from statistics import median
 from types import SimpleNamespace
 
 import numpy as np
@@ -22,8 +23,9 @@ import bitsde
 
 LEAST_CONVERGED, LEAST_COVERED, MOST_ERROR = 0.95, 0.92, 4.5
 PLAIN_SHARE = 0.1  # of the problems have plain numbers, and so compile kernels of their own
-MOST_SLOWDOWN = 2  # of `auto`, once the kernels are compiled
+MOST_SLOWDOWN = 2  # of `auto` beside a run with no options, once the kernels are compiled
 _NOTABLE_ERROR = 3
+_TIMED_SEEDS = 5
 
 
 @dataclass(frozen=True)
@@ -47,23 +49,26 @@ def run(names: list[str], scheme: str, number: int) -> tuple[Outcome, Outcome]:
     eps = family.eps(SimpleNamespace(**values)) * 4 ** random.random()
     problem = family.problem(spelling, values, plain=plain)
 
-    def outcome(options: dict[str, object]) -> Outcome:
+    def outcome(options: dict[str, object], seed: int = number) -> Outcome:
         text = f"{number}: {name} ({spelling}), {values}, {eps=:.3g}, {options}, {plain=}"
         began = time.process_time()
         try:
             with warnings.catch_warnings(action="ignore"):
-                result = bitsde.estimate(problem, eps=eps, seed=number, workers=1, **options)
+                result = bitsde.estimate(problem, eps=eps, seed=seed, workers=1, **options)
         except bitsde.InputError as refusal:
             return Outcome(name, f"{text}: {refusal}", False, np.nan, np.nan, np.nan)
         seconds = time.process_time() - began
         error = (result.value - family.value(SimpleNamespace(**values))) / eps
-        text += f": {result.reason or f'{error:+.1f} ε off'}, {seconds:.2f} s"
+        text += f": {result.reason or f'{error:+.1f} ε off'}"
         return Outcome(name, text, result.converged, error, result.rmse / eps, seconds)
 
-    choices = {"shift": shift, "scheme": scheme}, {"auto": True}
-    default, auto = map(outcome, choices)
-    if is_slow(default, auto):  # perhaps only one of them had its design compiled already
-        default, auto = map(outcome, choices)
+    default, auto = outcome({"shift": shift, "scheme": scheme}), outcome({"auto": True})
+    if is_slow(default, auto):
+        # The time of one run varies twofold with its last level, and may include compiling.
+        default, auto = (
+            replace(first, seconds=median(outcome(options, n).seconds for n in range(_TIMED_SEEDS)))
+            for first, options in ((default, {}), (auto, {"auto": True}))
+        )
     return default, auto
 
 
@@ -108,7 +113,7 @@ def main() -> int:
             pairs.append(pair)
             for each in pair:
                 if not each.converged or abs(each.error) > _NOTABLE_ERROR or is_slow(*pair):
-                    print(each.description, flush=True)
+                    print(f"{each.description}, {each.seconds:.2f} s", flush=True)
     passed = [
         table(title, names, outcomes)
         for title, outcomes in zip(("Default", "`--auto`"), zip(*pairs, strict=True), strict=True)

@@ -1,15 +1,14 @@
 """`bitsde.build`: from a problem to a bitstream."""
 
 import shutil
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
-from bitsde.base.exceptions import InputError, ToolError
+from bitsde.base.exceptions import InputError
 from bitsde.base.option_kinds import Option, Positive, Whole
 from bitsde.base.option_names import named
-from bitsde.base.outputs import output_folder
+from bitsde.base.outputs import output_folder, writing
 from bitsde.compiler.interface.link_format import DEFAULT_BAUD
 from bitsde.compiler.options import MAX_LANES
 from bitsde.options import (
@@ -24,12 +23,8 @@ from bitsde.options import (
 from bitsde.provenance import version
 from bitsde.public_calls import public_call
 from bitsde.toolchain.board_list import find_board
-from bitsde.toolchain.flow import Netlist, Routing, check_for_series7, tool_versions
+from bitsde.toolchain.flow import check_for_series7, tool_versions
 
-if TYPE_CHECKING:
-    from bitsde.toolchain.board_build import BoardBuild
-
-_FEWER_LANES = (1, 0.85, 0.7)  # the shares of the lanes expected to fit that "auto" tries
 _VIVADO_FILES = ("top.v", "top.xdc", "top.tcl")
 
 
@@ -59,6 +54,7 @@ class Build:
     tools: dict[str, str]
     parameters: dict[str, float]
     version: str
+    warnings: list[str]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,8 +82,22 @@ class BoardOptions(GatewareOptions):
         ),
     ] = 1
     clock_mhz: Annotated[
+        float | str | None,
+        Positive(
+            word="auto",
+            metavar="MHZ|auto",
+            help="The frequency of the core's clock. With auto, it is about the highest that the "
+            "routed design allows.",
+            unset="the board's",
+        ),
+    ] = None
+    time_limit: Annotated[
         float | None,
-        Positive(metavar="MHZ", help="The frequency of the core's clock.", unset="the board's"),
+        Positive(
+            metavar="MINUTES",
+            help="Stop the tools after this time. A search then gives its best bitstream so far.",
+            unset="none",
+        ),
     ] = None
     baud: Annotated[int, Whole(1, metavar="B", help="The rate of the serial link.")] = DEFAULT_BAUD
 
@@ -113,67 +123,58 @@ def build(
     """
     from bitsde.toolchain.board_build import BoardBuild
     from bitsde.toolchain.families import family_of
+    from bitsde.toolchain.fitting import best_bitstream
 
-    found, lanes = find_board(target.board), target.lanes
+    found = find_board(target.board)
     family = family_of(found.platform())
     options = {**family.options, **found.options, **options}
-    design = core_design(problem, options | {"lanes": 1 if lanes == "auto" else lanes})
-    job = BoardBuild(
-        design,
-        found,
-        target.clock_mhz,
-        target.baud,
-        progress,
-        extras=target.extras(family.queue_words),
-    )
-    folder = output_folder(output)
+    lanes = None if isinstance(target.lanes, str) else target.lanes
+    design = core_design(problem, options | {"lanes": lanes or 1})
+    extras, limit = target.extras(family.queue_words), target.time_limit
+    job = BoardBuild(design, found, target.baud, progress, extras=extras, minutes=limit)
+    mhz = None if isinstance(target.clock_mhz, str) else target.clock_mhz or job.usual_mhz
+    pll, folder = job.clock(mhz or job.usual_mhz), output_folder(output)
 
-    count, bitstream, fmax = design.options.lanes, None, None
-    if not job.family.bitstream:
-        if lanes == "auto":
-            raise InputError(
-                f"{named('lanes', 'auto')} needs the open place and route, which {found.name} lacks"
-            )
-        sources = job.files(count)
+    bitstream, fmax, warnings = None, None, list[str]()
+    if family.bitstream:
+        best, warnings = best_bitstream(job, lanes, mhz)
+        lanes, mhz, netlist, routing = best.lanes, best.clock_mhz, best.netlist, best.routing
+        usage = {name: used for name, (used, _) in job.usage(routing).items()}
+        bitstream, fmax = _copy(routing.folder / family.bitstream, folder), routing.fmax_mhz
+        logs = (netlist.folder / "top.rpt", netlist.folder / "top.json", routing.folder / "top.tim")
+        files = [bitstream, *(_copy(log, folder) for log in logs)]
+    elif lanes and mhz:
+        sources, mhz = job.files(lanes, pll), pll.mhz
         progress("checking the Verilog with synth_xilinx", 0, 0)
         checked, usage = check_for_series7(sources["top.v"], "top")
         for name in _VIVADO_FILES:
-            (folder / name).write_text(sources[name], encoding="utf-8")
+            with writing(folder / name):
+                (folder / name).write_text(sources[name], encoding="utf-8")
         files = [*(folder / name for name in _VIVADO_FILES), _copy(checked / "top.rpt", folder)]
     else:
-        count, netlist, routing = _fill(job) if lanes == "auto" else (count, *job.route(count))
-        usage = {name: used for name, (used, _) in job.usage(routing).items()}
-        bitstream, fmax = _copy(routing.folder / job.family.bitstream, folder), routing.fmax_mhz
-        logs = (netlist.folder / "top.rpt", netlist.folder / "top.json", routing.folder / "top.tim")
-        files = [bitstream, *(_copy(log, folder) for log in logs)]
+        searched = named("clock_mhz" if lanes else "lanes", "auto")
+        raise InputError(f"{searched} needs the open place and route, which {found.name} lacks")
     return Build(
         board=found.name,
         bitstream=str(bitstream) if bitstream else None,
         files=[str(file) for file in files],
-        lanes=count,
+        lanes=lanes,
         fmax_mhz=fmax,
-        clock_mhz=job.pll.mhz,
+        clock_mhz=mhz,
         luts=usage["luts"],
         dsps=usage["dsps"],
         brams=usage["brams"],
-        steps_per_second=count * job.pll.mhz * 1e6,
+        steps_per_second=lanes * mhz * 1e6,
         baud=target.baud,
-        design=job.with_lanes(count).digest,
+        design=job.with_lanes(lanes).digest,
         options=options,
         tools=tool_versions(),
         parameters=design.problem.values,
         version=version(),
+        warnings=warnings,
     )
 
 
-def _fill(job: "BoardBuild") -> tuple[int, Netlist, Routing]:
-    most = job.lanes_that_fit()
-    *hopeful, last = dict.fromkeys(max(1, int(most * share) // 2 * 2) for share in _FEWER_LANES)
-    for lanes in hopeful:
-        with suppress(ToolError):
-            return lanes, *job.route(lanes)
-    return last, *job.route(last)
-
-
 def _copy(file: Path, folder: Path) -> Path:
-    return Path(shutil.copy(file, folder))
+    with writing(folder / file.name):
+        return Path(shutil.copy(file, folder))

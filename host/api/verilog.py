@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 from bitsde.base.option_kinds import Option
-from bitsde.base.outputs import output_file, output_folder
+from bitsde.base.outputs import output_file, output_folder, writing
 from bitsde.export.c_header import c_header
 from bitsde.export.fusesoc_core import fusesoc_core
 from bitsde.export.register_manual import register_manual
@@ -61,5 +61,6 @@ def verilog(
         f"{name}.core": fusesoc_core(design, name),
     }
     for path in [output_file(folder / file) for file in texts]:
-        path.write_text(texts[path.name], encoding="utf-8")
+        with writing(path):
+            path.write_text(texts[path.name], encoding="utf-8")
     return Export([str(folder / file) for file in texts], design.digest, **provenance(design))

@@ -1,23 +1,25 @@
-"""Builds a design for one board at one clock rate, and finds how many lanes fit."""
+"""Builds a design for one board, with a given number of lanes and a given clock."""
 
-from dataclasses import replace
+import math
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 from bitsde.base.exceptions import InputError, ToolError
 from bitsde.base.option_names import named
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.extras import NO_EXTRAS, Extras
-from bitsde.compiler.options import MAX_LANES
+from bitsde.hw.board.pll import Pll
 from bitsde.hw.board.top import BoardTop, Pins
 from bitsde.hw.bus.baud import check_bridge, uart_divisor
-from bitsde.hw.core.dispatcher import CLUSTER_LANES
 from bitsde.options import Progress
 
 from .board_list import Board
 from .families import family_of
-from .flow import Files, Netlist, Result, Routing, place_and_route, synthesise
+from .flow import Files, Netlist, Result, Routing, place_and_route, stage_of, synthesise
 
-# The share of the usable logic that `lanes_that_fit` fills. Its estimate is about a tenth too high.
-_AUTO_SHARE = 0.95
+Usage = dict[str, tuple[int, int]]  # for each resource, how much is used and how much is usable
+
 _LOGIC = ("luts", "flip_flops")
 _PLACEMENTS = 3
 # Placements differ by about 7 %, so another is tried only if one reaches this share of the clock.
@@ -30,71 +32,98 @@ _RESOURCE_NAMES = {
 }
 
 
+class OutOfTime(ToolError):
+    """The build has used up its time limit."""
+
+
+class TooSlow(ToolError):
+    """The routed design misses its clock."""
+
+    def __init__(self, message: str, fmax_mhz: float) -> None:
+        super().__init__(message)
+        self.fmax_mhz = fmax_mhz
+
+
+@dataclass(frozen=True)
+class Bitstream:
+    """A design that fits, and meets its clock."""
+
+    lanes: int
+    clock_mhz: float
+    netlist: Netlist
+    routing: Routing
+
+    @property
+    def steps_per_second(self) -> float:
+        return self.lanes * self.clock_mhz * 1e6
+
+
 class BoardBuild:
-    """The steps from a design to a bitstream. Each takes the number of lanes to build."""
+    """The steps from a design to a bitstream. Together they may take so many `minutes`."""
 
     def __init__(
         self,
         design: Design,
         board: Board,
-        clock_mhz: float | None,
         baud: int,
         progress: Progress,
         *,
         extras: Extras = NO_EXTRAS,
+        minutes: float | None = None,
     ) -> None:
-        self.design, self.board, self.progress = design, board, progress
-        self.extras = extras
+        self.design, self.board, self.baud, self.extras = design, board, baud, extras
+        self._progress, self._activity = progress, ""
+        self._minutes, self._began = minutes or math.inf, time.monotonic()
         platform = board.platform()
         self.family, self.device = family_of(platform), platform.device
+        self.usual_mhz = board.clock_mhz or self.family.clock_mhz
         reference = platform.lookup(board.pins["clock"]).clock
         if reference is None:
             raise InputError(f"{board.name}: the resource {board.pins['clock']} has no Clock")
-        wanted = clock_mhz or board.clock_mhz or self.family.clock_mhz
-        self.pll = self.family.pll(reference.frequency / 1e6, wanted)
+        self._reference_mhz = reference.frequency / 1e6
         if board.bridge_baud:
             check_bridge(baud, board.bridge_baud)
-        self.divisor = uart_divisor(self.pll.mhz, baud)
+
+    def clock(self, mhz: float) -> Pll:
+        """The PLL for `mhz`. Raises `InputError` unless it can make that, and the baud rate too."""
+        pll = self.family.pll(self._reference_mhz, mhz)
+        uart_divisor(pll.mhz, self.baud)
+        return pll
 
     def with_lanes(self, lanes: int) -> Design:
         return replace(self.design, options=replace(self.design.options, lanes=lanes))
 
-    def files(self, lanes: int) -> Files:
+    def files(self, lanes: int, pll: Pll) -> Files:
         """The generated design, the constraints and the tools' scripts."""
-        self.progress(f"generating {_lanes(lanes)}", 0, 0)
+        self._tell(f"generating {_lanes(lanes)} for {pll.mhz:g} MHz")
         platform, overrides = self.board.platform(), dict(self.family.overrides)
         platform.bitsde_target = self.family.target
         if self.board.constraints:
             overrides[self.family.constraints_override] = self.board.constraints
-        top = BoardTop(
-            self.with_lanes(lanes),
-            Pins(**self.board.pins),
-            self.pll,
-            divisor=self.divisor,
-            extras=self.extras,
-        )
+        pins, divisor = Pins(**self.board.pins), uart_divisor(pll.mhz, self.baud)
+        top = BoardTop(self.with_lanes(lanes), pins, pll, divisor=divisor, extras=self.extras)
         plan = platform.prepare(top, emit_src=False, **overrides)
         return {name: text for name, text in plan.files.items() if not name.endswith(".debug.v")}
 
-    def netlist(self, lanes: int) -> Netlist:
-        files = self.files(lanes)
-        self.progress(f"synthesising {_lanes(lanes)} (a tool's first start takes 90 s more)", 0, 0)
-        return synthesise(files)
+    def netlist(self, lanes: int, pll: Pll) -> Netlist:
+        files = self.files(lanes, pll)
+        activity = f"synthesising {_lanes(lanes)} (a tool's first start takes 90 s more)"
+        self._tell(activity)
+        return synthesise(files, lambda log: self._tell(activity))
 
-    def usage(self, result: Result) -> dict[str, tuple[int, int]]:
-        """For each resource, how much the design uses and how much of it is usable."""
+    def usage(self, result: Result) -> Usage:
         counts = {name: result.usage(cell) for name, cell in self.family.cells.items()}
         return {
             name: (used, int(available * (self.family.most_logic if name in _LOGIC else 1)))
             for name, (used, available) in counts.items()
         }
 
-    def route(self, lanes: int) -> tuple[Netlist, Routing]:
+    def route(self, lanes: int, pll: Pll, placements: int = _PLACEMENTS) -> Bitstream:
         """Synthesise, place and route the design.
 
         If it does not fit or misses its clock, the `ToolError` says what to change.
         """
-        netlist = self.netlist(lanes)
+        netlist = self.netlist(lanes, pll)
         if excess := [
             f"{used} {_RESOURCE_NAMES[name]} of {available} usable"
             for name, (used, available) in self.usage(netlist).items()
@@ -105,24 +134,38 @@ class BoardBuild:
                 f"{self._advice(lanes)}"
             )
         best = 0.0
-        for seed in range(1, _PLACEMENTS + 1):
-            self.progress(f"placing and routing {_lanes(lanes)}, try {seed}", 0, 0)
-            try:
-                routing = place_and_route(netlist, self.device, self.pll.mhz, seed)
-            except ToolError as error:
-                raise ToolError(
-                    f"{error}\nIf the part is too full, {self._advice(lanes)}"
-                ) from None
-            if routing.met:
-                return netlist, routing
+        for seed in range(1, placements + 1):
+            if (routing := self._placed(netlist, lanes, pll.mhz, seed)).met:
+                return Bitstream(lanes, pll.mhz, netlist, routing)
             best = max(best, routing.fmax_mhz)
-            if best < _WORTH_ANOTHER_PLACEMENT * self.pll.mhz:
+            if best < _WORTH_ANOTHER_PLACEMENT * pll.mhz:
                 break
         options = named("clock_mhz") + f" or {named('lanes')}" * (lanes > 1)
-        raise ToolError(
-            f"the design reaches {best:.1f} MHz and misses its clock of {self.pll.mhz:g} MHz; "
-            f"lower {options}. The critical path is in {routing.folder / 'top.tim'}"
+        raise TooSlow(
+            f"the design reaches {best:.1f} MHz and misses its clock of {pll.mhz:g} MHz; "
+            f"lower {options}. The critical path is in {routing.folder / 'top.tim'}",
+            best,
         )
+
+    def _placed(self, netlist: Netlist, lanes: int, mhz: float, seed: int) -> Routing:
+        def watch(log: Path) -> None:
+            self._tell(f"{_lanes(lanes)} at {mhz:g} MHz, try {seed}: {stage_of(log)}")
+
+        try:
+            return place_and_route(netlist, self.device, mhz, seed, watch)
+        except OutOfTime:
+            raise
+        except ToolError as error:
+            raise ToolError(f"{error}\nIf the part is too full, {self._advice(lanes)}") from None
+
+    def _tell(self, activity: str) -> None:
+        """Show what goes on if that has changed, or end it if the time is up."""
+        if time.monotonic() > self._began + 60 * self._minutes:
+            limit = f"the {self._minutes:g} minutes of {named('time_limit')}"
+            raise OutOfTime(f"{limit} ran out ({activity})")
+        if activity != self._activity:
+            self._activity = activity
+            self._progress(activity, 0, 0)
 
     def _advice(self, lanes: int) -> str:
         if lanes > 1:
@@ -132,30 +175,6 @@ class BoardBuild:
         return (
             f"lower {named('max_level')} or {named('precision')}, {scheme}, or take a larger board"
         )
-
-    def lanes_that_fit(self) -> int:
-        """The most lanes that should fit, extrapolated from netlists of two lanes and a cluster."""
-        pair = self.usage(self.netlist(2))
-        if not _fits(pair):
-            return 1
-        cluster = self.usage(self.netlist(CLUSTER_LANES))
-
-        def foreseen(lanes: int) -> dict[str, tuple[int, int]]:
-            clusters, usage = -(-lanes // CLUSTER_LANES), {}
-            for name, (used, available) in cluster.items():
-                per_lane = (used - pair[name][0]) / (CLUSTER_LANES - 2)
-                shared = used - CLUSTER_LANES * per_lane
-                usage[name] = round(lanes * per_lane + clusters * shared), available
-            return usage
-
-        return max(lanes for lanes in range(2, MAX_LANES + 1, 2) if _fits(foreseen(lanes)))
-
-
-def _fits(usage: dict[str, tuple[int, int]]) -> bool:
-    return all(
-        used <= available * (_AUTO_SHARE if name in _LOGIC else 1)
-        for name, (used, available) in usage.items()
-    )
 
 
 def _lanes(count: int) -> str:

@@ -5,12 +5,14 @@ inside its folder of the cache, and is given relative file names.
 """
 
 import json
+import math
 import re
 import shutil
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -42,17 +44,29 @@ _SERIES7_CELLS = {
 }
 
 Files = Mapping[str, str]  # what Amaranth prepared for a build, by file name
+Watch = Callable[[Path], None]  # is shown the path of nextpnr's log while a tool runs
 
 
 def tool_versions() -> dict[str, str]:
     return {name: version(name) for name in sorted({*_PACKAGES.values(), "amaranth"})}
 
 
-def run_yowasp(command: Sequence[str], folder: Path) -> None:
+def run_yowasp(command: Sequence[str], folder: Path, watch: Watch = lambda log: None) -> None:
     """Run the tool from this environment, whichever other one is on PATH."""
     tool, package = command[0], _PACKAGES[command[0]]
     call = f"import sys, {package}; sys.exit({package}.run_{tool.replace('-', '_')}(sys.argv[1:]))"
-    run_tool([sys.executable, "-c", call, *command[1:]], folder, log=f"{tool}.log", name=tool)
+    line, look = [sys.executable, "-c", call, *command[1:]], partial(watch, folder / "top.tim")
+    run_tool(line, folder, log=f"{tool}.log", name=tool, watch=look)
+
+
+def stage_of(log: Path) -> str:
+    """How far nextpnr has come, by its log."""
+    text = log.read_text(errors="replace") if log.exists() else ""
+    if arcs := re.search(r"Routing (\d+) arcs", text):
+        left = [arcs[1], *re.findall(r"\| +(\d+)\| +[\d.]+ +[\d.]+\|", text[arcs.end() :])]
+        tenths = 10 - math.ceil(10 * min(map(int, left)) / max(1, int(arcs[1])))
+        return f"routing, {10 * tenths} % done"
+    return "refining the placement" if "for refinement" in text else "placing"
 
 
 def _write(files: Files, folder: Path) -> None:
@@ -102,24 +116,26 @@ class Routing(Result):
     met: bool
 
 
-def synthesise(files: Files) -> Netlist:
+def synthesise(files: Files, watch: Watch) -> Netlist:
     """Run Yosys, and then nextpnr's packing step, which gives the true count of logic cells."""
 
     def build(folder: Path) -> None:
         _write(files, folder)
         yosys, nextpnr, _ = _commands(files)
-        run_yowasp(yosys, folder)
+        run_yowasp(yosys, folder, watch)
         if nextpnr[0] == "nextpnr-ecp5":
             with _top_module(folder) as module:
                 fold_constant_registers(module)
                 absorb_output_registers(module)
         inputs = nextpnr[:-2]  # without the routed output, which a packed design cannot give
-        run_yowasp([*inputs, "--pack-only", "--report", "report.json"], folder)
+        run_yowasp([*inputs, "--pack-only", "--report", "report.json"], folder, watch)
 
     return Netlist(cached("synthesis", (sorted(files.items()), tool_versions()), build), files)
 
 
-def place_and_route(netlist: Netlist, device: str, clock_mhz: float, seed: int) -> Routing:
+def place_and_route(
+    netlist: Netlist, device: str, clock_mhz: float, seed: int, watch: Watch
+) -> Routing:
     """Try one placement, chosen by `seed`, and write a bitstream if it meets the clock."""
 
     def build(folder: Path) -> None:
@@ -135,9 +151,8 @@ def place_and_route(netlist: Netlist, device: str, clock_mhz: float, seed: int) 
                 nextpnr += ["--placer", "static"]
                 pin_multipliers(module, device)
             slow = slow_cells(module, device)
-        run_yowasp(
-            [*nextpnr, "--report", "report.json", *["--sdf", "top.sdf"] * bool(slow)], folder
-        )
+        nextpnr += ["--report", "report.json", *["--sdf", "top.sdf"] * bool(slow)]
+        run_yowasp(nextpnr, folder, watch)
         (folder / "top.json").unlink()
         fmax = min(clock["achieved"] for clock in _report(folder)["fmax"].values())
         if slow:

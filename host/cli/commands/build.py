@@ -3,7 +3,7 @@
 import argparse
 
 from bitsde.api.build import Build, build
-from bitsde.cli.display import Status, as_flags, print_facts, print_json, progress_bar
+from bitsde.cli.display import Status, as_flags, print_facts, print_json, progress_bar, verdict
 from bitsde.cli.flags import add_call, keywords
 from bitsde.compiler.interface.link_format import DEFAULT_BAUD
 
@@ -16,7 +16,7 @@ def run(arguments: argparse.Namespace) -> Status:
     with progress_bar(log=True) as progress:
         result = build(**keywords(arguments), progress=progress)
     (print_json if arguments.json else _show)(result)
-    return Status.DONE
+    return verdict(None, result.warnings)
 
 
 def _show(result: Build) -> None:

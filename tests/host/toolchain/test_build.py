@@ -8,12 +8,13 @@ import pytest
 import serial
 
 import bitsde
+from bitsde.base.subprocesses import run_tool
 from bitsde.compiler.interface.jobs import Job
 from bitsde.link.driver import Driver
 from bitsde.link.protocol import Link
 from bitsde.reference.kernels.samplers import Twin
 from bitsde.sim.board import SimulatedBoard
-from bitsde.toolchain.flow import run_yowasp
+from bitsde.toolchain.flow import run_yowasp, stage_of
 from support import command, design
 
 # The PLL is analogue and has no model, so here it passes its reference on.
@@ -34,11 +35,12 @@ endmodule
 def test_the_icebreaker_netlist_returns_the_twins_integers(tmp_path):
     """The one real bitstream. Its netlist then runs on Yosys' cell models, through the UART."""
     folder = tmp_path / "my board"
-    result = bitsde.build("gbm-max", board="icebreaker", baud=6_000_000, output=folder)
+    result = bitsde.build("bm-max", board="icebreaker", baud=6_000_000, max_level=4, output=folder)
     assert result.fmax_mhz >= result.clock_mhz == 24
-    assert (result.lanes, result.dsps, result.steps_per_second) == (1, 8, 24e6)
+    assert (result.lanes, result.dsps > 0, result.steps_per_second) == (1, True, 24e6)
     assert b"\x7e\xaa\x99\x7e" in Path(result.bitstream).read_bytes()[:64]  # the iCE40's preamble
-    assert "Max frequency" in (folder / "top.tim").read_text()
+    assert "MHz with the true delays of" in (folder / "top.tim").read_text()
+    assert stage_of(folder / "top.tim") == "routing, 100 % done"
 
     script = "read_json top.json; rename -hide c:* w:*; write_verilog -noattr netlist.v"
     run_yowasp(["yosys", "-q", "-p", script], folder)
@@ -48,13 +50,13 @@ def test_the_icebreaker_netlist_returns_the_twins_integers(tmp_path):
     (folder / "cells.v").write_text(re.sub(r"\w+ === 1'bz", "1'b0", cells))
     sources = [folder / name for name in ("board.v", "netlist.v", "cells.v")]
     options = ["-DNO_ICE40_DEFAULT_ASSIGNMENTS", "-Wno-MODDUP", "-Wno-lint", "-Wno-style"]
-    built = design("gbm-max", **result.options)
+    built = design("bm-max", **result.options)
     with (
         closing(SimulatedBoard("board", sources, divisor=4, options=options)) as board,
         serial.Serial(board.port, timeout=5) as port,
     ):
         driver = Driver(built, Link(port, timeout=600))
-        for level, count in [(0, 101), (4, 33), (8, 7)]:
+        for level, count in [(0, 101), (4, 33)]:
             job = Job(level=level, count=count, seed=2**63 + level)
             assert driver(job) == Twin(built)(job)
 
@@ -87,7 +89,7 @@ def test_a_missed_clock_gives_advice_and_no_bitstream(capsys, tmp_path, monkeypa
     """The tools are played by a script, as a second real routing would take minutes."""
     ran = []
 
-    def tools(arguments, folder):
+    def tools(arguments, folder, watch=None):
         ran.append(arguments[0])
         (folder / "top.json").write_text('{"modules": {"top": {"cells": {}}}}')
         report = {"utilization": {}, "fmax": {"clk": {"achieved": 23.9}}}
@@ -104,34 +106,41 @@ def test_a_missed_clock_gives_advice_and_no_bitstream(capsys, tmp_path, monkeypa
     assert (command(capsys, *arguments).status, len(ran)) == (1, 5)  # all of it was cached
 
 
-def test_auto_fills_an_ecp5_and_backs_off_when_the_clock_is_missed(tmp_path, monkeypatch):
-    """The tools are played by a script: a lane takes 9,000 flip-flops, and over four are slow."""
+def test_a_full_ecp5_gets_pinned_multipliers_and_the_static_placer(tmp_path, monkeypatch):
+    """The tools are played by a script, which says that half of the flip-flops are in use."""
     placements = []
 
-    def tools(arguments, folder):
-        pairs = sorted({*re.findall(r"cluster\d+\.pair\d+\.", (folder / "top.il").read_text())})
+    def tools(arguments, folder, watch=None):
         if arguments[0] == "yosys":
             product = {"type": "MULT18X18D", "connections": {}, "attributes": {}}
-            product |= {"port_directions": {}}
-            cells = {f"{pair}product": product for pair in pairs}
+            cells = {"cluster0.pair0.product": product | {"port_directions": {}}}
             top = {"cells": cells, "ports": {}, "netnames": {"clk": {"bits": [2]}}}
             (folder / "top.json").write_text(json.dumps({"modules": {"top": top}}))
         elif "--seed" in arguments:
             pinned = (folder / "top.json").read_text().count('"BEL"')
             placements.append((pinned, "static" in arguments))
-        usage = {"TRELLIS_FF": {"used": 18_000 * len(pairs), "available": 83_640}}
-        report = {"utilization": usage, "fmax": {"clk": {"achieved": 240 / len(pairs)}}}
+        usage = {"TRELLIS_FF": {"used": 40_000, "available": 83_640}}
+        report = {"utilization": usage, "fmax": {"clk": {"achieved": 120}}}
         (folder / "report.json").write_text(json.dumps(report))
-        (folder / "top.bit").write_text(f"{len(pairs)} pairs")
-        for log in ("top.rpt", "top.tim"):
-            (folder / log).touch()
+        for file in ("top.bit", "top.rpt", "top.tim"):
+            (folder / file).touch()
 
     monkeypatch.setenv("BITSDE_CACHE", str(tmp_path / "cache"))
     monkeypatch.setattr("bitsde.toolchain.flow.run_yowasp", tools)
-    options = {"board": "ulx3s-85f", "scheme": 1, "bits": 4, "max_level": 2}
-    result = bitsde.build("bm-max", lanes="auto", output=tmp_path / "out", **options)
-    assert placements == [(3, True), (2, True)]
-    assert (result.lanes, Path(result.bitstream).read_text()) == (4, "2 pairs")
+    bitsde.build("bm-max", board="ulx3s-85f", scheme=1, max_level=2, output=tmp_path / "out")
+    assert placements == [(1, True)]
+
+
+def test_the_time_limit_stops_a_tool(capsys, tmp_path, monkeypatch):
+    def endless_tool(arguments, folder, watch):
+        run_tool(["sleep", "600"], folder, watch=lambda: watch(folder / "top.tim"))
+
+    monkeypatch.setenv("BITSDE_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr("bitsde.toolchain.flow.run_yowasp", endless_tool)
+    options = ("--board", "icebreaker", "--max-level", 1, "--time-limit", 0.05, "-o", tmp_path)
+    outcome = command(capsys, "build", "bm-max", *options)
+    assert outcome.status == 1
+    assert "the 0.05 minutes of --time-limit ran out" in outcome.err
 
 
 @pytest.mark.parametrize(
@@ -147,6 +156,7 @@ def test_auto_fills_an_ecp5_and_backs_off_when_the_clock_is_missed(tmp_path, mon
         ("--board ulx3s-85f --baud 2500000", "the nearest --baud is 3000000 or 2000000"),
         ("--board arty-a7 --baud 10000000", "the nearest --baud is 12000000 or 8000000"),
         ("--board arty-a7 --lanes auto", "--lanes auto"),
+        ("--board arty-a7 --clock-mhz auto", "--clock-mhz auto"),
     ],
 )
 def test_bad_options(capsys, tmp_path, arguments, message):

@@ -39,8 +39,8 @@ def flip_the_multipliers_constants(module):
 def test_the_netlist_returns_the_twins_integers_unless_a_rewrite_has_a_fault(tmp_path):
     """It is one test, as parallel ones would each wait for the same synthesis."""
     core, extras = design("gbm-max"), Extras(queue_words=4096)
-    build = BoardBuild(core, find_board("ulx3s-85f"), 12, 3_000_000, silent, extras=extras)
-    netlist = (build.netlist(1).folder / "top.json").read_text()
+    build = BoardBuild(core, find_board("ulx3s-85f"), 3_000_000, silent, extras=extras)
+    netlist = (build.netlist(1, build.clock(12)).folder / "top.json").read_text()
     batch = Batch(extras.registers(core))
     assert all(batch.add(job, batch.registers.job_words(job)) for job in JOBS)
     for fault in (None, lose_a_rams_register, flip_the_multipliers_constants):
@@ -51,6 +51,6 @@ def test_the_netlist_returns_the_twins_integers_unless_a_rewrite_has_a_fault(tmp
         if fault:
             fault(module)
         (folder := tmp_path / getattr(fault, "__name__", "sound")).mkdir()
-        link = Link(NetlistPort(module, folder, build.divisor), timeout=600)
+        link = Link(NetlistPort(module, folder, divisor=4), timeout=600)
         words = Bulk(link, extras.queue_words)(batch.writes, batch.result_addresses, seconds=600)
         assert (list(batch.sums(words)) == list(map(Twin(core), JOBS))) == (fault is None), fault

@@ -97,7 +97,7 @@ def assert_is_the_twins(eps=2e-2, **where):
     result, twin = (run(interval=(-2, 2), eps=eps, **SMALL, **each) for each in (where, {}))
     assert where["backend"] in {each.backend for each in result.levels}
     rows = [replace(a, backend=b.backend) for a, b in zip(result.levels, twin.levels, strict=True)]
-    assert replace(result, backend="twin", seconds=twin.seconds, levels=rows) == twin
+    assert replace(result, backend="twin", seconds=twin.seconds, levels=rows, link=None) == twin
 
 
 def test_icarus_gives_the_twins_result():

@@ -11,7 +11,7 @@ import pytest
 
 import bitsde
 from bitsde.options import silent
-from bitsde.reporting.content import Content
+from bitsde.reporting.level_content import LevelContent
 from bitsde.reporting.reports import unreported
 from bitsde.sampling.record import Run
 from support import command, design, problem_text, scalar_problem
@@ -37,7 +37,7 @@ def rows(file):
 
 
 def panels(run):
-    return {each.title: each for each in Content(run, silent).panels}
+    return {each.title: each for each in LevelContent(run, silent).panels()}
 
 
 def values(panel, curve=0):

@@ -54,9 +54,15 @@ ICE40 = Family(
     pll=Ice40Pll,
     clock_mhz=24,
     queue_words=0,  # the core leaves too few block RAMs
-    target=Target(stage_delay=10, delay_memory_bits=75, local_copies=False, ram_style="block"),
+    target=Target(stage_delay=9, delay_memory_bits=75, local_copies=False, ram_style="block"),
     options={"precision": 16},
-    overrides={"synth_opts": "-dsp"},
+    overrides={
+        "synth_opts": "-dsp -run :map_ram",
+        # Yosys 0.71 reorders a block RAM's contents by exclusive-or, in which an unused, undefined
+        # bit destroys the bit that it changes places with. So the unused bits become zero first.
+        "script_after_synth": "memory_libmap -lib +/ice40/brams.txt; "
+        "setundef -zero -params t:$__ICE40_RAM4K_; synth_ice40 -dsp -run map_ram:",
+    },
     constraints_override="add_constraints",
     cells={"luts": "ICESTORM_LC", "dsps": "ICESTORM_DSP", "brams": "ICESTORM_RAM"},
     bitstream="top.bin",

@@ -40,7 +40,7 @@ class Outcome:
     seconds: float
 
 
-def run(names: list[str], scheme: str, number: int) -> tuple[Outcome, Outcome]:
+def run(names: list[str], given: dict[str, str], number: int) -> tuple[Outcome, Outcome]:
     """The families take turns, and everything else is drawn."""
     random, name = np.random.default_rng(number), names[number % len(names)]
     family = FAMILIES[name]
@@ -62,7 +62,7 @@ def run(names: list[str], scheme: str, number: int) -> tuple[Outcome, Outcome]:
         text += f": {result.reason or f'{error:+.1f} ε off'}"
         return Outcome(name, text, result.converged, error, result.rmse / eps, seconds)
 
-    default, auto = outcome({"shift": shift, "scheme": scheme}), outcome({"auto": True})
+    default, auto = outcome({"shift": shift, **given}), outcome({"auto": True})
     if is_slow(default, auto):
         # The time of one run varies twofold with its last level, and may include compiling.
         default, auto = (
@@ -93,8 +93,8 @@ def report(title: str, outcomes: Sequence[Outcome]) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", type=int, default=450)
-    parser.add_argument("--first", type=int, default=30_000, help="the first problem's number")
-    parser.add_argument("--scheme", default="2")
+    parser.add_argument("--first", type=int, default=40_000, help="the first problem's number")
+    parser.add_argument("--scheme", help="of the runs without auto")
     parser.add_argument("--workers", type=int)
     parser.add_argument("families", nargs="*", metavar="FAMILY")
     arguments = parser.parse_args()
@@ -108,8 +108,9 @@ def main() -> int:
         flush=True,
     )
     numbers, pairs = range(arguments.first, arguments.first + arguments.problems), []
+    given = {"scheme": arguments.scheme} if arguments.scheme else {}
     with ProcessPoolExecutor(arguments.workers) as pool:
-        for pair in pool.map(partial(run, names, arguments.scheme), numbers):
+        for pair in pool.map(partial(run, names, given), numbers):
             pairs.append(pair)
             for each in pair:
                 if not each.converged or abs(each.error) > _NOTABLE_ERROR or is_slow(*pair):

@@ -48,7 +48,7 @@ class Options(OptionGroup):
             help="How random bits become Brownian increments. Scheme 1 draws independent "
             "increments, Scheme 2 uses the Lévy-Ciesielski construction, and true normals run "
             "in float64 only.",
-            unset="2, or 1 if another option needs it",
+            unset="2, or 1 if another option or a rough problem needs it",
         ),
     ] = "2"
     bits: Annotated[

@@ -31,7 +31,7 @@ from .algorithms import Algorithm
 from .backends import STEP_LIMITS, TRIAL_SHARE, Backend, BackendOptions, open_backend
 from .checkpoint import Checkpoint
 from .record import Run
-from .restarts import RetryPolicy, distrust, faults
+from .restarts import RetryPolicy, distrust, faults, free_options
 
 HIGH_KURTOSIS = 100
 _COARSE_LEVELS = 6
@@ -143,12 +143,8 @@ def run_estimate(
         open_backend, where=where, progress=progress, problem=problem, any_lanes=any_lanes
     )
     seed = journal.seed if journal else seed_or_fresh(seed)
-    goal = Goal(eps, algorithm, seed, max_steps, has_free_precision(options), advice)
+    goal = Goal(eps, algorithm, seed, max_steps, free_options(options), advice)
     return goal.reach(design, opener, began, journal)
-
-
-def has_free_precision(given: Mapping[str, Any]) -> bool:
-    return "precision" not in given and given.get("fraction_bits") is None
 
 
 @dataclass(frozen=True)
@@ -159,7 +155,7 @@ class Goal:
     algorithm: Algorithm
     seed: int
     max_steps: float | None
-    free_precision: bool  # whether the run may raise the precision
+    free: frozenset[str]  # the options that the run may change
     advice: str | None  # for a run that is slow or fails
 
     def reach(
@@ -173,13 +169,16 @@ class Goal:
         eps, advice, warnings = self.eps, self.advice, dict[str, str]()
         while True:
             with opener(design) as opened:
-                policy = RetryPolicy(design, eps, opened.rebuildable, self.free_precision)
+                policy = RetryPolicy(design, eps, opened.rebuildable, self.free)
                 estimator = self._estimator(journal.around(opened) if journal else opened, policy)
                 if journal and journal.is_settled and isinstance(estimator, AdaptiveEstimator):
                     reason = estimator.recall(eps)
                 else:
                     reason = estimator.reach(eps)
-            if not (retry := policy.after(estimator.sampled_levels)):
+            retry = policy.after(estimator.sampled_levels)
+            if not retry and reason and estimator.needs_independent_steps:
+                retry = policy.with_independent_steps()
+            if not retry:
                 break
             design, warnings[retry.kind] = retry.design, retry.warning
         if journal:

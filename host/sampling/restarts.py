@@ -1,6 +1,7 @@
 """What a run changes before it starts again, when its samples show the design to be unfit."""
 
 import math
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,6 +11,7 @@ from bitsde.base.option_names import flag
 from bitsde.compiler.design import Design, compile_design
 from bitsde.compiler.fixed.stability import LAST_FIRST_LEVEL
 from bitsde.compiler.options import MAX_HEADROOM, MAX_PRECISION
+from bitsde.reference.mlmc.adaptive import DEPENDENT_STEPS
 from bitsde.reference.mlmc.hierarchy import Level, Tally
 
 _HEADROOM_STEP = 3
@@ -33,12 +35,15 @@ class RetryPolicy:
     design: Design
     eps: float
     rebuildable: bool
-    free_precision: bool = False  # whether the caller left the precision open
+    free: frozenset[str] = frozenset()  # the options that the run may change
 
     def after(self, levels: list[Level]) -> Retry | None:
         if not faults(_tallies(levels)):
             return self._more_precise(levels)
         return self.after_faults(_tallies(levels))
+
+    def with_independent_steps(self) -> Retry | None:
+        return self._rebuilt(DEPENDENT_STEPS, "scheme", "1") if "scheme" in self.free else None
 
     def can_mend(self, tallies: list[Tally]) -> bool:
         return self.after_faults(tallies) is not None
@@ -80,7 +85,7 @@ class RetryPolicy:
         return Retry(replace(design, first_level=first), "first level", warning)
 
     def _more_precise(self, levels: list[Level]) -> Retry | None:
-        if not self.free_precision or self.design.options.precision == MAX_PRECISION:
+        if "precision" not in self.free or self.design.options.precision == MAX_PRECISION:
             return None
         total, drowned = _root_cost(levels), _root_cost([each for each in levels if _drowned(each)])
         if 2 * drowned <= total or (total / self.eps) ** 2 < _STEPS_WORTH_SAVING:
@@ -96,6 +101,12 @@ class RetryPolicy:
                 design = replace(design, first_level=self.design.first_level)
                 return Retry(design, option, f"{cause}, so the run took {flag(option)} {value}")
         return None
+
+
+def free_options(given: Mapping[str, Any]) -> frozenset[str]:
+    """The options that the caller left open, of those that a run may change."""
+    fixed = {*given, *["precision"] * (given.get("fraction_bits") is not None)}
+    return frozenset({"precision", "scheme"} - fixed)
 
 
 def faults(tallies: list[Tally]) -> list[str]:

@@ -20,8 +20,9 @@ from bitsde.provenance import provenance
 from bitsde.reference.mlmc.pilot import from_a_stable_level
 from bitsde.sampling.algorithms import Algorithm
 from bitsde.sampling.backends import Backend, BackendOptions, open_backend
-from bitsde.sampling.estimate_run import Estimate, Goal, Roundoff, has_free_precision
+from bitsde.sampling.estimate_run import Estimate, Goal, Roundoff
 from bitsde.sampling.record import Run
+from bitsde.sampling.restarts import free_options
 
 from .cases_file import Case
 from .common_tally import CommonTally
@@ -84,7 +85,7 @@ def run_sweep(
     design = given if where.backend == "board" else _for_all(given, wanted)
     journal = Journal(checkpoint, given, where.backend, seed) if checkpoint else None
     seed = journal.seed if journal else seed_or_fresh(seed)
-    goal = Goal(eps, Algorithm(), seed, max_steps, has_free_precision(options), advice=None)
+    goal = Goal(eps, Algorithm(), seed, max_steps, free_options(options), advice=None)
     points: dict[int, Point] = {}
 
     def tell(activity: str, done: int, total: int) -> None:

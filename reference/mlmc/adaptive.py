@@ -11,8 +11,10 @@ from .hierarchy import Level, Tally
 from .safeguards import Safeguards
 
 BIAS_SHARE = 0.25  # of ε²; the rest is the variance's
+DEPENDENT_STEPS = "Scheme 2's steps are not independent, and paths as rough as these feel it"
 _FIRST_ROUND_LEVELS = 5
 _SLACK = 1.02  # a term that needs more samples takes a few extra, to save another round
+_CONFIRMING_LEVELS = 4  # a slow decay that lasts so much longer is no passing stretch
 
 
 @dataclass(kw_only=True)
@@ -84,6 +86,8 @@ class AdaptiveEstimator(Estimator):
                 return reason
             elif self._has_enough_levels(target):
                 break
+            elif self.needs_independent_steps:
+                return f"{DEPENDENT_STEPS}; take --scheme 1"
             elif self.finest + self.stride > MAX_LEVEL:
                 return f"the bias is still too large on level {self.finest}, the last there is"
             else:
@@ -94,11 +98,24 @@ class AdaptiveEstimator(Estimator):
 
     @property
     def bias(self) -> float:
-        size = max(self._rules.bias(self._started).size, self._rules.least_bias(self.finest))
+        size = max(self._steps_bias, self._rules.dependence_bias(self._started))
         if self.pilot.random and not self._sampled_error:
             # Random samples that all agree prove no more than the safeguards guarantee.
             return max(size, self._allowed_bias(self._rules.eps))
         return size
+
+    @property
+    def _steps_bias(self) -> float:
+        return max(self._rules.bias(self._started).size, self._rules.least_bias(self.finest))
+
+    @property
+    def needs_independent_steps(self) -> bool:
+        rules, levels = self._rules, self._started
+        return (
+            self.finest >= rules.least_level(levels) + _CONFIRMING_LEVELS
+            and (size := rules.dependence_bias(levels)) > self._allowed_bias(rules.eps)
+            and size > self._steps_bias
+        )
 
     @property
     def _sampled_error(self) -> float:

@@ -28,6 +28,12 @@ def least_rate(values: Sequence[float], stride: int) -> float:
     return slope - 2 * error
 
 
+def most_rate(values: Sequence[float], errors: Sequence[float], stride: int) -> float:
+    """The fastest rate that is within two standard errors of the fit."""
+    slope, error = _fit(values, errors, stride)
+    return slope + 2 * error
+
+
 def log_points(
     levels: Sequence[int], values: Sequence[float], errors: Sequence[float]
 ) -> list[tuple[int, float, float]]:

@@ -40,6 +40,11 @@ class Estimator(ABC):
     def bias(self) -> float: ...
 
     @property
+    def needs_independent_steps(self) -> bool:
+        """Whether it is Scheme 2's own bias that stands between the run and its accuracy."""
+        return False
+
+    @property
     def tallies(self) -> list[Tally]:
         """The terms of the estimate."""
         return [tally for level in self.levels for tally in level.tallies]

@@ -27,6 +27,7 @@ _LEAST_SAMPLES = {Term.MAIN: 32, Term.CORRECTION: 16}
 _LEAST_STEPS = 2**13
 _MONITORING_MARGIN = 1.25
 _LEFT_BY_THE_SHIFT = 0.12
+_LEFT_BY_DEPENDENCE = 1 / 12
 _PREDICTING_LEVELS = 3
 _RATE_SPANS = 3, 5, 7  # the slowest decay over so many levels counts, as a fast one may be chance
 _PREDICTED_SHARE, _TELLING_SHARE = 0.8, 1 / 8
@@ -121,7 +122,7 @@ class Safeguards:
         law = Series.of(numbers, means, errors, logarithmic=self.logarithmic)
         usual = of_known_order(law.values[counted], law.errors[counted], self.stride)
         usual = Bias(usual.size * law.later_factor(usual.rate), usual.rate)
-        if self.pilot.monitoring_bias * 2 ** (-numbers[-1] / 2) > usual.size / 4:
+        if self._barrier_explains(usual.size, coupled[-1]):
             return usual
         squares = self._floored([x.mean_square for x in coupled], [x.witness for x in coupled])
         beta = decay.least_rate(squares[squares.index(max(squares)) :], self.stride)
@@ -146,6 +147,28 @@ class Safeguards:
         Under Scheme 2, the level that is n above the first misses a probability of 4^−(n+1)."""
         depth = finest - self.first_level
         return self.spread * 4.0 ** -(depth + 1) if depth < _DEEPEST_TAIL else 0.0
+
+    def dependence_bias(self, levels: Sequence[Level]) -> float:
+        """Scheme 2's steps are uncorrelated, but not independent. Paths feel that where a
+        coefficient is rough, as a square root is at zero. If they often go there, the levels' mean
+        squares fall more slowly than √h, and so does a bias that is far too flat for the means to
+        show. On square-root diffusions it is 0.04 to 0.08 of the last mean square, divided by the
+        functional's standard deviation. A barrier makes flat levels too, and the pilot knows it."""
+        coupled = levels[1:]
+        squares = [each.mean_square for each in coupled]
+        if self.pilot.normal_bits or not any(squares):
+            return 0.0
+        # No sample exceeds the spread, which bounds the noise of a mean square.
+        errors = [self.spread * math.sqrt(x.mean_square / x.witness.moments.count) for x in coupled]
+        peak = squares.index(max(squares))
+        if len(squares) - peak <= _DECAYING_LEVELS or not (most := max(x.variance for x in levels)):
+            return 0.0
+        size = _LEFT_BY_DEPENDENCE * squares[-1] / math.sqrt(most)
+        is_slow = decay.most_rate(squares[peak:], errors[peak:], self.stride) < decay.LEAST_RATE
+        return size if is_slow and not self._barrier_explains(size, coupled[-1]) else 0.0
+
+    def _barrier_explains(self, bias: float, finest: Level) -> bool:
+        return self.pilot.monitoring_bias * 2 ** (-finest.main.level / 2) > bias / 4
 
     # How many samples a term needs
 

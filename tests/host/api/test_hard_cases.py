@@ -178,6 +178,19 @@ def test_a_rate_that_is_often_cut_off_gets_the_cause_and_the_cure():
         estimate(BOND | {"state": 'boundary = "positive"'}, 0.02, backend="float", max_steps=1e8)
 
 
+def test_a_rate_that_lingers_at_zero_takes_independent_steps():
+    parts = {"initial": 0.07, "drift": "0.5 * (0.12 - x)", "diffusion": "sqrt(x)"}
+    parts |= {"value": "exp(-8 * average(x))", "top": "horizon = 8"}
+    parts |= {"state": 'boundary = "truncate"'}
+    result = estimate(parts, 0.002)
+    assert result.converged
+    assert result.scheme == "1"
+    assert "so the run took --scheme 1" in result.warnings[0]
+    assert result.value == pytest.approx(0.605716, abs=3 * result.rmse)  # the bond's closed form
+    with pytest.warns(UserWarning, match="not independent.*take --scheme 1"):
+        assert estimate(parts, 0.002, scheme=2).scheme == "2"
+
+
 def test_only_steps_that_blow_a_state_up_are_called_unstable():
     parts, _, eps = SOLVED["stiff"]
     assert "unstable" in estimate(parts, 10 * eps).warnings[0]

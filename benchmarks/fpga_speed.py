@@ -19,7 +19,7 @@ BUILDS = [
     ("gbm-max", {}, "icebreaker", 1, 24),
     ("gbm-max", BARE, "ulx3s-85f", 1, 100),
     ("lookback", {"auto": True, **BARE}, "ulx3s-85f", 1, 100),
-    ("barrier", {"auto": True, **BARE}, "ulx3s-85f", 1, 100),
+    ("barrier", {"auto": True}, "ulx3s-85f", 1, 100),
     ("heston", {"auto": True}, "ulx3s-85f", 1, 100),
     ("gbm-max", BARE, "ecpix5-85", 1, 125),
     ("gbm-max", {"scheme": 1, **BARE}, "ulx3s-85f", 40, 120),

@@ -57,13 +57,13 @@ def test_a_hopeless_accuracy_is_given_up_early():
 
 def test_the_correction_removes_the_back_ends_error():
     def make_level(level, coupled):
-        lost = 0.01 * level
+        lost, deviation = 0.01 * level, 2 ** (-level / 2) / 10
 
         def correct(job):
-            exact = gaussian(2.0**-level, 0.01)(job).moments
+            exact = gaussian(2.0**-level, deviation)(job).moments
             return Sums(gaussian(lost, 0.01)(job).moments, reference=exact)
 
-        main = Tally(gaussian(2.0**-level - lost, 0.1), level)
+        main = Tally(gaussian(2.0**-level - lost, deviation), level)
         return Level(main, Tally(correct, level, Term.CORRECTION, weight=8))
 
     run = AdaptiveEstimator(make_level=make_level, seed=1)

@@ -105,8 +105,8 @@ class RetryPolicy:
 
 def free_options(given: Mapping[str, Any]) -> frozenset[str]:
     """The options that the caller left open, of those that a run may change."""
-    fixed = {*given, *["precision"] * (given.get("fraction_bits") is not None)}
-    return frozenset({"precision", "scheme"} - fixed)
+    free = frozenset({"precision", "scheme"}).difference(given)
+    return free if given.get("fraction_bits") is None else free - {"precision"}
 
 
 def faults(tallies: list[Tally]) -> list[str]:

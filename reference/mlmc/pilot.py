@@ -59,6 +59,9 @@ class Pilot:
     start_errors: Sequence[float] = ()
     normal_bits: int | None = None
 
+    def monitoring_bias_on(self, level: int) -> float:
+        return self.monitoring_bias * 2 ** (-level / 2)
+
 
 def run_pilot(design: Design) -> Pilot:
     return _pilot(design.problem, design.options, design.first_level)

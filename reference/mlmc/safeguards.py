@@ -140,7 +140,7 @@ class Safeguards:
         share = _MONITORING_MARGIN
         if self.pilot.shifted:
             share = 0.0 if self.pilot.normal_bits else _LEFT_BY_THE_SHIFT
-        return share * self.pilot.monitoring_bias * 2 ** (-finest / 2)
+        return share * self.pilot.monitoring_bias_on(finest)
 
     def _tail_bias(self, finest: int) -> float:
         """Coarse paths cannot reach far into the tails, where a functional may have all its mean.
@@ -158,17 +158,17 @@ class Safeguards:
         squares = [each.mean_square for each in coupled]
         if self.pilot.normal_bits or not any(squares):
             return 0.0
-        # No sample exceeds the spread, which bounds the noise of a mean square.
-        errors = [self.spread * math.sqrt(x.mean_square / x.witness.moments.count) for x in coupled]
         peak = squares.index(max(squares))
         if len(squares) - peak <= _DECAYING_LEVELS or not (most := max(x.variance for x in levels)):
             return 0.0
         size = _LEFT_BY_DEPENDENCE * squares[-1] / math.sqrt(most)
+        # No sample exceeds the spread, which bounds the noise of a mean square.
+        errors = [self.spread * math.sqrt(x.mean_square / x.witness.moments.count) for x in coupled]
         is_slow = decay.most_rate(squares[peak:], errors[peak:], self.stride) < decay.LEAST_RATE
         return size if is_slow and not self._barrier_explains(size, coupled[-1]) else 0.0
 
     def _barrier_explains(self, bias: float, finest: Level) -> bool:
-        return self.pilot.monitoring_bias * 2 ** (-finest.main.level / 2) > bias / 4
+        return self.pilot.monitoring_bias_on(finest.main.level) > bias / 4
 
     # How many samples a term needs
 

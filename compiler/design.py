@@ -16,11 +16,12 @@ from bitsde.compiler.fixed.formats import Formats
 from bitsde.compiler.fixed.lowering import lower
 from bitsde.compiler.fixed.ranges import Ranges, find_ranges
 from bitsde.compiler.fixed.refinement import PAIRED_WEIGHT, with_paired_steps
+from bitsde.compiler.fixed.widths import needed_fraction_bits
 from bitsde.compiler.fixed.wording import Wording
 from bitsde.compiler.integer.fixed_point import Fixed, quantise
 from bitsde.compiler.integer.program import port
 from bitsde.compiler.integer.timing import schedule_loop
-from bitsde.compiler.noise.bit_layout import batches_per_block
+from bitsde.compiler.noise.bit_layout import Blocks, batches_per_block, blocks_of
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import Scheme2
 from bitsde.compiler.noise.sobol import Sobol
@@ -34,6 +35,7 @@ from .options import Options
 from .problem import Problem, check_values
 
 LEAST_SLOTS = 4  # Scheme 2's stack needs this long to read, split and write a node
+_ERROR_BITS = 4
 _TRUE_NORMAL_BITS = 16  # classical MLMC refines these by a fresh word, as the correction does
 
 
@@ -84,6 +86,7 @@ class Design:
             )
         if self.sobol:
             computed += ([program.outputs for program in self.sobol.programs],)
+        computed += ("dense",) * self.options.is_dense
         parts = (*computed, (self.scheme, self.slots, self.options.max_level, self.options.lanes))
         return hashlib.blake2b(repr(parts).encode(), digest_size=8).hexdigest()
 
@@ -104,6 +107,9 @@ class Design:
 
     def block_samples(self, level: int) -> int:
         return self.slots * batches_per_block(level)
+
+    def blocks(self, level: int, count: int) -> list[Blocks]:
+        return blocks_of(level, count, self.slots, dense=self.options.is_dense)
 
     def bits_per_sample(self, level: int) -> int:
         return self.recurrence.noises * self.scheme.bits_per_sample(level)
@@ -221,10 +227,14 @@ def _piloted(problem: Problem, passes: Passes, max_level: int) -> tuple[Recurren
 @lru_cache(maxsize=64)
 def _compile(problem: Problem, options: Options) -> Design:
     recurrence, ranges = _piloted(problem, options.passes, options.max_level)
+    precision, needed = options.usual_precision, {}
+    if options.precision == "auto" and not ranges.too_large:
+        share = 2.0 ** -(precision / 2 + _ERROR_BITS)  # 2⁻¹³, or 2⁻¹⁵ for the better methods
+        needed = needed_fraction_bits(recurrence, ranges, share=share, max_level=options.max_level)
     formats = Formats(
-        recurrence, ranges, options.precision, options.fraction_bits, options.headroom
+        recurrence, ranges, precision, options.fraction_bits, options.headroom, needed
     )
-    scheme = _scheme(options)
+    scheme = _scheme(options, formats)
     largest = scheme.largest_increment * options.refine // 2
     noise = Fixed(port("noise", -largest, largest), scheme.fraction_bits)
     core: Datapath | str
@@ -239,9 +249,10 @@ def _compile(problem: Problem, options: Options) -> Design:
     return Design(problem, options, recurrence, scheme, core, slots, *found)
 
 
-def _scheme(options: Options) -> Scheme1 | Scheme2:
-    fraction_bits = max(12, options.precision - 6)
+def _scheme(options: Options, formats: Formats) -> Scheme1 | Scheme2:
+    fraction_bits = formats.noise_bits(in_a_tree=options.scheme == "2")
     if options.scheme == "2":
-        return Scheme2(options.max_level, fraction_bits, options.precision)
+        to_odd = options.precision == "auto"
+        return Scheme2(options.max_level, fraction_bits, options.usual_precision, to_odd)
     bits = options.bits if options.scheme == "1" else _TRUE_NORMAL_BITS
     return Scheme1(bits, fraction_bits, options.approximation)

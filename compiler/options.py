@@ -23,6 +23,8 @@ MAX_CORE_LEVEL = 20
 MAX_LANES = 256
 MAX_HEADROOM = 12
 MAX_PRECISION = 24
+_USUAL_PRECISION = 18
+_FINE_PRECISION = 22
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -149,16 +151,17 @@ class Options(OptionGroup):
         Whole(0, 48, metavar="F", help="The fraction bits of every state.", unset="chosen"),
     ] = None
     precision: Annotated[
-        int,
+        int | str,
         Whole(
             16,
             MAX_PRECISION,
-            metavar="P",
-            help="The bits of the target's multipliers. An estimate may raise it if it is not "
-            "given.",
-            see="estimator.md#starting-again",
+            word="auto",
+            metavar="P|auto",
+            help="The bits of the target's multipliers. With auto, each signal gets only the bits "
+            "that the functional feels. An estimate may raise it if it is not given.",
+            see="number-formats.md#precision",
         ),
-    ] = 18
+    ] = _USUAL_PRECISION
     headroom: Annotated[
         int,
         Whole(
@@ -178,14 +181,26 @@ class Options(OptionGroup):
         return Passes(**{each.name: getattr(self, each.name) for each in fields(Passes)})
 
     @property
-    def splits_products(self) -> bool:
-        """Whether wide products are pipelined. That lengthens the step's loop and so decides which
-        bits a path gets, which must not change for the options that stored samples may have."""
-        return any((self.bridge, self.smooth, self.antithetic, self.sobol, self.derivative))
+    def usual_precision(self) -> int:
+        """The precision of a signal whose sensitivity is not known. Round-off would drown the small
+        variances of the better methods, so under `auto` those have more. With antithetic paths,
+        such a lane would not fit the larger boards."""
+        if isinstance(self.precision, int):
+            return self.precision
+        is_fine = self.method != "euler" or self.bridge or self.smooth
+        return _FINE_PRECISION if is_fine and not self.antithetic else _USUAL_PRECISION
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether the core has the dense layout, which pipelines wide products and spreads small
+        jobs over the lanes. Both decide which bits a path gets, so designs that stored samples may
+        come from have the plain layout."""
+        methods = self.bridge, self.smooth, self.antithetic, self.sobol, self.derivative
+        return any(methods) or self.precision == "auto"
 
     def as_built(self, program: Program) -> Program:
         """The operations with which the core computes a program of the datapath."""
-        return with_split_products(program) if self.splits_products else program
+        return with_split_products(program) if self.is_dense else program
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -12,7 +12,7 @@ from .cocotb_runner import read_plan, write_findings
 @cocotb.test()
 async def run_jobs(dut: Any) -> None:
     plan, findings = read_plan(), []
-    ports = [getattr(dut, f"samples__{cluster}") for cluster in range(plan["clusters"])]
+    ports = [getattr(dut, f"samples__{index}") for index in range(plan["ports"])]
 
     async def access(strobe: Any, address: int, word: int = 0) -> int:
         dut.bus__address.value, dut.bus__write_data.value, strobe.value = address, word, 1

@@ -9,9 +9,9 @@ from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.registers import RegisterMap
 from bitsde.compiler.interface.sums import Sums
+from bitsde.hw.core.arrangement import sum_count
 from bitsde.hw.core.cluster import sample_layout
 from bitsde.hw.core.core import BUS_LATENCY
-from bitsde.hw.core.dispatcher import cluster_sizes
 from bitsde.hw.verilog import core_verilog
 from bitsde.reference.models.integer_model import Samples, job_samples
 
@@ -52,7 +52,7 @@ def check_core(
     """Run `jobs` one after another on one simulated core, and compare each with the model."""
     registers = RegisterMap(design)
     plan = {
-        "clusters": len(cluster_sizes(design.options.lanes)),
+        "ports": sum_count(design, design.options.lanes),
         "bus_latency": BUS_LATENCY,
         "results": list(registers.result_addresses),
         "jobs": [
@@ -82,9 +82,11 @@ def _sample_mismatches(
     design: Design, job: Job, words: list[int], model: Samples
 ) -> list[Mismatch]:
     layout, seen, rtl = sample_layout(design), Counter[int](), {}
+    runs = design.blocks(job.level, max(job.count, 1))
     for word in words:
         sample = layout.from_bits(word)
-        rtl[sample.block * design.block_samples(job.level) + seen[sample.block]] = sample
+        run = next(each for each in reversed(runs) if each.first <= sample.block)
+        rtl[run.first_sample + (sample.block - run.first) * run.size + seen[sample.block]] = sample
         seen[sample.block] += 1
     mismatches = []
     for index in sorted({*rtl, *range(job.count)}):

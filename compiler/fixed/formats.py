@@ -8,11 +8,13 @@ from functools import cached_property
 
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.integer.fixed_point import Fixed, integer_bits_for, quantise
-from bitsde.compiler.stepping.recurrence import Recurrence, Variable
+from bitsde.compiler.integer.wide_products import MULTIPLIER_BITS, ONE_MULTIPLIER_BITS
+from bitsde.compiler.stepping.recurrence import Recurrence, Variable, noise
 from bitsde.compiler.symbolic.graph import Node, variable
 from bitsde.compiler.symbolic.operations import OPERATIONS
 
 from .ranges import Ranges
+from .widths import Use
 
 WORD_BITS = 30  # a magnitude that leaves room for a sign and a carry in the twin's 32-bit lanes
 MAX_OPERAND_BITS = 30
@@ -22,6 +24,10 @@ STATE_MARGIN = 1.25
 NODE_MARGIN = 4
 # A value keeps its resolution if its typical size is up to this many bits below its range.
 _DYNAMIC_RANGE = 8
+_MOST_CHANGE = 8  # of a width by its sensitivity, which a few pilot paths can misjudge
+_WORTH_A_ROUNDING = 6  # the bits that a sum must save
+_LEAST_TABLE_BITS = 10
+_SPARED_IN_A_TREE = 4
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,7 @@ class Formats:
     precision: int  # bits of a multiplier's operand, sign included
     fraction_bits: int | None  # the user's choice for the states
     headroom: int  # extra integer bits on every range from the pilot run
+    needed: Mapping[Use, int]  # the fraction bits that sensitivities call for, where they are known
 
     @property
     def operand_bits(self) -> int:
@@ -51,6 +58,13 @@ class Formats:
     @property
     def payoff_bits(self) -> int:
         return min(WORD_BITS, self.precision + 7)
+
+    def noise_bits(self, *, in_a_tree: bool) -> int:
+        """The fraction bits of a Brownian increment, whose table is rounded to nearest. In a tree,
+        neighbours add up to their parent exactly, so their errors cancel and fewer bits do."""
+        usual, uses = self.precision - 6, [(noise(j), None) for j in self.recurrence.noise_inputs]
+        bits = max(12, *(min(self.fitted(use, usual + 1) - 1, usual) for use in uses))
+        return bits - _SPARED_IN_A_TREE * (in_a_tree and all(use in self.needed for use in uses))
 
     @cached_property
     def phase_bits(self) -> Counter[Node]:
@@ -79,6 +93,32 @@ class Formats:
             needed = bits - _DYNAMIC_RANGE - integer_bits_for(typical)
             fraction_bits = max(fraction_bits, needed)
         return min(fraction_bits, most - integer_bits)
+
+    def fitted(self, use: Use, usual: int) -> int:
+        """The fraction bits that `use` needs, or the `usual` ones if that is unknown."""
+        return min(max(self.needed.get(use, usual), usual - _MOST_CHANGE), usual + _MOST_CHANGE)
+
+    def operand_resolution(self, use: Use, integer_bits: int, bits: int, most: int) -> int:
+        """As `resolution`, but fitted to the use. Multipliers are scarce in a lane, so an operand
+        of a step grows only as far as one of them reaches, and gives up one bit to fit it."""
+        usual = self.resolution(use[0], integer_bits, bits, most)
+        if use not in self.needed:
+            return usual
+        if use[1] in self.recurrence.step_nodes:
+            most = max(integer_bits + usual, ONE_MULTIPLIER_BITS)
+        bits = min(max(integer_bits + self.fitted(use, usual), 2), most)
+        return bits - (bits == MULTIPLIER_BITS + 1) - integer_bits
+
+    def sum_resolution(self, node: Node, integer_bits: int, finest: int) -> int:
+        """The fraction bits for the arguments of a sum, of which one has `finest`."""
+        usual = min(self.resolution(node, integer_bits, self.sum_bits, MAX_SUM_BITS), finest)
+        needed = 2 + max(self.fitted((arg, node), usual - 2) for arg in node.args)
+        return usual if usual - _WORTH_A_ROUNDING < needed < usual else needed
+
+    def table_bits(self, node: Node, integer_bits: int) -> int:
+        """The significant bits of the function `node`, whose values have `integer_bits`."""
+        bits = integer_bits + self.fitted((node, None), self.operand_bits - integer_bits)
+        return min(max(bits, _LEAST_TABLE_BITS), self.operand_bits)
 
     def most_operand_bits(self, node: Node) -> int:
         return MAX_SHARP_BITS if node in self.ranges.sharp else MAX_OPERAND_BITS
@@ -121,7 +161,8 @@ class Formats:
         else:
             _, increment, shift = advance.args
             most_shift = int(self.ranges.bounds(shift)[1])
-            bits = integer_bits + most_shift + self._increment_bits(increment, integer_bits)
+            bits = self._increment_bits(increment, integer_bits)
+            bits = integer_bits + most_shift + self.fitted((increment, advance), bits)
             bits = WORD_BITS if WORD_BITS < bits <= WORD_BITS + 3 else bits
             fraction_bits = min(max(bits, self.precision + 2), MAX_SUM_BITS) - integer_bits
             increment_bits = fraction_bits - most_shift

@@ -6,7 +6,7 @@ uniform node becomes a coefficient, which the host computes and writes to a regi
 
 import math
 from collections.abc import Callable, Iterable
-from functools import reduce
+from functools import partial, reduce
 
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.integer import function_units, program
@@ -60,6 +60,7 @@ class _Lowering:
         }
         self.guards = guards_of(recurrence.step_nodes)
         self.ports: dict[Node, Fixed] = {}
+        self.kept: dict[Node, int] = {}  # the fraction bits of running extremes, by their update
         self.values = {
             variable(noise_name(index)): Fixed(
                 port(f"noise{index}", noise.raw.low, noise.raw.high), noise.fraction_bits
@@ -99,6 +100,10 @@ class _Lowering:
         """A variable's value before a step: its port, or on the first step its initial value."""
         if own.follows:
             like = self.any_value(own.follows)
+            if self.is_only_kept(own):
+                needed = self.formats.fitted((variable(own.name), None), like.fraction_bits)
+                like = like.at_most(max(needed, 2 - like.integer_bits))
+                self.kept[own.update] = like.fraction_bits
             fraction_bits, initial = like.fraction_bits, self.formats.ranges.bounds(own.initial)
             ends = [like.raw.low, like.raw.high, *(quantise(x, fraction_bits) for x in initial)]
             low, high = min(ends), max(*ends, min(ends) + 1)
@@ -111,10 +116,16 @@ class _Lowering:
         self.ports[node] = Fixed(carried, fraction_bits)
         self.values[node] = Fixed(select(port("first", 0, 1), start, carried), fraction_bits)
 
+    def is_only_kept(self, own: Variable) -> bool:
+        """Whether `own` is a running extreme whose errors only the functional feels, and once."""
+        others = ordered(each.update for each in self.recurrence.variables if each != own)
+        is_measured = (variable(own.name), None) in self.formats.needed
+        return is_measured and own.update.op in ("min", "max") and variable(own.name) not in others
+
     def payoff(self, node: Node) -> Fixed:
         value, bits = self.any_value(node), self.formats.payoff_bits
-        resolution = self.formats.resolution(node, value.integer_bits, bits, MAX_OPERAND_BITS)
-        return value.at_most(resolution)
+        use, size = (node, None), value.integer_bits
+        return value.at_most(self.formats.operand_resolution(use, size, bits, MAX_OPERAND_BITS))
 
     # Faults
 
@@ -168,14 +179,15 @@ class _Lowering:
         if node.op == "constant":
             raw, fraction_bits = shortest(node.data, bits)
             return Fixed(literal(raw), fraction_bits)
+        resolution = partial(self.formats.operand_resolution, (node, self.latest))
         if node.uniform:
             size = self.uniform_integer_bits(node)
-            return self.uniform(node, self.formats.resolution(node, size, bits, MAX_OPERAND_BITS))
+            return self.uniform(node, resolution(size, bits, MAX_OPERAND_BITS))
         value = self.lowered(node)
         if node.op == "table":  # it has chosen its own bits
             return value
         most = max(bits, self.formats.most_operand_bits(node))
-        fraction_bits = self.formats.resolution(node, value.integer_bits, bits, most)
+        fraction_bits = resolution(value.integer_bits, bits, most)
         if node in self.formats.ranges.sharp:  # rounding to odd would blow a tiny value up
             return value.to_even(min(fraction_bits, value.fraction_bits))
         return value.at_most(fraction_bits)
@@ -186,9 +198,9 @@ class _Lowering:
         finest = max(value.fraction_bits for value in varying.values())
         args = (_within_reach(node.op, arg, varying.values()) for arg in node.args)
         left, right = (varying.get(arg) or self.uniform_addend(arg, finest) for arg in args)
-        size, bits = integer_bits_for(left.largest + right.largest), self.formats.sum_bits
+        size = integer_bits_for(left.largest + right.largest)
         coarser, finer = sorted((left.fraction_bits, right.fraction_bits))
-        common = self.formats.resolution(node, size, bits, MAX_SUM_BITS)
+        common = self.kept.get(node, self.formats.sum_resolution(node, size, finer))
         if any(arg.op != "mul" for arg in varying):  # a state at its boundary loses no bits
             common = max(common, coarser)
         common = min(common, finer, MAX_SUM_BITS + 5 - size)
@@ -293,7 +305,8 @@ class _Lowering:
         return scale * factor
 
     def advanced(self, node: Node) -> Fixed:
-        """state + increment · 2**−shift, rounded once and to nearest even."""
+        """state + increment · 2**−shift, rounded once. That is to nearest even, unless the state's
+        bits were chosen for rounding to odd."""
         own, increment, shift = node.args
         state, bounds = self.states[own.data], self.formats.ranges.bounds(shift)
         most = int(bounds[1])
@@ -304,7 +317,8 @@ class _Lowering:
             scaled = self.lowered(increment).at_most(bits)
         else:
             whole = self.lowered(increment)
-            scaled = whole.to_even(min(bits, MAX_WIDTH - 1 - whole.integer_bits))
+            rounded = whole.to_odd if (increment, node) in self.formats.needed else whole.to_even
+            scaled = rounded(min(bits, MAX_WIDTH - 1 - whole.integer_bits))
         scaled = scaled.within_bits(MAX_SUM_BITS + 6 - most)
         back = self.add_coefficient(most - shift, 0, most, 0).raw if most else 0
         change = Fixed(scaled.raw << back, scaled.fraction_bits + most)
@@ -341,9 +355,11 @@ class _Lowering:
                 slack, high = self.formats.root_slack(node, last), max(last.raw.high, 3)
                 self.watch(node, domain.complaint, outside(last.raw, least - slack, high))
                 last = Fixed(clamp(last.raw, least, high), last.fraction_bits)
-        return self.rounded(
-            node, unit(*(self.operand(a, bits) for a in node.args[:-1]), last, bits)
-        )
+        args = *(self.operand(each, bits) for each in node.args[:-1]), last
+        value = unit(*args, bits)
+        if (fitted := self.formats.table_bits(node, value.integer_bits)) != bits:
+            value = unit(*args, fitted)
+        return self.rounded(node, value)
 
     def exponential(self, node: Node) -> Fixed:
         bits = self.formats.operand_bits
@@ -359,6 +375,7 @@ class _Lowering:
         exponent = self.saturated(node, exponent, low, top)
         size = (exponent.raw.high >> exponent.fraction_bits) + 1
         resolution = self.formats.resolution(node, size, self.formats.payoff_bits, MAX_SUM_BITS - 8)
+        bits = self.formats.table_bits(node, size)
         return self.rounded(node, function_units.power_of_two(exponent, bits, resolution))
 
 

@@ -5,8 +5,10 @@ decides which random bits go to which path.
 """
 
 import itertools
+from bisect import bisect
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 from .program import Int, Program
 
@@ -105,6 +107,23 @@ def schedule_loop(
                 return timing, latency
             arrivals = needed
     raise AssertionError
+
+
+def with_late_ports(program: Program, timing: Timing, stage_delay: int) -> Timing:
+    """`timing` with each fed-back port as late as it can be without holding up an output. A value
+    then waits in one long delay line, which costs less than several short ones."""
+    ports = {name: port for name, port in program.ports.items() if name in program.outputs}
+    arrivals = {name: timing.stages[port] for name, port in ports.items()}
+    due = {value: timing.stages.get(value, 0) for value in program.outputs.values()}
+
+    def holds_up(name: str, stage: int) -> bool:
+        stages = schedule(program, stage_delay, arrivals | {name: stage}).stages
+        return any(stages.get(value, 0) > limit for value, limit in due.items())
+
+    for name in ports:
+        later = range(arrivals[name] + 1, max(due.values()) + 1)
+        arrivals[name] += bisect(later, False, key=partial(holds_up, name))
+    return schedule(program, stage_delay, arrivals)
 
 
 def _delay(value: Int) -> int:

@@ -9,8 +9,9 @@ from dataclasses import replace
 
 from .program import Int, Program, assume, literal, select
 
-_MULTIPLIER_BITS = 17  # of a magnitude
+MULTIPLIER_BITS = 17  # of a magnitude
 _MOST_ROWS = 5  # for more bits than these, another multiplier is cheaper
+ONE_MULTIPLIER_BITS = MULTIPLIER_BITS + _MOST_ROWS
 
 
 def split_values(program: Program) -> dict[Int, Int]:
@@ -30,15 +31,24 @@ def with_split_products(program: Program) -> Program:
     return Program({name: new[value] for name, value in program.outputs.items()})
 
 
+def narrow_product(narrow: Int, other: Int) -> Int:
+    """The product, from adders alone if the unsigned factor `narrow` has few bits."""
+    if narrow.width > _MOST_ROWS:
+        return narrow * other
+    ends = narrow.high * other.low, narrow.high * other.high
+    return assume(_tree(_rows(narrow, other)), min(*ends, 0), max(*ends, 0))
+
+
+def _rows(narrow: Int, other: Int) -> list[tuple[int, Int]]:
+    return [(place, select(narrow.bits(place, 1), other, 0)) for place in range(narrow.width)]
+
+
 def _terms(left: Int, right: Int) -> list[tuple[int, Int]]:
     """The product's terms, each with the power of two that it is worth."""
     wider, other = sorted((left, right), key=lambda each: -each.magnitude_bits)
-    if (excess := wider.magnitude_bits - _MULTIPLIER_BITS) <= 0:
+    if (excess := wider.magnitude_bits - MULTIPLIER_BITS) <= 0:
         return [(0, left * right)]
-    if excess <= _MOST_ROWS:
-        rows = [(place, select(wider.bits(place, 1), other, 0)) for place in range(excess)]
-    else:
-        rows = _terms(wider.bits(0, excess), other)
+    rows = (_rows if excess <= _MOST_ROWS else _terms)(wider.bits(0, excess), other)
     upper = [(place + excess, term) for place, term in _terms(wider >> excess, other)]
     return [(place, term) for place, term in (*rows, *upper) if term != literal(0)]
 

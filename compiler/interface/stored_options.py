@@ -14,7 +14,7 @@ from bitsde.compiler.options import Options
 from bitsde.compiler.problem import Problem
 
 OPTION_WORDS = 5
-_NUMBERS = (None, *range(254))
+_NUMBERS = (None, *range(253), "auto")
 _NOT_STORED = ("auto", "lanes")  # the picks of the first are stored, and the second is a register
 
 

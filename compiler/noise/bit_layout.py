@@ -8,8 +8,12 @@ path in every slot, and a block runs batch after batch. The slots take their bit
 in turn. What a slot takes at once is a draw, and it lasts for two fine steps.
 """
 
+from dataclasses import dataclass
+
 WORD_BITS = 32
 DRAWS_PER_BLOCK = 2048  # for each slot; enough to hide the time that seeding a block takes
+
+CLUSTER_LANES = 8  # these start their blocks together
 
 # L'Ecuyer's LFSR113: the degree k, the tap q and the step s of each of its four components.
 LFSR113 = ((31, 6, 18), (29, 2, 2), (28, 13, 7), (25, 3, 13))
@@ -27,6 +31,29 @@ def draws_per_path(level: int) -> int:
 
 def batches_per_block(level: int) -> int:
     return max(1, DRAWS_PER_BLOCK // draws_per_path(level))
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Consecutive blocks of `size` samples, which hold `count` together. The last may be short."""
+
+    first: int
+    first_sample: int
+    size: int
+    count: int
+
+    def __len__(self) -> int:
+        return -(-self.count // self.size)
+
+
+def blocks_of(level: int, count: int, slots: int, *, dense: bool) -> list[Blocks]:
+    """How a job is cut. In the `dense` layout, the samples that do not fill a full block for each
+    lane of a cluster are shared evenly among those lanes, with at least one batch for each."""
+    full = slots * batches_per_block(level)
+    rest = count % (CLUSTER_LANES * full) if dense else 0
+    whole = Blocks(0, 0, full, count - rest)
+    tail = Blocks(len(whole), whole.count, max(slots, -(-rest // CLUSTER_LANES)), rest)
+    return [each for each in (whole, tail) if each.count]
 
 
 def words_per_draw(draw_bits: int) -> int:

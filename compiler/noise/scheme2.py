@@ -10,14 +10,14 @@ rounding errors stay local and do not pile up along the Brownian path.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from bitsde.compiler.integer.fixed_point import Fixed, quantise
-from bitsde.compiler.integer.program import Int, Program, assume, lookup, port
+from bitsde.compiler.integer.program import Int, Program, assume, lookup, port, round_to_odd
 
 from . import normal
 
@@ -43,6 +43,8 @@ class Scheme2:
     max_level: int
     fraction_bits: int
     precision: int  # of a multiplier's operand
+    # Rounding to odd needs no carry chain. A design's hash covers this through the wide table.
+    rounds_to_odd: bool = field(default=False, repr=False)
     coarse_weight: ClassVar[float] = 1.0
 
     def bits_per_sample(self, level: int) -> int:
@@ -97,8 +99,11 @@ class Scheme2:
         ]
         kind = assume((height << 1) | port("root", 0, 1), 2 * DIRECT_HEIGHTS, len(kinds) - 1)
         scaled = magnitude * Fixed(lookup(factors, kind), self.precision - 2)
-        value = normal.with_sign(positive, scaled.to_even(self.fraction_bits + 2).raw)
-        return Program({"value": value << lookup((each - 2 for each in exponents), kind)})
+        rounded = scaled.to_odd if self.rounds_to_odd else scaled.to_even
+        spare = max(self.precision - 6 - self.fraction_bits, 0)  # for the shift of a high node
+        value = normal.with_sign(positive, rounded(self.fraction_bits + 2 + spare).raw)
+        value <<= lookup((each - 2 for each in exponents), kind)
+        return Program({"value": round_to_odd(value, spare)})
 
     @property
     def tables(self) -> tuple[Program, ...]:

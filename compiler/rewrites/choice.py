@@ -18,7 +18,7 @@ from bitsde.compiler.symbolic.operations import OPERATIONS
 
 from .smoothing import smoothed
 
-_PRECISION = 22
+_SOBOL_BITS = 14  # the most for which the twin keeps a table
 _MILSTEIN_OPTIONS = {"method", "antithetic"}  # which are picked together or not at all
 
 
@@ -39,12 +39,11 @@ def _wanted(problem: Problem, given: Mapping[str, Any]) -> Iterator[Pick]:
     is_scheme_2 = str(given.get("scheme")) == "2"
     if not is_scheme_2 and given.get("bits", 0) <= MAX_WORD_BITS:
         yield Pick("sobol", True, "the first levels have few dimensions")
-    methods = list(_methods(problem, given, sums=not is_scheme_2 and given.get("refine") != 4))
-    yield from methods
-    # Two paths a lane with wide multipliers would not fit the larger boards.
-    names = {each.option for each in methods} - {"shift"}
-    if names and "antithetic" not in names and given.get("fraction_bits") is None:
-        yield Pick("precision", _PRECISION, "round-off would drown these methods' small variances")
+        if "approximation" not in given:
+            yield Pick("bits", _SOBOL_BITS, "the correction gains nothing from Sobol' points")
+    yield from _methods(problem, given, sums=not is_scheme_2 and given.get("refine") != 4)
+    if given.get("fraction_bits") is None:
+        yield Pick("precision", "auto", "each signal then has the bits that the functional feels")
 
 
 def _methods(problem: Problem, given: Mapping[str, Any], *, sums: bool) -> Iterator[Pick]:

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from bitsde.base.exceptions import InputError, ToolError
+from bitsde.compiler.noise.bit_layout import CLUSTER_LANES
 from bitsde.compiler.options import MAX_LANES
 from bitsde.hw.board.pll import Pll
-from bitsde.hw.core.dispatcher import CLUSTER_LANES
 
 from .board_build import Bitstream, BoardBuild, OutOfTime, TooSlow, Usage
 

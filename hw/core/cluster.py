@@ -1,6 +1,7 @@
-"""A cluster: up to eight lanes that share a sequencer, the wide tables and the functional."""
+"""A cluster: up to eight lanes that share a sequencer, the wide tables and the functionals."""
 
-from functools import reduce
+from functools import partial, reduce
+from itertools import cycle, islice, pairwise
 from operator import or_
 from typing import Any
 
@@ -9,11 +10,13 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.design import Design
+from bitsde.compiler.integer.timing import latency_of
 from bitsde.compiler.interface.registers import COUNT_BITS
+from bitsde.compiler.noise.scheme2 import Scheme2
 from bitsde.compiler.noise.sobol import Sobol
 from bitsde.hw.labels import datapath_labels
 from bitsde.hw.lane.lane_pair import LanePair
-from bitsde.hw.lane.sequencer import Sequencer, Token
+from bitsde.hw.lane.sequencer import Sequencer
 from bitsde.hw.lane.settings import settings_signature
 from bitsde.hw.lib.delay import delayed, registered
 from bitsde.hw.lib.pipeline import Pipeline, members, piped
@@ -22,6 +25,7 @@ from bitsde.hw.lib.stages import Stages
 from bitsde.hw.noise.scheme2 import Scheme2Increments, share_wide_tables
 from bitsde.hw.noise.sobol import SobolShifts
 
+from .arrangement import lanes_per_sum
 from .dispatcher import Order
 
 
@@ -34,7 +38,8 @@ def sample_layout(design: Design) -> data.StructLayout:
 
 
 class Cluster(wiring.Component):
-    """Obeys the `order`s that are addressed to `number`, and shows each finished `sample`.
+    """Obeys the `order`s that are addressed to `number`, and shows the finished `samples`, with
+    a port for each group of pairs that share a functional.
 
     A sample appears `at.sample` clocks after its pair saw its last draw's token, and the samples of
     one block come in order. `done` pulses after the last sample.
@@ -42,23 +47,25 @@ class Cluster(wiring.Component):
 
     def __init__(self, design: Design, stage_delay: int, *, number: int, lanes: int) -> None:
         self.design, self.number = design, number
-        labels, split = datapath_labels(design), design.options.splits_products
-        self.payoffs = {
-            path: Pipeline(design.datapath.payoff, stage_delay, labels=labels, split_products=split)
-            for path in ("fine", "coarse")
-        }
+        labels, split = datapath_labels(design), design.options.is_dense
+        self.payoff = partial(
+            Pipeline, design.datapath.payoff, stage_delay, labels=labels, split_products=split
+        )
         self.pairs = [
             LanePair(design, stage_delay, lanes=min(2, lanes - n), lone=lanes == 1)
             for n in range(0, lanes, 2)
         ]
-        self.at = Stages(
-            path_end=self.pairs[0].latency, merged=1, payoff=self.payoffs["fine"].latency, sample=1
-        )
+        size = lanes_per_sum(design) // 2
+        self.groups = [self.pairs[n : n + size] for n in range(0, len(self.pairs), size)]
+        # The pairs that share something follow one another, a beat apart.
+        self.in_line = len(self.pairs if isinstance(design.scheme, Scheme2) else self.groups[0])
+        payoff = latency_of(design.options.as_built(design.datapath.payoff), stage_delay)
+        self.at = Stages(path_end=self.pairs[0].latency, merged=1, payoff=payoff, sample=1)
         super().__init__(
             {
                 "settings": In(settings_signature(design)),
                 "order": In(Order),
-                "sample": Out(sample_layout(design)),
+                "samples": Out(sample_layout(design)).array(len(self.groups)),
                 "done": Out(1),
             }
         )
@@ -67,8 +74,8 @@ class Cluster(wiring.Component):
         m = Module()
         design, pairs, order = self.design, self.pairs, self.order
         # The last token takes a beat to reach each pair, and the last pair spends a beat on it.
-        drain = (len(pairs) + 1) * 2 * design.slots + self.at.latency
-        m.submodules.sequencer = sequencer = Sequencer(design, pairs=len(pairs), drain=drain)
+        drain = (self.in_line + 1) * 2 * design.slots + self.at.latency
+        m.submodules.sequencer = sequencer = Sequencer(design, pairs=self.in_line, drain=drain)
         ours = order.cluster == self.number
         word = registered(m, "order_word", order.word)
         block = registered(m, "order_block", order.block)
@@ -77,8 +84,8 @@ class Cluster(wiring.Component):
         with m.If(pairs[0].load_count[0]):  # no lane has more samples than the first
             m.d.sync += sequencer.count.eq(word)
 
-        token = sequencer.token
-        for index, pair in enumerate(pairs):
+        tokens = self._passed_on(m, "token", sequencer.token, sequencer)
+        for index, (pair, (upstream, token)) in enumerate(zip(pairs, tokens, strict=True)):
             m.submodules[f"pair{index}"] = pair
             wiring.connect(m, wiring.flipped(self.settings), pair.settings)
             m.d.comb += [pair.word.eq(word), pair.block.eq(block), pair.side.eq(sequencer.side)]
@@ -86,19 +93,24 @@ class Cluster(wiring.Component):
                 addressed = ours & (order.lane == 2 * index + lane)
                 m.d.sync += pair.load_seed[lane].eq(addressed & order.seed)
                 m.d.sync += pair.load_count[lane].eq(addressed & order.count)
-            m.d.comb += pair.draws_next.eq(token.node.valid)
-            token, upstream = Signal(Token, name=f"token{index}"), token
-            with m.If(sequencer.beat_ends):
-                m.d.sync += token.eq(upstream)
-            m.d.comb += pair.token.eq(token)
+            m.d.comb += [pair.draws_next.eq(upstream.node.valid), pair.token.eq(token)]
 
         for noise, users in enumerate(zip(*(pair.increments for pair in pairs), strict=True)):
             if isinstance(users[0], Scheme2Increments):
                 share_wide_tables(m, f"wide_table{noise}", users)
         if design.sobol:
             self._share_shifts(m, design.sobol, sequencer, word)
-        self._finish_samples(m)
+        for index, group in enumerate(self.groups):
+            m.submodules[f"group{index}"] = inner = Module()
+            self._finish_samples(inner, group, self.samples[index])
         return m
+
+    def _passed_on(self, m: Module, name: str, token: Any, sequencer: Sequencer) -> list[Any]:
+        """Return for each pair the token that it gets at the beat's end, and the one it has."""
+        line = [token, *(Signal(token.shape(), name=f"{name}{n}") for n in range(self.in_line))]
+        with m.If(sequencer.beat_ends):
+            m.d.sync += [later.eq(earlier) for earlier, later in pairwise(line)]
+        return list(islice(cycle(pairwise(line)), len(self.pairs)))
 
     def _share_shifts(self, m: Module, sobol: Sobol, sequencer: Sequencer, word: Any) -> None:
         """Pass each draw's shifts from pair to pair, in step with the sequencer's token."""
@@ -110,27 +122,25 @@ class Cluster(wiring.Component):
         token = Signal.like(shifts.token, name="next_sobol_token", reset_less=True)
         with m.If(sequencer.beat_ends):
             m.d.sync += token.eq(shifts.token)
-        for index, pair in enumerate(self.pairs):
-            token, upstream = Signal.like(token, name=f"sobol_token{index}"), token
-            with m.If(sequencer.beat_ends):
-                m.d.sync += token.eq(upstream)
-            m.d.comb += pair.sobol_token.eq(token)
+        tokens = self._passed_on(m, "sobol_token", token, sequencer)
+        for index, (pair, (_, own)) in enumerate(zip(self.pairs, tokens, strict=True)):
+            m.d.comb += pair.sobol_token.eq(own)
             for lane in range(pair.lanes):
                 addressed = (order.cluster == self.number) & (order.lane == 2 * index + lane)
                 m.d.sync += pair.load_point[lane].eq(addressed & order.point)
 
-    def _finish_samples(self, m: Module) -> None:
+    def _finish_samples(self, m: Module, group: list[LanePair], sample: Any) -> None:
         """Apply the functional to the paths' ends. At most one pair shows an end on any clock."""
         at, pair_at = self.at, self.pairs[0].at
 
         def merged(name: str, *, control: bool = False) -> Any:
-            views = [getattr(pair, name) for pair in self.pairs]
+            views = [getattr(pair, name) for pair in group]
             either = reduce(or_, map(Value.cast, views))
             return views[0].shape()(registered(m, f"merged_{name}", either, control=control))
 
         results = {}
-        for path, payoff in self.payoffs.items():
-            end = merged(path)
+        for path in ("fine", "coarse"):
+            end, payoff = merged(path), self.payoff()
             inputs = {name: end[name] for name in payoff.program.ports}
             inputs |= members(getattr(self.settings, path))
             results[path] = piped(m, f"{path}_payoff", payoff, inputs)
@@ -144,11 +154,9 @@ class Cluster(wiring.Component):
         valid = delayed(m, "valid", finished.valid, at.payoff - at.merged, control=True)
         coupled = valid & self.settings.coupled
         m.d.sync += [
-            self.sample.valid.eq(valid),
-            self.sample.block.eq(delayed(m, "block", finished.block, at.payoff - at.merged)),
-            self.sample.fine.eq(Mux(valid, fine["value"], 0)),
-            self.sample.coarse.eq(Mux(coupled, coarse["value"], 0)),
-            self.sample.faults.eq(
-                Mux(valid, fine["faults"], 0) | Mux(coupled, coarse["faults"], 0)
-            ),
+            sample.valid.eq(valid),
+            sample.block.eq(delayed(m, "block", finished.block, at.payoff - at.merged)),
+            sample.fine.eq(Mux(valid, fine["value"], 0)),
+            sample.coarse.eq(Mux(coupled, coarse["value"], 0)),
+            sample.faults.eq(Mux(valid, fine["faults"], 0) | Mux(coupled, coarse["faults"], 0)),
         ]

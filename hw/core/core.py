@@ -27,8 +27,9 @@ from bitsde.hw.lib.pipeline import drive, members
 from bitsde.hw.lib.stages import Stages
 from bitsde.hw.lib.target import target_of
 
+from .arrangement import cluster_sizes, sum_count
 from .cluster import Cluster, sample_layout
-from .dispatcher import Dispatcher, cluster_sizes
+from .dispatcher import Dispatcher
 from .moments import MomentSums
 from .register_file import DECODE_LATENCY, READ_LATENCY, RegisterFile, bus_signature
 
@@ -42,7 +43,8 @@ class Core(wiring.Component):
 
     Write a job to the registers through `bus`, and start it. `busy` rises `CONTROL_LATENCY` clocks
     after that write, and falls once the sums are final. `samples` shows each sample as it is
-    summed, with one port for each cluster of lanes. It costs nothing if it is left unconnected.
+    summed, with a port for each group of lanes that share a sum. It costs nothing if it is
+    left unconnected.
     """
 
     def __init__(self, design: Design) -> None:
@@ -52,7 +54,9 @@ class Core(wiring.Component):
             {
                 "bus": In(bus_signature(self.registers)),
                 "busy": Out(1),
-                "samples": Out(sample_layout(design)).array(len(self._sizes)),
+                "samples": Out(sample_layout(design)).array(
+                    sum_count(design, design.options.lanes)
+                ),
             }
         )
 
@@ -70,7 +74,8 @@ class Core(wiring.Component):
         m.d.comb += dispatcher.start.eq(start)
         for name in ("level", "count", "seed", "stream"):
             m.d.comb += getattr(dispatcher, name).eq(getattr(values, name))
-        m.submodules.moments = moments = MomentSums(design, clusters=len(self._sizes))
+        stage_delay, samples = target_of(platform).stage_delay, []
+        m.submodules.moments = moments = MomentSums(design, stage_delay, inputs=len(self.samples))
 
         # Orders, settings and reset pass from cluster to cluster, so that no wire crosses the chip.
         order, settings, stop = dispatcher.order, self._settings(m, values), abort | ResetSignal()
@@ -83,13 +88,15 @@ class Core(wiring.Component):
             domain = ClockDomain(f"cluster{number}", local=True)
             m.domains += domain
             m.d.comb += [domain.clk.eq(ClockSignal()), domain.rst.eq(stop)]
-            cluster = Cluster(design, target_of(platform).stage_delay, number=number, lanes=lanes)
+            cluster = Cluster(design, stage_delay, number=number, lanes=lanes)
             m.submodules[f"cluster{number}"] = DomainRenamer(domain.name)(cluster)
             wiring.connect(m, settings, cluster.settings)
-            m.d.comb += [cluster.order.eq(order), self.samples[number].eq(cluster.sample)]
-            m.d.comb += moments.inputs[number].eq(cluster.sample)
+            m.d.comb += cluster.order.eq(order)
+            samples += cluster.samples
             done = registered(m, f"cluster{number}_done", cluster.done, control=True)
             m.d.comb += dispatcher.done[number].eq(done)
+        for sample, shown, summed in zip(samples, self.samples, moments.inputs, strict=True):
+            m.d.comb += [shown.eq(sample), summed.eq(sample)]
 
         # The sums take longest to become final when a job is cut short. After a reset they are
         # held clear for that long, so that no stray sample remains in them.

@@ -28,9 +28,10 @@ _SWEEP = Stages(count=BinCounters.LATENCY, held=1, difference=1, total=1)
 class HistogramCore(wiring.Component):
     """A `Core` that also counts +1 in each fine value's bin, and −1 in each coarse value's.
 
-    Each cluster has counters of its own. After a job, and after a reset, a sweep visits one bin on
-    each clock. It moves the sum of the bin's counters to the RAM that the bus reads, and empties
-    them. `busy` stays high until the sweep ends. The bus has the timing of a `Core`'s.
+    Each of the core's ports for samples has counters of its own. After a job, and after a reset,
+    a sweep visits one bin on each clock. It moves the sum of the bin's counters to the RAM that the
+    bus reads, and empties them. `busy` stays high until the sweep ends. The bus has the timing of a
+    `Core`'s.
     """
 
     def __init__(self, design: Design) -> None:
@@ -63,7 +64,7 @@ class HistogramCore(wiring.Component):
     ) -> tuple[Any, Any]:
         """Count the samples. Return the delayed sweep, and the total of the bin that it visits.
 
-        Settings and totals pass from cluster to cluster, so that no wire crosses the chip.
+        Settings and totals pass from port to port, so that no wire crosses the chip.
         """
         origin, shift = values["bin_origin"], values["bin_shift"]
         coupled, total = values["coupled"] & values["level"].any(), Const(0)

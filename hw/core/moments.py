@@ -4,48 +4,49 @@ from collections.abc import Callable
 from operator import add, or_
 from typing import Any
 
-from amaranth import Cat, Module, Signal, signed
+from amaranth import Module, Signal, signed
 from amaranth.lib import wiring
-from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from bitsde.compiler.design import Design
+from bitsde.compiler.integer.program import Program, assume, lookup, port
+from bitsde.compiler.integer.wide_products import MULTIPLIER_BITS, narrow_product
 from bitsde.compiler.interface.registers import RegisterMap, difference_bits
 from bitsde.hw.lib.accumulator import Accumulator
 from bitsde.hw.lib.delay import registered
+from bitsde.hw.lib.pipeline import Pipeline, piped
 from bitsde.hw.lib.stages import Stages
 
 from .cluster import sample_layout
 
 _SUMS = ("samples", "overflows", "sum", "sum_of_squares")
-_SQUARE = Stages(operand=1, products=1, terms=1, square=1)
 _TREE_LEVEL = Stages(operands=1, result=1)
 _TABLED_BITS = 10
-_MULTIPLIER_BITS = 18
 
 
 class MomentSums(wiring.Component):
-    """Takes a sample from each cluster on every clock, and sums fine − coarse and its square.
+    """Takes a sample from each input on every clock, and sums fine − coarse and its square.
 
     The outputs are named after their registers, and are final `latency` clocks after the last
     sample.
     """
 
-    def __init__(self, design: Design, *, clusters: int) -> None:
+    def __init__(self, design: Design, stage_delay: int, *, inputs: int) -> None:
         self.design = design
+        self.squares = [Pipeline(_square(design), stage_delay) for _ in range(inputs)]
         registers = RegisterMap(design)
         self.at = Stages(
             difference=1,
-            square=_SQUARE.latency,
-            addend=ceil_log2(clusters) * _TREE_LEVEL.latency,
+            square=self.squares[0].latency,
+            addend=ceil_log2(inputs) * _TREE_LEVEL.latency,
             added=1,
             carried=max(Accumulator.latency_for(registers[name].width) for name in _SUMS),
         )
         self.latency = self.at.latency
         totals = {name: Out(registers[name].width) for name in (*_SUMS, "faults")}
         super().__init__(
-            {"clear": In(1), "inputs": In(sample_layout(design)).array(clusters), **totals}
+            {"clear": In(1), "inputs": In(sample_layout(design)).array(inputs), **totals}
         )
 
     def elaborate(self, platform: Any) -> Module:
@@ -58,7 +59,8 @@ class MomentSums(wiring.Component):
             addends["samples"].append(registered(m, f"valid{n}", sample.valid))
             addends["overflows"].append(registered(m, f"overflowed{n}", sample.faults.any()))
             addends["sum"].append(difference)
-            addends["sum_of_squares"].append(self._square(m, f"square{n}", difference))
+            square = piped(m, f"square{n}", self.squares[n], {"value": difference})
+            addends["sum_of_squares"].append(square["square"])
 
         for name, values in addends.items():
             addend, total = _tree(m, name, add, values), getattr(self, name)
@@ -72,33 +74,22 @@ class MomentSums(wiring.Component):
             m.d.sync += self.faults.eq(0)
         return m
 
-    def _square(self, m: Module, name: str, value: Any) -> Any:
-        """Return `value`² within `_SQUARE.latency` clocks.
 
-        A wide value is split as high·2^n + low, so that each product fits one multiplier.
-        """
-        value = registered(m, f"{name}_operand", value)  # this can sit beside the multipliers
-        split = len(value) - min(self.design.options.precision, _MULTIPLIER_BITS)
-        if split <= 0:
-            return registered(m, name, (value * value).as_unsigned())
-        low, high = value[:split], value[split:].as_signed()
-        low_square = _small_square(m, f"{name}_low_low", low)
-        high_square = registered(m, f"{name}_high_high", high * high)
-        product = registered(m, f"{name}_high_low", high * low)
-        outer = registered(m, f"{name}_outer_terms", Cat(low_square, high_square))
-        cross = registered(m, f"{name}_cross_term", product.shift_left(split + 1))
-        return registered(m, name, (outer + cross)[: 2 * len(value) - 1])
-
-
-def _small_square(m: Module, name: str, value: Any) -> Any:
-    """Return `value`² one clock later. A table serves where it can, as multipliers are scarce."""
-    if len(value) > _TABLED_BITS:
-        return registered(m, name, value * value)
-    squares = [n * n for n in range(2 ** len(value))]
-    m.submodules[name] = table = Memory(shape=2 * len(value), depth=len(squares), init=squares)
-    read = table.read_port()
-    m.d.comb += read.addr.eq(value)
-    return read.data
+def _square(design: Design) -> Program:
+    """A wide value is split as high·2^n + low, so that each product fits one multiplier. A table
+    or a few adders serve where they can, as multipliers are scarce."""
+    bits = difference_bits(design)
+    value = port("value", -(2 ** (bits - 1)), 2 ** (bits - 1) - 1)
+    if (split := bits - min(design.options.usual_precision, MULTIPLIER_BITS + 1)) <= 0:
+        square = value * value
+        return Program({"square": assume(square, 0, square.high)})
+    low, high = value.bits(0, split), value >> split
+    low_square = (
+        lookup((n * n for n in range(2**split)), low) if split <= _TABLED_BITS else low * low
+    )
+    outer = assume(high * high, 0, high.low**2) << 2 * split | low_square
+    square = outer + (narrow_product(low, high) << split + 1)
+    return Program({"square": assume(square, 0, value.low**2)})
 
 
 def _tree(m: Module, name: str, combine: Callable[[Any, Any], Any], values: list[Any]) -> Any:

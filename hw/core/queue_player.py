@@ -59,7 +59,7 @@ class QueuePlayer(wiring.Component):
         aborted = Signal()
         at_end = registered(m, "at_end", self.position >= end)
         written = registered(m, "written", left == 0)
-        collected = registered(m, "collected", address == results.stop)
+        collected = registered(m, "collected", address == results[-2])  # with the last one
         idle = ~registered(m, "core_was_busy", self.core_busy)
         no_room = registered(m, "no_room", self.free > self.words - len(results))
 
@@ -107,16 +107,18 @@ class QueuePlayer(wiring.Component):
                 with m.If(idle):
                     m.next = "end"
                 with m.Else():
-                    m.next = "collect"
-            with m.State("collect"), m.If(phase[0]):
-                with m.If(aborted):
+                    m.next = "wait for the job"
+            with m.State("wait for the job"):
+                with m.If(aborted & phase[0]):
                     command(ABORT)
                     m.next = "end"
-                with m.Elif(collected):
-                    m.d.sync += self.jobs.eq(self.jobs + 1)
+                with m.Elif(idle & ~aborted):
+                    m.next = "collect"
+            with m.State("collect"):
+                access(bus.read)
+                with m.If(collected):
+                    m.d.sync += [self.jobs.eq(self.jobs + 1), phase.eq(2)]
                     m.next = "take a head"
-                with m.Elif(idle):
-                    access(bus.read)
             with m.State("end"), m.If(phase[0]):
                 m.d.sync += self.active.eq(0)
                 m.next = "idle"

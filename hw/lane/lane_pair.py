@@ -73,7 +73,7 @@ class LanePair(wiring.Component):
             stage_delay,
             shown=design.datapath.payoff.ports,
             labels=datapath_labels(design),
-            split_products=design.options.splits_products,
+            split_products=design.options.is_dense,
         )
         self.steppers = [stepper(loop=design.slots) for _ in range(lanes)]
         self.coarse_stepper = stepper(loop=2 * design.slots)

@@ -10,13 +10,14 @@ from .ram import Ram
 from .target import target_of
 
 _MEMORY_CLOCKS = 5  # a shorter line is cheaper in flip-flops, whatever its width
+_MASKED_CLOCKS = 16  # a longer control line is cheaper with a mask than with resets
 
 
 class Delay(wiring.Component):
     """A delay line: `output` is `input` as it was `clocks` clocks ago.
 
-    A large line goes into RAM, unless it is a `control` line, which reset must clear. The signals
-    are named as `delayed` describes.
+    A large line goes into RAM. Reset clears a `control` line, or masks a long one until it has
+    filled again. The signals are named as `delayed` describes.
     """
 
     def __init__(
@@ -31,8 +32,13 @@ class Delay(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         value = Value.cast(self.input)
-        large = len(value) * self.clocks >= target_of(platform).delay_memory_bits
-        if large and self.clocks >= _MEMORY_CLOCKS and not self.control:
+        if self.control and self.clocks >= _MASKED_CLOCKS:
+            age = Signal(range(self.clocks))
+            filled = Signal()
+            m.d.sync += [age.eq(age + 1), filled.eq(filled | (age == self.clocks - 2))]
+            value = delayed(m, f"{self.names[0]}_unmasked", value, self.clocks - 1)
+            value = registered(m, self.names[-1], Mux(filled, value, 0), control=True)
+        elif self._is_large(platform) and not self.control:
             m.submodules.ring = ring = Ram(len(value), self.clocks)
             oldest = Signal(range(self.clocks), reset_less=True)
             newest = Signal(range(self.clocks), init=self.clocks - 1, reset_less=True)
@@ -48,6 +54,10 @@ class Delay(wiring.Component):
                 value = registered(m, name, value, control=self.control)
         m.d.comb += Value.cast(self.output).eq(value)
         return m
+
+    def _is_large(self, platform: Any) -> bool:
+        bits = len(Value.cast(self.input)) * self.clocks
+        return bits >= target_of(platform).delay_memory_bits and self.clocks >= _MEMORY_CLOCKS
 
 
 def registered(m: Module, name: str, value: Any, *, control: bool = False) -> Any:

@@ -9,7 +9,13 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.integer.program import Int, Program
-from bitsde.compiler.integer.timing import STAGE_DELAY, memory_clocks, schedule, schedule_loop
+from bitsde.compiler.integer.timing import (
+    STAGE_DELAY,
+    memory_clocks,
+    schedule,
+    schedule_loop,
+    with_late_ports,
+)
 from bitsde.compiler.integer.wide_products import split_values, with_split_products
 
 from .delay import delayed
@@ -59,9 +65,10 @@ class Pipeline(wiring.Component):
             program = with_split_products(program)
         self.program, self.loop = program, loop
         self.names = _signal_names(program, labels or {})
-        self.timing = (
-            schedule_loop(program, loop, stage_delay)[0] if loop else schedule(program, stage_delay)
-        )
+        self.timing = schedule(program, stage_delay)
+        if loop:
+            earliest, _ = schedule_loop(program, loop, stage_delay)
+            self.timing = with_late_ports(program, earliest, stage_delay)
         self.fed_back = [name for name in program.ports if loop and name in program.outputs]
         inputs = {name: port for name, port in program.ports.items() if name not in self.fed_back}
         self.shown = {name: program.outputs[name] for name in shown or program.outputs}

@@ -9,12 +9,13 @@ from amaranth.lib.wiring import In, Out
 from bitsde.compiler.noise.bit_layout import HASH_HALF_ROUNDS, HASH_ROTATIONS, WORD_BITS
 from bitsde.hw.lib.stages import Stages
 
-_WORDS = data.ArrayLayout(WORD_BITS, 4)
+STATE_WORDS = 4
+_WORDS = data.ArrayLayout(WORD_BITS, STATE_WORDS)
 
 
 class SeedHash(wiring.Component):
     """`state` is the hash of `key` from `LATENCY` clocks after `start`, and `busy` is high between
-    the two. Each clock does half a round.
+    the two. Each clock does half a round. With fewer `half_rounds`, it does a part of the hash.
     """
 
     LATENCY = Stages(loaded=1, hashed=HASH_HALF_ROUNDS).latency
@@ -23,6 +24,10 @@ class SeedHash(wiring.Component):
     key: In(_WORDS)
     busy: Out(1)
     state: Out(_WORDS)
+
+    def __init__(self, half_rounds: int = HASH_HALF_ROUNDS) -> None:
+        self.half_rounds = half_rounds
+        super().__init__()
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -35,12 +40,12 @@ class SeedHash(wiring.Component):
             for word, even, odd in zip((b, d), *HASH_ROTATIONS, strict=True)
         )
         with m.If(self.start):
-            m.d.sync += [words.eq(self.key), half_round.eq(0), self.busy.eq(1)]
-        with m.Elif(self.busy):
+            m.d.sync += [words.eq(self.key), half_round.eq(0), self.busy.eq(self.half_rounds > 0)]
+        with m.Elif(self.busy if self.half_rounds else 0):
             m.d.sync += [
                 words.eq(Cat(right, b_turned ^ left, left.rotate_left(16), d_turned ^ right)),
                 half_round.eq(half_round + 1),
-                self.busy.eq(half_round != HASH_HALF_ROUNDS - 1),
+                self.busy.eq(half_round != self.half_rounds - 1),
             ]
         m.d.comb += self.state.eq(words)
         return m

@@ -14,7 +14,7 @@ from bitsde.base.cache import cached
 from bitsde.base.subprocesses import run_tool
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import GENERATOR_BITS, Job
-from bitsde.compiler.noise.bit_layout import batches_per_block, words_per_draw
+from bitsde.compiler.noise.bit_layout import Blocks, words_per_draw
 
 from .assembly import BLOCKS_AT_ONCE
 
@@ -49,18 +49,14 @@ def run_kernel(
     the functional's value on every path.
     """
     kernel = library(source).run
-    block_samples = design.block_samples(job.level)
-    size = BLOCKS_AT_ONCE * block_samples
-    size *= 1 if values else max(1, _MOST_STEPS_AT_ONCE // (size << job.level))
     keys = [word for generator in range(2**GENERATOR_BITS) for word in job.key(generator)]
     long_draws = words_per_draw(design.scheme.draw_bits(job.level)) > 1
     takes_points = design.options.sobol and job.asks_for_points
     settings = [job.level, job.has_coarse_path, long_draws, takes_points]
-    settings += [batches_per_block(job.level)]
     fine, coarse = np.append(fine, 0), np.append(coarse, 0)  # C has no empty arrays
-    for done in range(0, job.count, size):
-        count = min(size, job.count - done)
-        request = np.array([*keys, *settings, done // block_samples, count], dtype=np.uint32)
+    for blocks in _calls(design, job, values=values):
+        place = blocks.size, blocks.first, blocks.first_sample, (count := blocks.count)
+        request = np.array([*keys, *settings, *place], dtype=np.uint32)
         sums, samples = np.zeros(5, dtype=np.uint64), np.empty((2, count if values else 0))
         arrays = (request, fine, coarse, sums)
         if not kernel(*(each.ctypes for each in arrays), samples.ctypes if values else None):
@@ -69,6 +65,16 @@ def run_kernel(
         yield Part(
             count, int(sums.view(np.int64)[0]), low + (high << 32), overflows, faults, samples
         )
+
+
+def _calls(design: Design, job: Job, *, values: bool) -> Iterator[Blocks]:
+    """The blocks of each call. It fills the vectors once if it must store its `values`."""
+    for run in design.blocks(job.level, job.count):
+        most = BLOCKS_AT_ONCE * run.size
+        most *= 1 if values else max(1, _MOST_STEPS_AT_ONCE // (most << job.level))
+        for done in range(0, run.count, most):
+            first, count = run.first + done // run.size, min(most, run.count - done)
+            yield Blocks(first, run.first_sample + done, run.size, count)
 
 
 @cache

@@ -152,7 +152,7 @@ class AdaptiveEstimator(Estimator):
             best = total * math.sqrt(variance / tally.cost) / (1 - self.bias_share) / target**2
             least = self._rules.least_samples(self._started, tally, target)
             count = max(best, for_the_bias.get(tally, 0), least)
-            if count > tally.moments.count:
+            if count > tally.moments.count * (tally.patience if target > self._rules.eps else 1):
                 wanted[tally] = math.ceil(count * _SLACK) - tally.moments.count
         return wanted
 

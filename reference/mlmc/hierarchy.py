@@ -10,6 +10,7 @@ samples.
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 from bitsde.compiler.interface.jobs import MAX_COUNT, Job, Term
 from bitsde.compiler.interface.sums import Moments, Sampler, Sums
@@ -30,7 +31,8 @@ class Tally:
     """One term on one level: its sampler, and the sums of the samples taken so far.
 
     `weight` is the relative cost of a step. It is a constant and not a measured time, so that a
-    seed fixes the result. `jobs` counts the streams that are used up.
+    seed fixes the result. `jobs` counts the streams that are used up. Until a run's last stage, the
+    term takes more samples only once it needs `patience` times those that it has.
     """
 
     sampler: Sampler
@@ -40,6 +42,7 @@ class Tally:
     weight: float = 1.0
     sums: Sums = field(default_factory=Sums)
     jobs: int = 0
+    patience: ClassVar[int] = 1
 
     @property
     def moments(self) -> Moments:

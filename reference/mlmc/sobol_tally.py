@@ -31,6 +31,7 @@ class SobolTally(Tally):
     enumerating_points: int | None = None
     means: list[float] = field(default_factory=list)
     set_aside: int = 0
+    patience = 16  # as it starts again, and with many jobs
 
     @property
     def size(self) -> int:
@@ -83,5 +84,6 @@ class SobolTally(Tally):
         if self.enumerating_points and 2 * total >= self.enumerating_points:
             return self.enumerating_points, 1
         size = 2 ** min(max((total // LEAST_RANDOMISATIONS).bit_length() - 1, 0), POINT_BITS)
-        wanted = max(-(-total // size), LEAST_RANDOMISATIONS)
-        return size, wanted - len(self.means) * (size == self.size)
+        if size != self.size:  # larger ones gain more, so the fewest may well do
+            return size, LEAST_RANDOMISATIONS
+        return size, max(-(-total // size), LEAST_RANDOMISATIONS) - len(self.means)

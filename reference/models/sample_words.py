@@ -13,7 +13,6 @@ from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.noise.bit_layout import (
     WORD_BITS,
-    batches_per_block,
     draws_per_path,
     words_per_draw,
 )
@@ -46,14 +45,21 @@ def fresh_uniforms(design: Design, job: Job) -> list[np.ndarray]:
     return [(_by_sample(each, design, job)[:, -steps:] + 0.5) / 2**WORD_BITS for each in rounds]
 
 
+def _blocks(design: Design, job: Job) -> tuple[np.ndarray, np.ndarray]:
+    """The number of each block's first sample, and its number of samples."""
+    runs = design.blocks(job.level, job.count)
+    starts = [run.first_sample + n * run.size for run in runs for n in range(len(run))] or [0]
+    return np.array(starts), np.diff(starts, append=job.count)
+
+
 def _batches(design: Design, job: Job) -> int:
-    """How many batches of the longest block hold a sample."""
-    return min(batches_per_block(job.level), max(1, -(-job.count // design.slots)))
+    """How many batches the longest block has."""
+    return max(1, -(-int(_blocks(design, job)[1][0]) // design.slots))
 
 
 def _rounds(design: Design, job: Job, which: int, count: int) -> np.ndarray:
     """Words of the generator `which`, by block, round and slot. In a round, each slot takes one."""
-    blocks = max(1, -(-job.count // design.block_samples(job.level)))
+    blocks = len(_blocks(design, job)[0])
     states = generator.block_states(job, np.arange(blocks), which)
     return generator.words(states, count * design.slots).reshape(blocks, count, design.slots)
 
@@ -65,18 +71,18 @@ def _draws(design: Design, job: Job, noise: int) -> np.ndarray:
     per_draw = words_per_draw(design.scheme.draw_bits(job.level))
     rounds = _rounds(design, job, noise, count * per_draw).astype(np.uint64, order="C")
     if design.sobol and job.asks_for_points:
-        _put_points(design.sobol, job, noise, rounds)
+        _put_points(design.sobol, job, noise, rounds, _blocks(design, job)[0])
     if per_draw == 1:
         return rounds << WORD_BITS
     return rounds[:, 1::2] << WORD_BITS | rounds[:, ::2]
 
 
-def _put_points(sobol: Sobol, job: Job, noise: int, rounds: np.ndarray) -> None:
+def _put_points(sobol: Sobol, job: Job, noise: int, rounds: np.ndarray, starts: np.ndarray) -> None:
     """Replace the leading draws of each path by the digits of its sample's point."""
     blocks, _, slots = rounds.shape
     paths = rounds.reshape(blocks, -1, draws_per_path(job.level), slots)
     block, batch, draw, slot = np.ix_(*map(np.arange, paths[:, :, : sobol.draws].shape))
-    point = ((block * batches_per_block(job.level) + batch) * slots + slot) % 2**POINT_BITS
+    point = (starts[block] + batch * slots + slot) % 2**POINT_BITS
     unused = WORD_BITS - 2 * sobol.bits
     shift = generator.shifts(job)[noise * sobol.draws + draw] >> unused
     digits = run(sobol.programs[noise], {"point": point, "draw": draw, "shift": shift})["digits"]
@@ -91,7 +97,8 @@ def _field(draws: np.ndarray, skip: int, bits: int) -> np.ndarray:
 def _by_sample(values: np.ndarray, design: Design, job: Job) -> np.ndarray:
     """Rearrange an array indexed by block, position and slot into one with a row a sample."""
     batches = values.reshape(len(values), _batches(design, job), -1, design.slots)
-    return batches.swapaxes(2, 3).reshape(-1, batches.shape[2])[: job.count]
+    rows = batches.swapaxes(2, 3).reshape(len(values), -1, batches.shape[2])
+    return rows[np.arange(rows.shape[1]) < _blocks(design, job)[1][:, None]]
 
 
 def _steps(design: Design, job: Job, draws: np.ndarray) -> Words:

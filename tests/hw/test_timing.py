@@ -3,6 +3,7 @@
 import pytest
 from amaranth.sim import Simulator
 
+from bitsde.compiler.integer.timing import STAGE_DELAY
 from bitsde.compiler.interface.registers import START
 from bitsde.hw.bus.register_access import RegisterAccess
 from bitsde.hw.core.core import CONTROL_LATENCY, Core
@@ -34,9 +35,9 @@ def clocks_until(component, pulse, output, value):
     return seen.index(value)
 
 
-@pytest.mark.parametrize("clusters", [1, 2, 5])
-def test_the_sums_are_final_in_time(clusters):
-    sums = MomentSums(design("gbm-max"), clusters=clusters)
+@pytest.mark.parametrize("inputs", [1, 2, 5])
+def test_the_sums_are_final_in_time(inputs):
+    sums = MomentSums(design("gbm-max"), STAGE_DELAY, inputs=inputs)
     fine = sums.inputs[0].fine
     value = 2 ** (len(fine) - 1) - 1
     taken = clocks_until(sums, [(fine, value)], sums.sum_of_squares, value**2)

@@ -87,7 +87,7 @@ int run(const Job *job, const Coefficients *fine_in, const Coefficients *coarse_
     Coefficients fine = *fine_in;
     const Coefficients coarse = *coarse_in;
     FINE_CONSTANTS /* so that the compiler drops what only the coarse path needs */
-    const uint32_t block_samples = job->batches_per_block * SLOTS;
+    const uint32_t block_samples = job->block_samples;
     const uint32_t draws = job->level ? 1u << (job->level - 1) : 1;
     if (SOBOL_DRAWS) hash(&work->shifts, job->key[0], -SHIFTS / 4);
 
@@ -102,8 +102,8 @@ int run(const Job *job, const Coefficients *fine_in, const Coefficients *coarse_
         for (int i = 0; i < PATHS; i++)
             work->place[i] = i < SLOTS * work->blocks ? i % work->blocks * block_samples + i / work->blocks : here;
         warm_up(work, job);
-        for (uint32_t batch = 0; batch < job->batches_per_block && batch * SLOTS < here; batch++) {
-            work->first_point = job->first_block * block_samples + done + batch * SLOTS;
+        for (uint32_t batch = 0; batch * SLOTS < MIN(block_samples, here); batch++) {
+            work->first_point = job->first_sample + done + batch * SLOTS;
             for (uint32_t draw = 0; draw < draws; draw++) {
                 for (int noise = 0; noise < NOISES; noise++) prepare(work, job, noise, batch * draws + draw);
                 if (job->level == 0)
@@ -114,6 +114,8 @@ int run(const Job *job, const Coefficients *fine_in, const Coefficients *coarse_
                     coupled_steps(work, &fine, &coarse, 0, draw % 2);
             }
             const int32_t wanted = here - batch * SLOTS;
+            const int slots = MIN(block_samples - batch * SLOTS, SLOTS); /* a block may end in a batch */
+            for (int i = slots * work->blocks; i < SLOTS * work->blocks; i++) work->place[i] = here;
             if (job->coupled)
                 finish(work, &fine, &coarse, 1, wanted, sums);
             else

@@ -16,7 +16,7 @@
 
 typedef struct {
     uint32_t key[2 * MAX_NOISES][3];
-    uint32_t level, coupled, long_draws, takes_points, batches_per_block, first_block, count;
+    uint32_t level, coupled, long_draws, takes_points, block_samples, first_block, first_sample, count;
 } Job;
 
 typedef struct {

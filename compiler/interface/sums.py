@@ -52,6 +52,8 @@ class Moments:
         return count, total, squares
 
     def __add__(self, other: "Moments") -> "Moments":
+        if other is _NO_SAMPLES:  # most sums have such a part, and fractions are slow
+            return self
         return Moments(tuple(a + b for a, b in zip(self.powers, other.powers, strict=False)))
 
     @cached_property
@@ -64,9 +66,12 @@ class Moments:
 
     @cached_property
     def variance(self) -> float:
-        return float(self._central(2) / (self.count - 1)) if self.count > 1 else 0.0
+        if self.count < 2:
+            return 0.0
+        _, total, squares, *_ = self.powers
+        return float(max(squares - total * total / self.count, 0) / (self.count - 1))
 
-    @property
+    @cached_property
     def squared_error(self) -> float:
         """The variance of the mean."""
         return self.variance / self.count if self.count else 0.0
@@ -83,6 +88,9 @@ class Moments:
         return max(about_mean[power], Fraction(0))
 
 
+_NO_SAMPLES = Moments()
+
+
 def _shifted(powers: Sequence[Fraction], by: Fraction) -> tuple[Fraction, ...]:
     """The power sums of x + `by`. Each pass adds a row of Pascal's triangle."""
     sums = list(powers)
@@ -95,10 +103,10 @@ def _shifted(powers: Sequence[Fraction], by: Fraction) -> tuple[Fraction, ...]:
 class Sums:
     """The result of a job, or of several jobs added together."""
 
-    moments: Moments = Moments()
+    moments: Moments = _NO_SAMPLES
     overflows: int = 0  # samples with a saturated or undefined value
     faults: frozenset[str] = frozenset()  # what went wrong in them
-    reference: Moments = Moments()  # in a round-off correction, the float64 samples alone
+    reference: Moments = _NO_SAMPLES  # in a round-off correction, the float64 samples alone
     cycles: int = field(default=0, compare=False)  # the clocks that a core took
 
     def __add__(self, other: "Sums") -> "Sums":

@@ -70,7 +70,7 @@ class Recurrence:
     grid: Grid
     resolving_level: int
 
-    @property
+    @cached_property
     def step_nodes(self) -> list[Node]:
         return ordered(each.update for each in self.variables)
 

@@ -171,9 +171,12 @@ def substitute(root: Node, replacements: Mapping[Node, Node]) -> Node:
     return new[root]
 
 
-def evaluate(nodes: Iterable[Node], inputs: Mapping[str, Any]) -> dict[Node, Any]:
-    """The float64 values of `nodes`, which are `ordered`. Inputs are numbers or arrays."""
-    values: dict[Node, Any] = {}
+def evaluate(
+    nodes: Iterable[Node], inputs: Mapping[str, Any], known: dict[Node, Any] | None = None
+) -> dict[Node, Any]:
+    """The float64 values of `nodes`, which are `ordered` unless their arguments are `known`. Inputs
+    are numbers or arrays."""
+    values = dict(known or {})
     with np.errstate(all="ignore"):
         for node in nodes:
             if node.args:

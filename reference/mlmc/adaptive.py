@@ -147,11 +147,10 @@ class AdaptiveEstimator(Estimator):
         """The samples missing from the cheapest counts that meet the variance's share (83)."""
         variances, for_the_bias = self._variances(), self._samples_for_the_bias(target)
         total = sum(math.sqrt(variance * tally.cost) for tally, variance in variances.items())
-        wanted = {}
+        wanted, least = {}, self._rules.least_samples(self._started, self.tallies, target)
         for tally, variance in variances.items():
             best = total * math.sqrt(variance / tally.cost) / (1 - self.bias_share) / target**2
-            least = self._rules.least_samples(self._started, tally, target)
-            count = max(best, for_the_bias.get(tally, 0), least)
+            count = max(best, for_the_bias.get(tally, 0), least[tally])
             if count > tally.moments.count * (tally.patience if target > self._rules.eps else 1):
                 wanted[tally] = math.ceil(count * _SLACK) - tally.moments.count
         return wanted

@@ -7,8 +7,6 @@ elsewhere from one value to the next.
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 LEAST_RATE = 0.5
 _FITTED_LEVELS = 6
 _MOST_WEIGHT = 10  # so that the well-sampled, but pre-asymptotic, low levels do not decide a fit
@@ -55,10 +53,9 @@ def _fit(values: Sequence[float], errors: Sequence[float], stride: int) -> tuple
     points = log_points(range(0, stride * len(values), stride)[last], values[last], errors[last])
     if len(points) < 2:
         return LEAST_RATE, math.inf
-    levels, logarithms, weights = np.array(points).T
-    centred = levels - np.average(levels, weights=weights**2)
-    leverage = float(np.sum(weights**2 * centred**2))
-    slope = float(np.sum(weights**2 * centred * logarithms)) / leverage
+    centre = sum(w * w * level for level, _, w in points) / sum(w * w for *_, w in points)
+    leverage = sum((w * (level - centre)) ** 2 for level, _, w in points)
+    slope = sum(w * w * (level - centre) * y for level, y, w in points) / leverage
     return -slope, 1 / math.log(2) / math.sqrt(leverage)
 
 

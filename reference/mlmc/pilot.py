@@ -184,12 +184,19 @@ def _walk(
     """
     inputs = given | {LEVEL.data: float(level), NOISE_WEIGHT.data: 1.0}
     inputs = _starts(recurrence, inputs) | inputs
-    random, nodes, drawn = np.random.default_rng(0), recurrence.step_nodes, recurrence.pilot_noises
-    for _ in range(min(2**level, most_steps)):
-        inputs |= recurrence.pilot_inputs(random.standard_normal(paths) for _ in drawn)
-        results = evaluate(nodes, inputs)
+    nodes, shape = recurrence.step_nodes, (len(recurrence.pilot_noises), paths)
+    uniform = evaluate((node for node in nodes if node.uniform), inputs)
+    nodes = [node for node in nodes if not node.uniform]
+    for normals in _normals(min(2**level, most_steps), *shape):
+        inputs |= recurrence.pilot_inputs(normals)
+        results = evaluate(nodes, inputs, known=uniform)
         inputs |= {each.name: results[each.update] for each in recurrence.variables}
     return inputs
+
+
+@lru_cache(maxsize=2)  # the points of a sweep share them
+def _normals(*shape: int) -> np.ndarray:
+    return np.random.default_rng(0).standard_normal(shape)
 
 
 def _differences(these: np.ndarray, those: np.ndarray) -> np.ndarray:

@@ -245,19 +245,27 @@ class Safeguards:
         least = max(_LEAST_SAMPLES[tally.term], _LEAST_STEPS >> tally.level)
         return least if self.pilot.random else 2
 
-    def least_samples(self, levels: Sequence[Level], tally: Tally, target: float) -> float:
-        return max(
-            self.first_samples(tally),
-            min(self._outlier_samples(levels, tally, target), _MOST_OUTLIER_STEPS >> tally.level),
-            min(self._tail_samples(tally, target), _MOST_TAIL_STEPS >> tally.level),
-        )
+    def least_samples(
+        self, levels: Sequence[Level], tallies: Sequence[Tally], target: float
+    ) -> dict[Tally, float]:
+        squares = {each.main.level: each.mean_square for each in levels[1:]}
+        return {
+            each: max(
+                self.first_samples(each),
+                min(
+                    self._outlier_samples(squares, each, target), _MOST_OUTLIER_STEPS >> each.level
+                ),
+                min(self._tail_samples(each, target), _MOST_TAIL_STEPS >> each.level),
+            )
+            for each in tallies
+        }
 
-    def _outlier_samples(self, levels: Sequence[Level], tally: Tally, target: float) -> float:
+    def _outlier_samples(self, squares: dict[int, float], tally: Tally, target: float) -> float:
         """So many that one extreme path would move the level's mean by less than ε. Its size falls
         like √h, or up to like h if the levels below have shown that their samples do."""
         if tally.term != Term.MAIN:
             return 0.0
-        below = [each.mean_square for each in levels[1:] if each.main.level < tally.level]
+        below = [square for level, square in squares.items() if level < tally.level]
         below = below[self._steady_decay(below).start :]
         shown = len(below) >= _DECAYING_LEVELS and all(below)
         beta = min(max(decay.least_rate(below, self.stride), 1), 2) if shown else 1

@@ -2,12 +2,15 @@
 
 The run is real, and the twin takes the core's jobs. Their frames and bytes are counted by the
 link's own code, their clocks follow a formula that is checked against the RTL, and all that the CPU
-would still have to do is timed.
+would still have to do is timed. Words on the command line pick the rows that contain them, and
+"rtl" runs only the check.
 """
 
+import heapq
 import math
 import sys
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, field
@@ -23,37 +26,48 @@ from bitsde.compiler.interface.job_queue import Batch
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.sums import Sums
 from bitsde.compiler.noise.bit_layout import draws_per_path
-from bitsde.hw.core.dispatcher import cluster_sizes
+from bitsde.hw.core.arrangement import cluster_sizes, idle_lane_bits
 from bitsde.link.bulk import Bulk
-from bitsde.options import design_for
 from bitsde.reference.kernels.samplers import Twin
 from bitsde.reference.mlmc.hierarchy import Task
 
 QUEUE = Extras(queue_words=4096)
 LATENCY, BYTE_SECONDS, OPENING_EXCHANGES = 0.016, 10 / 3e6, 7
 FRAME_BYTES = 10  # two flags, the header and the check
-SEEDING_CLOCKS, JOB_CLOCKS = 22, 200  # of a generator; of the queue's work and the lanes' draining
+JOB_CLOCKS, DRAIN_CLOCKS = 80, 80  # of the queue's work and the sums; of a lane beside its step
+SEEDING_CLOCKS, SOBOL_SEEDING_CLOCKS = 22, 7  # of a generator
+TWIN_SECONDS = 10
 
-SWEEP = partial(bitsde.sweep, over={"sigma": np.linspace(0.1, 0.3, 200)})
-# The call, its problem and options, the accuracies, and the lanes and the clock of a routed core.
+SWEEP = partial(bitsde.sweep, over={"strike": np.linspace(90, 110, 200)})
+# The call, its problem and options, the first accuracy, and the lanes and clock of a routed core.
 RUNS = [
-    (bitsde.estimate, "gbm-max", {}, (1e-3, 3e-4, 1e-4), 36, 120e6),
-    (bitsde.estimate, "heston", {}, (0.03, 0.01, 0.003), 8, 100e6),
-    (bitsde.estimate, "lookback", {"auto": True}, (2e-3, 5e-4), 1, 125e6),
-    (SWEEP, "gbm-max", {}, (2e-3,), 36, 120e6),
+    (bitsde.estimate, "heston", {"precision": "auto"}, 0.02, 10, 115e6),
+    (bitsde.estimate, "lookback", {"auto": True}, 2e-3, 4, 120e6),
+    (bitsde.estimate, "gbm-max", {"auto": True}, 2e-5, 4, 120e6),
+    (bitsde.estimate, "gbm-max", {"precision": "auto"}, 1e-3, 40, 130e6),
+    (SWEEP, "heston", {"precision": "auto"}, 0.1, 10, 115e6),
+]
+CHECKS = [
+    ("lookback", {"auto": True, "lanes": 8}, 2e-3, 5),
+    ("gbm-max", {"precision": "auto", "lanes": 12}, 1e-3, 1),
 ]
 
 
 def clocks_of(design: Design, job: Job, lanes: int) -> float:
-    """Clusters take a block for each usable lane in turn, and all their lanes end together."""
-    usable = [min(size, 2 * draws_per_path(job.level)) for size in cluster_sizes(lanes)]
-    size = design.block_samples(job.level)
-    blocks = math.ceil(job.count / size)
-    seeding = SEEDING_CLOCKS * design.recurrence.noises
-    whole_turns, rest = divmod(job.count, size * sum(usable))
-    in_turn = whole_turns * size + design.slots * math.ceil(min(rest, size) / design.slots)
-    waiting = seeding * (min(blocks, sum(usable)) + whole_turns * usable[0])
-    return (in_turn << max(job.level, 1)) + waiting + JOB_CLOCKS
+    """One cluster after another gets a block for each working lane, and runs them together."""
+    idle, beat = idle_lane_bits(design, job.level), 2 * design.slots
+    working = [sum(not lane & idle for lane in range(size)) for size in cluster_sizes(lanes)]
+    seeding = SOBOL_SEEDING_CLOCKS if design.sobol else SEEDING_CLOCKS
+    waiting = design.scheme.warm_up_draws(job.level) * min(lanes, 8) // 2 + 6  # in beats
+    sizes = deque(run.size for run in design.blocks(job.level, job.count) for _ in range(len(run)))
+    clusters, now = sorted((0.0, each) for each in working), 10.0 * seeding * bool(design.sobol)
+    while sizes:
+        free, count = clusters[0]
+        turn = [sizes.popleft() for _ in range(min(count, len(sizes)))]
+        now = max(now, free) + len(turn) * seeding * design.recurrence.noises
+        beats = math.ceil(min(turn[0], job.count) / design.slots) * draws_per_path(job.level)
+        heapq.heapreplace(clusters, (now + (beats + waiting) * beat + DRAIN_CLOCKS, count))
+    return max(clusters)[0] + JOB_CLOCKS
 
 
 @dataclass
@@ -67,7 +81,7 @@ class Ledger:
     core: float = 0.0
     sampling: float = 0.0  # the twin's measured time for all rounds
     cpu_share: float = 0.0
-    counting: float = 0.0  # the driver's measured time, which a run on the twin does not have
+    counting: float = 0.0  # the time of the driver and of the model, which a run on the twin lacks
     rounds: list[float] = field(default_factory=list)  # the board's modelled time for each
 
     def attempt(self, accesses: bytes, reply_bytes: int, wait: float) -> tuple[bool, bytes]:
@@ -87,8 +101,11 @@ class Ledger:
             on_cpu += (time.process_time() - job_began) * (not isinstance(sampler, Twin))
         self.sampling += time.process_time() - began
         counting_began = time.process_time()
-        self._queue([(each.design, job) for each, job in tasks if isinstance(each, Twin)])
-        self.counting += (driving := time.process_time() - counting_began)
+        jobs = [(each.design, job) for each, job in tasks if isinstance(each, Twin)]
+        self._queue(jobs)
+        driving = time.process_time() - counting_began
+        self.core += sum(clocks_of(*each, self.lanes) for each in jobs) / self.clock_hz
+        self.counting += time.process_time() - counting_began
         self.cpu_share += on_cpu
         self.rounds.append(max(on_cpu + driving, self.link + self.core - before))
         return results
@@ -96,7 +113,6 @@ class Ledger:
     def _queue(self, jobs: list[tuple[Design, Job]]) -> None:
         designs = {id(design): design for design, _ in jobs}
         maps = {key: QUEUE.registers(design) for key, design in designs.items()}
-        self.core += sum(clocks_of(*each, self.lanes) for each in jobs) / self.clock_hz
         while jobs:
             batch = Batch(maps[id(jobs[0][0])])
             for design, job in jobs:
@@ -116,26 +132,45 @@ def modelled(run: Callable[[], object], lanes: int, clock_hz: float) -> list[flo
     return [ledger.exchanges, *parts, board, twin, twin / board]
 
 
-def check_the_clocks() -> None:
-    design, ratios = design_for("gbm-max", {}), []
-    for samples in (100, 300_000):
-        run = {"levels": (0, 5), "samples": samples, "seed": 1, "lanes": 9}
-        for row in bitsde.levels("gbm-max", backend="verilator", **run).levels:
-            job = Job(level=row.level, count=samples, seed=1)
-            ratios.append(clocks_of(design, job, lanes=9) / row.cycles)
-    print(f"\nThe formula gives {min(ratios):.2f} to {max(ratios):.2f} times the RTL's clocks.")
+def check_against_the_rtl() -> None:
+    """Run whole estimates through `board-sim`, and compare its counts with the model's."""
+    print(
+        "\n| Run | Seed | Exchanges | On the core | Steps a clock | Model / RTL |\n"
+        + "|---" * 6
+        + "|"
+    )
+    for problem, options, eps, seeds in CHECKS:
+        run = partial(bitsde.estimate, problem, eps=eps, **options)
+        with bitsde.board_sim(problem, **options) as board:
+            for seed in range(1, seeds + 1):
+                result = run(seed=seed, backend="board", port=board.port)
+                link, lanes = result.link, options["lanes"]
+                clocks = modelled(partial(run, seed=seed), lanes, clock_hz=1)[1]
+                shares = link.steps / result.steps, link.steps / link.cycles / lanes
+                print_row([problem, seed, link.exchanges], [*shares, clocks / link.cycles])
+
+
+def print_row(labels: list[object], numbers: list[float]) -> None:
+    print(f"| {' | '.join([*map(str, labels), *(f'{n:.3g}' for n in numbers)])} |", flush=True)
+
+
+def model_until_the_twin_is_busy(words: list[str]) -> None:
+    """Each row has a smaller ε, until the twin samples for `TWIN_SECONDS`."""
+    times = "Core | Link | CPU share | Estimator | On the board | On the twin"
+    print(f"\n| Run | ε | Exchanges | {times} | Ratio |\n" + "|---" * 10 + "|")
+    for call, problem, options, eps, lanes, clock_hz in RUNS:
+        title = f"{problem} {' '.join(options)}{' sweep' * (call is SWEEP)}"
+        bitsde.estimate(problem, eps=10 * eps, **options)  # compiles the kernels
+        while set(words) <= set(title.split()) and eps:
+            row = modelled(partial(call, problem, eps=eps, seed=1, **options), lanes, clock_hz)
+            print_row([title, f"{eps:.2g}"], row)
+            *_, estimator, _, twin, _ = row
+            shrink = min(max(math.sqrt(1.2 * TWIN_SECONDS / (twin - estimator)), 1.2), 2)
+            eps = float(f"{eps / shrink:.2g}") if twin - estimator < TWIN_SECONDS else 0
 
 
 if __name__ == "__main__":
-    times = "Core | Link | CPU share | Estimator | On the board | On the twin"
-    print(f"\n| Run | ε | Exchanges | {times} | Ratio |\n" + "|---" * 10 + "|")
-    for call, problem, options, accuracies, lanes, clock_hz in RUNS:
-        if sys.argv[1:] and problem not in sys.argv[1:]:
-            continue
-        bitsde.estimate(problem, eps=10 * accuracies[0], **options)  # compiles the kernels
-        for eps in accuracies:
-            run = partial(call, problem, eps=eps, seed=1, **options)
-            cells = (f"{each:.3g}" for each in modelled(run, lanes, clock_hz))
-            title = f"{problem}{', 200 points' * (call is SWEEP)}"
-            print(f"| {title} | {eps:g} | {' | '.join(cells)} |", flush=True)
-    check_the_clocks()
+    if sys.argv[1:] != ["rtl"]:
+        model_until_the_twin_is_busy(sys.argv[1:])
+    if sys.argv[1:] in ([], ["rtl"]):
+        check_against_the_rtl()

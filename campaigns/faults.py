@@ -85,12 +85,12 @@ FAULTS = [
         "",
     ),
     ("a lost carry in the sums", "lib/accumulator.py", "carry_in = carry", "carry_in = 0", ""),
-    ("a square without its cross term", "core/moments.py", "high * low)", "high * 0)", ""),
+    ("a square with a wrong cross term", "core/moments.py", "(low, high)", "(low, low)", ""),
     (
         "two blocks with one seed",
-        "core/dispatcher.py",
-        "tag, block]",
-        "tag, 0]",
+        "noise/seeder.py",
+        "tag, block)",
+        "tag)",
         "--lanes 2 --levels 12:12 --samples 7",
     ),
 ]

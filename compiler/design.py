@@ -25,7 +25,7 @@ from bitsde.compiler.noise.bit_layout import Blocks, batches_per_block, blocks_o
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import Scheme2
 from bitsde.compiler.noise.sobol import Sobol
-from bitsde.compiler.rewrites.choice import Pick, picks
+from bitsde.compiler.rewrites.choice import SOBOL_OPTIONS, Pick, picks
 from bitsde.compiler.rewrites.pipeline import Passes, recurrence_of
 from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence
 from bitsde.compiler.symbolic.graph import Node, evaluate
@@ -188,7 +188,8 @@ def _with_picks(problem: Problem, given: Mapping[str, Any], picked: list[Pick]) 
     options = Options(**given, **{each.option: each.value for each in picked})
     design = replace(compile_design(problem, options), picks=tuple(picked))
     if design.sobol and design.first_level > design.sobol.last_level and "sobol" not in given:
-        return _with_picks(problem, given, [each for each in picked if each.option != "sobol"])
+        others = [each for each in picked if each.option not in SOBOL_OPTIONS]
+        return _with_picks(problem, given, others)
     return design
 
 

@@ -10,7 +10,8 @@ coarse path, which takes half as many steps with the same noise. These terms are
 - A **block** is a run of samples that one lane works through with one seed of its generators.
 - A **pair** is two lanes that share what each needs only half the time. Each draws in one half of
   a beat, and **side** tells which half it is.
-- A **cluster** is up to four pairs that share one sequencer and the functional.
+- A **cluster** is up to four pairs that share one sequencer.
+- A **group** is the pairs of a cluster that share a functional, and with it a port for samples.
 
 A component's docstring states its timing. Its `latency` is the number of clocks from an input to
 the output that belongs to it, and is derived from the component's `Stages`.

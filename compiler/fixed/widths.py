@@ -71,11 +71,13 @@ def needed_fraction_bits(
 
 def _delicate(recurrence: Recurrence, ranges: Ranges) -> set[Node]:
     """All that leads to a value which may have to be exact: to a jump of the functional, to one at
-    a fixed time, to a small value that matters, or to a difference under a root that reaches 0."""
-    timed = (node for node in recurrence.step_nodes if not recurrence.is_random(node))
-    ends = [n for n in (*timed, *ordered([recurrence.payoff])) if n.op in _JUMPS and not n.uniform]
+    a fixed time, to a small value that matters, or to a root that an error could make undefined."""
+    timed = [node for node in recurrence.step_nodes if not recurrence.is_random(node)]
+    at_end = [node for node in ordered([recurrence.payoff]) if not node.uniform]
+    ends = [node for node in (*timed, *at_end) if node.op in _JUMPS and not node.uniform]
     anywhere = defaultdict[str, tuple[float, float]](lambda: (-BOUNDLESS, BOUNDLESS))
-    ends += [root for root in ranges.touching_roots if enclosure(root.args[-1], anywhere)[0] < 0]
+    roots = [*ranges.touching_roots, *(node for node in at_end if node.op in ("sqrt", "log"))]
+    ends += [root for root in roots if enclosure(root.args[-1], anywhere)[0] < 0]
     ends += ranges.sharp
     updates = (each.update for end in ends for each in needed_by(end, recurrence.variables))
     return set(ordered([*ends, *updates]))

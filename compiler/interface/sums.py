@@ -69,7 +69,7 @@ class Moments:
         if self.count < 2:
             return 0.0
         _, total, squares, *_ = self.powers
-        return float(max(squares - total * total / self.count, 0) / (self.count - 1))
+        return max(float((squares - total * total / self.count) / (self.count - 1)), 0.0)
 
     @cached_property
     def squared_error(self) -> float:

@@ -18,6 +18,7 @@ from bitsde.compiler.symbolic.operations import OPERATIONS
 
 from .smoothing import smoothed
 
+SOBOL_OPTIONS = {"sobol", "bits"}  # the second serves the first
 _SOBOL_BITS = 14  # the most for which the twin keeps a table
 _MILSTEIN_OPTIONS = {"method", "antithetic"}  # which are picked together or not at all
 
@@ -39,7 +40,7 @@ def _wanted(problem: Problem, given: Mapping[str, Any]) -> Iterator[Pick]:
     is_scheme_2 = str(given.get("scheme")) == "2"
     if not is_scheme_2 and given.get("bits", 0) <= MAX_WORD_BITS:
         yield Pick("sobol", True, "the first levels have few dimensions")
-        if "approximation" not in given:
+        if given.get("sobol", True) and "approximation" not in given:
             yield Pick("bits", _SOBOL_BITS, "the correction gains nothing from Sobol' points")
     yield from _methods(problem, given, sums=not is_scheme_2 and given.get("refine") != 4)
     if given.get("fraction_bits") is None:

@@ -20,7 +20,11 @@ def advice_on_auto(design: Design, given: Mapping[str, Any]) -> str | None:
     """A mention of `auto`, if it would pick something that saves steps."""
     if given.get("auto"):
         return None
-    picked = {each.option for each in picks(design.problem, given)} - {"scheme", "precision"}
+    picked = {each.option for each in picks(design.problem, given)} - {
+        "scheme",
+        "precision",
+        "bits",
+    }
     if design.first_level > _LAST_SOBOL_START:
         picked -= {"sobol"}
     return "--auto picks methods that need fewer steps here" if picked else None

@@ -2,8 +2,7 @@
 
 Time passes in beats of 2·slots clocks, in which each path of a pair of lanes takes one draw and two
 steps. The sequencer makes one token for each beat, and the token moves on to the next pair a beat
-later. So no two pairs want the wide table or the functional at once, and the cluster needs only one
-of each.
+later. So pairs that share a wide table or a functional never want it at once.
 """
 
 from functools import reduce

@@ -13,8 +13,8 @@ from bitsde.reference.models import float_model, integer_model
 from support import all_samples, command, design, scalar_problem
 
 BRIDGE, SMOOTH = {"bridge": True}, {"smooth": True}
-MILSTEIN, PRECISE = {"method": "milstein"}, {"precision": 22}
-POINTS = {"scheme": "1", "sobol": True}
+MILSTEIN = {"method": "milstein"}
+POINTS = {"scheme": "1", "sobol": True, "bits": 14}
 GBM = {"drift": "0.1 * x", "diffusion": "0.4 * x"}
 RESET = '[[event]]\nwhen = "x >= 1.4"\nset = { x = "0.5" }'
 CLARK_CAMERON = {
@@ -147,9 +147,9 @@ def test_all_back_ends_agree(problem, picked):
     [
         ("ou", {}, POINTS),
         ("heston", {}, POINTS | MILSTEIN | {"antithetic": True}),
-        ("basket", {}, POINTS | MILSTEIN | PRECISE),
-        ("digital", {"method": "euler"}, POINTS | SMOOTH | PRECISE),
-        ("bm-max", {}, POINTS | BRIDGE | PRECISE),
+        ("basket", {}, POINTS | MILSTEIN),
+        ("digital", {"method": "euler"}, POINTS | SMOOTH),
+        ("bm-max", {}, POINTS | BRIDGE),
         ("neuron", {"sobol": False}, {"scheme": "1", "shift": True}),
         ("bm-max", {"scheme": 2}, {"shift": True}),
         ("bm-max", {"shift": True, "sobol": False}, {"scheme": "1"}),
@@ -157,14 +157,14 @@ def test_all_back_ends_agree(problem, picked):
     ids=str,
 )
 def test_what_auto_picks(name, given, expected):
-    picked = design(name, auto=True, **given)
+    picked, expected = design(name, auto=True, **given), expected | {"precision": "auto"}
     assert {each.option: each.value for each in picked.picks} == expected
     assert picked.digest == design(name, **given, **expected).digest
 
 
 def test_auto_says_what_it_picked_and_inspect_says_why(capsys):
     outcome = command(capsys, "inspect", "bm-max", "--auto")
-    assert "--auto picks --scheme 1 --sobol --bridge --precision 22" in outcome.err
+    assert "--auto picks --scheme 1 --sobol --bits 14 --bridge --precision auto" in outcome.err
     assert "between the steps" in outcome.out
 
 

@@ -61,7 +61,9 @@ def test_each_paths_derivative_is_its_difference_quotient(name, by):
 
     def values(value):
         plain = design(name, parameters={by: value}, scheme=1)
-        return float_model.job_differences(replace(plain, slots=built.slots), job)
+        return float_model.job_differences(
+            replace(plain, slots=built.slots, options=built.options), job
+        )
 
     found = float_model.job_differences(built, job)
     assert found == pytest.approx(slope(values, at, 1e-7), rel=1e-4, abs=1e-5)

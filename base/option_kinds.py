@@ -46,9 +46,21 @@ class Option:
         """The values that the option takes, in words."""
         return ""
 
+    def words(self, flags: Sequence[str], value: Any) -> list[str]:
+        """The arguments that give `value` on a command line."""
+        values = value if isinstance(value, list | tuple) and self.repeated else [value]
+        return [word for each in values for word in (*flags[-1:], self.text(each))]
+
+    def text(self, value: Any) -> str:
+        """The inverse of `parse`."""
+        return os.fspath(value) if isinstance(value, os.PathLike) else str(value)
+
 
 class PythonObject(Option):
     """An option that has no flag, as no text can stand for its value."""
+
+    def words(self, flags: Sequence[str], value: Any) -> list[str]:
+        return []
 
 
 class File(Option):
@@ -68,6 +80,9 @@ class Switch(Option):
     def check(self, name: str, value: Any) -> None:
         if self.strict and not isinstance(value, bool):
             raise InputError(f"{name} must be True or False, not {value!r}")
+
+    def words(self, flags: Sequence[str], value: Any) -> list[str]:
+        return [flags[-1]] if value else []
 
 
 @dataclass(eq=False, repr=False)
@@ -166,6 +181,9 @@ class Probabilities(Probability):
     def parse(self, text: str) -> Any:
         return [_number(each) for each in text.split(",")]
 
+    def text(self, value: Any) -> str:
+        return ",".join(map(str, value))
+
 
 @dataclass(eq=False, repr=False)
 class Between(Positive):
@@ -198,6 +216,9 @@ class Span(Option):
         except ValueError:
             raise InputError(f"expected FIRST:LAST, such as 0:8, not {text!r}") from None
 
+    def text(self, value: Any) -> str:
+        return ":".join(map(str, value))
+
     def limits(self) -> str:
         return f"whole numbers from 0 to {self.highest}" if self.highest else ""
 
@@ -221,6 +242,9 @@ class Interval(Option):
     def parse(self, text: str) -> float:
         return _number(text)
 
+    def words(self, flags: Sequence[str], value: Any) -> list[str]:
+        return [str(word) for pair in zip(flags, value, strict=True) for word in pair]
+
 
 class NamedNumbers(Option):
     """A dictionary of numbers. On the command line, each NAME=VALUE adds an entry."""
@@ -237,6 +261,10 @@ class NamedNumbers(Option):
             return {name.strip(): _number(value)}
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
+
+    def words(self, flags: Sequence[str], value: Any) -> list[str]:
+        texts = (f"{name}={','.join(map(str, np.atleast_1d(x)))}" for name, x in value.items())
+        return [word for text in texts for word in (flags[-1], text)]
 
 
 class NamedLists(NamedNumbers):

@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from .exceptions import ToolError
+from .outputs import writing
 
 _ADVICE = {
     "cc": "install a C compiler, for example with: apt-get install gcc",
@@ -20,6 +21,7 @@ _ADVICE = {
 }
 _LOG_LINES = 15
 _WATCH_SECONDS = 2
+_FULL_DISK_BYTES = 2**22  # a tool that fails often removes the file that did not fit
 _running: set[int] = set()
 _stopped = threading.Event()
 
@@ -73,7 +75,9 @@ def run_tool(
     called every few seconds.
     """
     program = require_tool(str(command[0]))
-    with (folder / log).open("ab") as output:
+    with writing(folder / log):
+        output = (folder / log).open("ab")
+    with output:
         process = subprocess.Popen(
             [program, *command[1:]],
             cwd=folder,
@@ -95,6 +99,8 @@ def run_tool(
         raise
     finally:
         _running.discard(process.pid)
+    if status and shutil.disk_usage(folder).free < _FULL_DISK_BYTES:
+        raise ToolError(f"cannot write {folder}: the disk is full")
     if status:
         tail = (folder / log).read_text(errors="replace").splitlines()[-_LOG_LINES:]
         heading = f"{name or Path(program).name} failed; the end of {folder / log}:"

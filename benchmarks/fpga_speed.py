@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Callable
 
 import bitsde
-from bitsde.hw.verilog import to_verilog
+from bitsde.hw.verilog.modules import to_verilog
 from bitsde.options import core_design
 from bitsde.toolchain.flow import check_for_series7
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 
 from bitsde.base.exceptions import InputError
@@ -65,9 +65,13 @@ class Event:
         return [*(value for _, value in self.assignments), *filter(None, [self.condition])]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Problem:
-    """An SDE and a functional. Make one with `bitsde.load`."""
+    """An SDE and a functional. Make one with `bitsde.load`.
+
+    `statement` has its equations as its file words them, and `origin` is the built-in name or the
+    path by which it was loaded.
+    """
 
     name: str
     duration: Node  # the horizon, as an expression of the parameters
@@ -77,6 +81,11 @@ class Problem:
     exact: float | None = None
     title: str = ""
     events: tuple[Event, ...] = ()
+    statement: tuple[str, ...] = field(default=(), compare=False)
+    origin: str = field(default="", compare=False)
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name}: {'; '.join(self.statement)}>"
 
     @property
     def expressions(self) -> list[Node]:

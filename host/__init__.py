@@ -16,6 +16,7 @@ from .api.estimate import estimate
 from .api.inspect import inspect
 from .api.levels import levels
 from .api.load import load
+from .api.paths import paths
 from .api.program import program
 from .api.reproduce import reproduce
 from .api.sweep import sweep
@@ -42,6 +43,7 @@ __all__ = [
     "inspect",
     "levels",
     "load",
+    "paths",
     "program",
     "reproduce",
     "sweep",

@@ -24,7 +24,7 @@ from bitsde.hw.noise.lfsr import Lfsr113
 from bitsde.hw.noise.scheme1 import Scheme1Increments
 from bitsde.hw.noise.scheme2 import Scheme2Increments, share_wide_tables
 from bitsde.hw.noise.seed_hash import SeedHash
-from bitsde.hw.verilog import to_verilog
+from bitsde.hw.verilog.modules import to_verilog
 from bitsde.reference.models import generator
 from bitsde.reference.models.increments import fixed_increments
 from bitsde.reference.models.interpreter import run

@@ -11,7 +11,7 @@ from bitsde.compiler.design import Design
 from bitsde.compiler.interface.extras import NO_EXTRAS, Extras
 from bitsde.hw.bus.uart import LEAST_DIVISOR
 from bitsde.hw.bus.uart_core import UartCore
-from bitsde.hw.verilog import cached_verilog
+from bitsde.hw.verilog.cache import cached_verilog
 
 from . import verilator
 

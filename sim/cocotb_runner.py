@@ -12,14 +12,21 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from cocotb_tools import config
-from cocotb_tools.check_results import get_results
 from find_libpython import find_libpython
 
 from bitsde.base.exceptions import ToolError
 from bitsde.base.subprocesses import run_tool
 
 from . import icarus, verilator
+
+try:
+    from cocotb_tools import config
+    from cocotb_tools.check_results import get_results
+except ImportError:
+    raise ToolError(
+        "cocotb was not found; install it with: pip install cocotb. Where that has no wheel, as on "
+        "ARM Linux, it needs g++ and Python's headers"
+    ) from None
 
 _PLAN, _FINDINGS, _LOG, _RESULTS = "plan.json", "findings.json", "bench.log", "results.xml"
 

@@ -12,7 +12,7 @@ from bitsde.compiler.interface.sums import Sums
 from bitsde.hw.core.arrangement import sum_count
 from bitsde.hw.core.cluster import sample_layout
 from bitsde.hw.core.core import BUS_LATENCY
-from bitsde.hw.verilog import core_verilog
+from bitsde.hw.verilog.cache import core_verilog
 from bitsde.reference.models.integer_model import Samples, job_samples
 
 from .cocotb_runner import run_bench

@@ -16,7 +16,7 @@ from bitsde.base.exceptions import ToolError
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.extras import NO_EXTRAS, Extras
 from bitsde.hw.core.core import BUS_LATENCY
-from bitsde.hw.verilog import core_verilog
+from bitsde.hw.verilog.cache import core_verilog
 
 from . import icarus, verilator
 

@@ -26,6 +26,7 @@ NODE_MARGIN = 4
 _DYNAMIC_RANGE = 8
 _MOST_CHANGE = 8  # of a width by its sensitivity, which a few pilot paths can misjudge
 _WORTH_A_ROUNDING = 6  # the bits that a sum must save
+_WORTH_A_MULTIPLIER = 2  # the bits that an operand of a step may give up to spare one
 _LEAST_TABLE_BITS = 10
 _SPARED_IN_A_TREE = 4
 
@@ -99,14 +100,17 @@ class Formats:
         return min(max(self.needed.get(use, usual), usual - _MOST_CHANGE), usual + _MOST_CHANGE)
 
     def operand_resolution(self, use: Use, integer_bits: int, bits: int, most: int) -> int:
-        """As `resolution`, but fitted to the use. Multipliers are scarce in a lane, so an operand
-        of a step grows only as far as one of them reaches, and gives up one bit to fit it."""
+        """As `resolution`, but fitted to the use. Multipliers are scarce, so an operand gives up a
+        bit to fit one alone, or a few bits to fit one with its adders."""
         usual = self.resolution(use[0], integer_bits, bits, most)
         if use not in self.needed:
             return usual
-        if use[1] in self.recurrence.step_nodes:
-            most = max(integer_bits + usual, ONE_MULTIPLIER_BITS)
         bits = min(max(integer_bits + self.fitted(use, usual), 2), most)
+        if (
+            use[1] in self.recurrence.step_nodes
+            and bits - _WORTH_A_MULTIPLIER <= ONE_MULTIPLIER_BITS
+        ):
+            bits = min(bits, ONE_MULTIPLIER_BITS)
         return bits - (bits == MULTIPLIER_BITS + 1) - integer_bits
 
     def sum_resolution(self, node: Node, integer_bits: int, finest: int) -> int:

@@ -17,6 +17,7 @@ from bitsde.compiler.symbolic.graph import ZERO, Node, constant, parameter, vari
 
 from .entries import at_key, check_keys, expression, number, ordered_pair, pair
 from .event_tables import events_from
+from .statement import statement
 
 MAX_STATES = 8
 MAX_PARAMETERS = 128
@@ -67,7 +68,7 @@ def problem_from_tables(tables: Mapping[str, Any], *, name: str) -> Problem:
     problem = Problem(name, horizon, parameters, states, value, exact, title, events)
     check_values(problem)
     _check_size(problem)
-    return problem
+    return replace(problem, statement=statement(tables))
 
 
 def _check_size(problem: Problem) -> None:

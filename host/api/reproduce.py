@@ -20,8 +20,8 @@ from bitsde.experiments import (
 from bitsde.experiments.findings import Experiment, Finding, Setting
 from bitsde.options import ProgressOption, SeedOption, seed_or_fresh, silent
 from bitsde.public_calls import public_call
-from bitsde.reporting.curves import Panel
 from bitsde.sampling.workers import WorkerOptions, WorkersOption, open_runner
+from bitsde.views.curves import Panel
 
 PAPERS: dict[str, tuple[str, Experiment]] = {
     "adaptive": (
@@ -106,7 +106,7 @@ def reproduce(
             began, (title, experiment) = time.perf_counter(), PAPERS[name]
             outcomes, figure = list(experiment(Setting(seed, full, runner))), None
             if folder:
-                from bitsde.reporting.figures import drawn
+                from bitsde.views.figures import drawn
 
                 figure = str(path := folder / f"{name}.png")
                 path.write_bytes(drawn(title, [o for o in outcomes if isinstance(o, Panel)], "png"))

@@ -47,7 +47,7 @@ def verilog(
         >>> bitsde.verilog("ou", output="rtl", bus="axi4lite").files[0]  # doctest: +SKIP
         'rtl/bitsde_core.v'
     """
-    from bitsde.hw.module_names import check_module_name
+    from bitsde.hw.verilog.names import check_module_name
 
     check_module_name(name)
     attachment = bus.attachment()

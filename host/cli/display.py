@@ -10,6 +10,7 @@ from dataclasses import asdict
 from enum import IntEnum
 from typing import Any
 
+import numpy as np
 from rich import box, progress
 from rich.console import Console
 from rich.table import Table
@@ -53,7 +54,12 @@ def print_json(result: Any) -> None:
     def entries(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         return {k: None if isinstance(v, float) and math.isnan(v) else v for k, v in pairs}
 
-    print(json.dumps(asdict(result, dict_factory=entries), indent=2, allow_nan=False))
+    def listed(values: np.ndarray) -> list[Any]:
+        return np.where(np.isfinite(values), values.astype(object), None).tolist()
+
+    print(
+        json.dumps(asdict(result, dict_factory=entries), indent=2, allow_nan=False, default=listed)
+    )
 
 
 def digits_for(error: float) -> int:

@@ -1,10 +1,11 @@
-"""What `estimate`, `sweep`, `levels` and `cdf` do alike: run, print, then write the reports."""
+"""What the commands that take samples do alike: run, print, then write the reports."""
 
 import argparse
 import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from bitsde.public_calls import declarations_for
 from bitsde.reporting.reports import Reports, unreported
 
 from .display import print_json, progress_bar
@@ -18,9 +19,10 @@ def run_and_show(
 ) -> Result:
     """Print the result before the reports are written, so that their failure cannot lose it."""
     options = keywords(arguments)
-    reports = Reports(options)
+    reports = Reports(call, options)
     with progress_bar() as progress:
-        run = unreported(call)(**options, progress=progress)
+        shown = {"progress": progress} if "progress" in declarations_for(call) else {}
+        run = unreported(call)(**options, **shown)
     try:
         (print_json if arguments.json else show)(run.result)
         sys.stdout.flush()

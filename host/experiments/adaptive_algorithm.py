@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from bitsde.reporting.curves import Curve, Measured, Panel
 from bitsde.sampling.algorithms import Algorithm
 from bitsde.sampling.backends import BackendOptions
 from bitsde.sampling.estimate_run import run_estimate
+from bitsde.views.curves import Curve, Measured, Panel
 
 from .findings import BY_EYE, Finding, Setting, finding, geometric_mean, near
 from .published_algorithm import published_run

@@ -11,7 +11,7 @@ from bitsde.compiler.problem import Problem
 from bitsde.options import design_for
 from bitsde.reference.kernels.samplers import Correction, Float
 from bitsde.reference.models.interpreter import run
-from bitsde.reporting.curves import Curve, Measured, Panel
+from bitsde.views.curves import Curve, Measured, Panel
 
 from .findings import BY_EYE, Finding, Setting, finding, near
 from .replication import float_sampler, level_sums, seeds

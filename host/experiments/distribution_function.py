@@ -13,8 +13,8 @@ from bitsde.reference.cdf.estimator import DistributionEstimator
 from bitsde.reference.cdf.levels import counts_of
 from bitsde.reference.cdf.noisy_function import sup_error
 from bitsde.reference.cdf.smoothing import monotone, smoothers
-from bitsde.reporting.curves import Curve, Measured, Panel
 from bitsde.sampling.backends import BackendOptions, open_backend
+from bitsde.views.curves import Curve, Measured, Panel
 
 from .findings import Finding, Setting, finding, near
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from bitsde.reference.mlmc.hierarchy import Runner
-from bitsde.reporting.curves import DEVIATIONS, Measured, Panel
+from bitsde.views.curves import DEVIATIONS, Measured, Panel
 
 BY_EYE = 0.25  # the relative tolerance of a figure that was read off a plot
 

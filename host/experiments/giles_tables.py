@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from bitsde.reporting.curves import DEVIATIONS, Curve, Measured, Panel
+from bitsde.views.curves import DEVIATIONS, Curve, Measured, Panel
 
 from .findings import Finding, Setting, near
 from .replication import float_sampler, level_sums, seeds

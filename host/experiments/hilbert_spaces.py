@@ -10,7 +10,7 @@ from bitsde.gaussian.error_tables import (
     milstein_errors,
     normal_errors,
 )
-from bitsde.reporting.curves import DEVIATIONS, Curve, Measured, Panel
+from bitsde.views.curves import DEVIATIONS, Curve, Measured, Panel
 
 from .findings import Finding, Setting, near
 

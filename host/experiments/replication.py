@@ -15,7 +15,7 @@ from bitsde.problems.loading import ProblemLike
 from bitsde.reference.kernels.assembly import BLOCKS_AT_ONCE
 from bitsde.reference.kernels.samplers import Float
 from bitsde.reference.mlmc.hierarchy import Tally, take_samples
-from bitsde.reporting.curves import Measured
+from bitsde.views.curves import Measured
 
 from .findings import Setting
 

@@ -9,7 +9,7 @@ from bitsde.problems.loading import load
 from bitsde.reference.mlmc.bakhvalov import Bakhvalov, BakhvalovEstimator, side
 from bitsde.reference.mlmc.hierarchy import Level, Tally
 from bitsde.reference.mlmc.non_adaptive import NonAdaptiveEstimator, finest_level, sample_counts
-from bitsde.reporting.curves import Curve, Measured, Panel
+from bitsde.views.curves import Curve, Measured, Panel
 
 from .findings import Finding, Setting, finding, geometric_mean
 from .published_algorithm import published_run

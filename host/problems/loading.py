@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -28,9 +29,11 @@ def load(name_or_path: ProblemLike) -> Problem:
         raise InputError(f"expected a problem, its name, path or tables, not {name_or_path!r}")
     built_in = built_in_problems()
     if isinstance(name_or_path, str) and name_or_path in built_in:
-        return read_problem(built_in[name_or_path])
+        return replace(read_problem(built_in[name_or_path]), origin=name_or_path)
     path = Path(name_or_path)
     if not os.path.exists(path):
         hint = "" if path.suffix else f" and no built-in problem; {suggestion(path.name, built_in)}"
         raise InputError(f"{path}: there is no such file{hint}")
-    return read_problem(path)
+    origin = os.fspath(name_or_path)
+    is_ambiguous = origin in built_in or origin.startswith("-")
+    return replace(read_problem(path), origin=f"./{origin}" if is_ambiguous else origin)

@@ -2,25 +2,21 @@
 
 import csv
 import io
-from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
 from bitsde.base.spelling import printable
 from bitsde.options import Progress
 from bitsde.sampling.record import Run
-
-from .curves import Panel, Records
+from bitsde.views.curves import Panel, Records
+from bitsde.views.results import flat
 
 _SHOWN_APART = ("problem", "reason", "options", "parameters", "version")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-class Content(ABC):
-    """The contents of the files for a `run`. Each kind of run says what its plots and rows are."""
-
-    note: str  # on how to read the plots
+class Content:
+    """The contents of the files for a `run` whose result can show all that there is to see."""
 
     def __init__(self, run: Run[Any], progress: Progress) -> None:
         result = run.result
@@ -28,66 +24,63 @@ class Content(ABC):
         name = printable(result.problem)
         self.title = f"{name}: scheme {result.scheme} on {result.backend}, seed {result.seed}"
 
-    @abstractmethod
-    def panels(self) -> list[Panel]: ...
+    @property
+    def note(self) -> str:
+        """On how to read the plots."""
+        return self.result._plot_note
 
-    @abstractmethod
-    def rows(self) -> Records:
-        """Of the CSV file."""
+    def panels(self) -> list[Panel]:
+        return self.result._panels()
 
-    @abstractmethod
     def tables(self) -> dict[str, Records]:
         """Of the page, by their headings."""
+        return {"Table": self.result.table()}
 
     def rates(self) -> dict[str, str]:
         return {}
 
     def table(self) -> bytes:
-        rows, text = self.rows(), io.StringIO()
+        rows, text = self.result.table(), io.StringIO()
         lines = [list(rows[0]), *(each.values() for each in rows)]
         csv.writer(text, lineterminator="\n").writerows(map(_inert, line) for line in lines)
         # Without the mark, Excel would read letters beyond ASCII in another code page.
         return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
     def plot(self, kind: str) -> bytes:
-        from .figures import drawn
+        from bitsde.views.figures import drawn
 
         rates = ", ".join(f"{name[0]} = {text}" for name, text in self.rates().items())
         doubt = "This result cannot be trusted." if self.result.reason else ""
         return drawn("\n".join(filter(None, [self.title, rates, doubt])), self.panels(), kind)
 
-    def report(self) -> bytes:
-        from .page import page
+    def report(self, command: str) -> bytes:
+        from bitsde.views.page import Opening, page
 
-        result = self.result
-        notices = [f"This result cannot be trusted: {result.reason}."] if result.reason else []
-        notices += [f"Warning: {each}." for each in getattr(result, "warnings", [])]
-        text = page(self.title, notices, self._facts(), self.note, self.panels(), self.tables())
+        result, problem = self.result, self.design.problem
+        opening = Opening(
+            title=problem.title or printable(result.problem),
+            equations=[*problem.statement, *filter(None, [self._parameters()])],
+            answer=result._answer(),
+            notices=result._notices(),
+            command=printable(command),
+        )
+        text = page(opening, self._facts(), self.note, self.panels(), self.tables())
         return text.encode(errors="replace")
 
+    def _parameters(self) -> str:
+        swept, values = getattr(self.result, "swept", ()), self.result.parameters.items()
+        return ", ".join(f"{name} = {value:.10g}" for name, value in values if name not in swept)
+
     def _facts(self) -> dict[str, object]:
-        own = flat({k: v for k, v in asdict(self.result).items() if k not in _SHOWN_APART})
+        own = {k: v for k, v in asdict(self.result).items() if k not in _SHOWN_APART}
         facts: dict[str, object] = {
             name.replace("_", " "): f"{value:.10g}" if name in ("value", "exact") else value
-            for name, value in own.items()
-            if not isinstance(value, list | None)
+            for name, value in flat(own).items()
+            if isinstance(value, str | int | float)
         }
-        values = self.result.parameters.items()
-        options = (f"{k} = {v}" for k, v in self.result.options.items() if v is not None)
-        return facts | {
-            **self.rates(),
-            "parameters": ", ".join(f"{name} = {value:.10g}" for name, value in values) or None,
-            "options": ", ".join(options),
-            "bitsde": self.result.version,
-        }
-
-
-def flat(record: Mapping[str, Any]) -> dict[str, Any]:
-    columns: dict[str, Any] = {}
-    for name, value in record.items():
-        parts = value if isinstance(value, dict) else {"": value}
-        columns |= {f"{name}_{key}".removesuffix("_"): each for key, each in parts.items()}
-    return columns
+        options = (f"{k} = {v}" for k, v in self.result.options.items() if v not in (None, []))
+        closing = {"options": ", ".join(options), "bitsde": self.result.version}
+        return {"problem": printable(self.result.problem)} | facts | self.rates() | closing
 
 
 def _inert(cell: object) -> object:

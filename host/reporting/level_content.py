@@ -1,16 +1,14 @@
 """The report of a run of `estimate`, `levels` or `cdf`, which shows its levels."""
 
-from dataclasses import asdict
 from functools import cached_property
 
 from bitsde.sampling.backends import BackendOptions, open_backend
+from bitsde.views.curves import Panel, Records
+from bitsde.views.results import records
 
-from .content import Content, flat
-from .curves import Panel, Records
+from .content import Content
 from .level_survey import survey
 from .panels import DistributionPlots, LevelPlots
-
-_CDF_COLUMNS = ("points", "cdf", "density", "density_standard_error")
 
 
 class LevelContent(Content):
@@ -23,14 +21,9 @@ class LevelContent(Content):
     def panels(self) -> list[Panel]:
         return list(self._plots.panels())
 
-    def rows(self) -> Records:
-        if not self._is_distribution:
-            return self._records("levels")
-        rows = zip(*(getattr(self.result, name) for name in _CDF_COLUMNS), strict=True)
-        return [dict(zip(("point", *_CDF_COLUMNS[1:]), row, strict=True)) for row in rows]
-
     def tables(self) -> dict[str, Records]:
-        return {name.title(): self._records(name) for name in ("quantiles", "levels")}
+        names = ("quantiles", "levels")
+        return {name.title(): records(getattr(self.result, name, [])) for name in names}
 
     def rates(self) -> dict[str, str]:
         fits = {
@@ -48,12 +41,5 @@ class LevelContent(Content):
             for done, each in enumerate(result.levels):
                 self.progress("sampling for the plots", done, len(result.levels))
                 surveyed.append(survey(backend, each.level, result.seed))
-        plots = DistributionPlots if self._is_distribution else LevelPlots
+        plots = DistributionPlots if hasattr(result, "cdf") else LevelPlots
         return plots(result, surveyed, self.design)
-
-    @property
-    def _is_distribution(self) -> bool:
-        return hasattr(self.result, "cdf")
-
-    def _records(self, name: str) -> Records:
-        return [flat(asdict(each)) for each in getattr(self.result, name, [])]

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bitsde.reference.mlmc.decay import LEAST_RATE
-
-from .curves import Measured
+from bitsde.views.curves import Measured
 
 _SKIPPED_SHARE = 0.4  # of the levels: the first are not yet asymptotic
 _CLEAR = 3  # standard errors

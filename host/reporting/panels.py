@@ -10,8 +10,8 @@ from bitsde.reference.cdf import estimator
 from bitsde.sampling.cdf_run import Distribution
 from bitsde.sampling.estimate_run import Estimate
 from bitsde.sampling.levels_run import Levels
+from bitsde.views.curves import Curve, Measured, Panel
 
-from .curves import DEVIATIONS, Curve, Measured, Panel
 from .level_model import CostModel, Decay, fitted
 from .level_survey import SurveyedLevel
 
@@ -136,13 +136,7 @@ class DistributionPlots(LevelPlots):
     result: Distribution
 
     def panels(self) -> Iterator[Panel]:
-        result = self.result
-        band = [Measured(value, result.rmse / DEVIATIONS) for value in result.cdf]
-        curves = [Curve("F ± RMSE", result.points, band)]
-        yield Panel("Distribution function", "s", "P(functional ≤ s)", curves, log_y=False)
-        band = [*map(Measured, result.density, result.density_standard_error)]
-        curves = [Curve("with its 95 % band, bias included", result.points, band)]
-        yield Panel("Density", "s", "density", curves, log_y=False)
+        yield from self.result._panels()
         yield from super().panels()
 
     def _of_paths(self) -> tuple[list[Curve], list[Curve]]:

@@ -13,6 +13,7 @@ from bitsde.base.option_kinds import File
 from bitsde.base.option_names import named
 from bitsde.base.outputs import PathLike, output_file, writing
 from bitsde.options import Progress, silent
+from bitsde.provenance import command_line
 from bitsde.public_calls import declarations_for, published
 from bitsde.sampling.record import Run
 
@@ -45,7 +46,8 @@ class ReportOptions(OptionGroup):
 class Reports:
     """The reports that a call was asked for. It takes their keywords out of `given`."""
 
-    def __init__(self, given: MutableMapping[str, Any]) -> None:
+    def __init__(self, call: Callable[..., Any], given: MutableMapping[str, Any]) -> None:
+        self._call, self._given = call, given
         asked = {name: given.pop(name, None) for name in declarations_of(ReportOptions)}
         self._paths = {name: _checked(name, v) for name, v in asked.items() if v is not None}
         taken = {
@@ -61,11 +63,13 @@ class Reports:
     def write(self, run: Run[Any], progress: Progress) -> None:
         if not self._paths:
             return
+        from .content import Content
         from .level_content import LevelContent
-        from .sweep_content import SweepContent
 
-        content = (SweepContent if hasattr(run.result, "swept") else LevelContent)(run, progress)
-        makers = {"csv": content.table, "report": content.report}
+        content = (LevelContent if hasattr(run.result, "levels") else Content)(run, progress)
+        given, call = {**self._given, "seed": run.result.seed}, self._call
+        command = command_line(call.__name__, declarations_for(call), given, run.design)
+        makers = {"csv": content.table, "report": lambda: content.report(command)}
         for name, path in reversed(self._paths.items()):  # the quickest first
             made = content.plot(path.suffix[1:].lower()) if name == "plot" else makers[name]()
             with writing(path):
@@ -76,7 +80,7 @@ def reported(sample: Callable[..., Run[Result]]) -> Callable[..., Result]:
     """Make a public call that returns a `Run` write the run's reports and return its result."""
 
     def call(given: dict[str, Any]) -> Result:
-        reports = Reports(given)
+        reports = Reports(sample, given)
         run = sample(**given)
         reports.write(run, given.get("progress", silent))
         return run.result

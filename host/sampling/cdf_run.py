@@ -24,6 +24,8 @@ from bitsde.reference.cdf.levels import DistributionLevel, counts_of
 from bitsde.reference.cdf.safeguards import Resolution
 from bitsde.reference.cdf.smoothing import monotone, smoothers
 from bitsde.reference.mlmc.estimator import steps_of
+from bitsde.views.curves import DEVIATIONS, Curve, Measured, Panel
+from bitsde.views.results import Shown
 
 from .backends import STEP_LIMITS, TRIAL_SHARE, Backend, BackendOptions, open_backend
 from .record import Run
@@ -65,8 +67,8 @@ class CdfLevel:
     backend: str
 
 
-@dataclass(frozen=True)
-class Distribution:
+@dataclass(frozen=True, repr=False)
+class Distribution(Shown):
     """The result of `bitsde.cdf`.
 
     `cdf` holds the function's values at `points`, and the function is linear between them. `rmse`
@@ -105,6 +107,26 @@ class Distribution:
     parameters: dict[str, float]
     version: str
     link: Traffic | None = None
+
+    def table(self) -> list[dict[str, Any]]:
+        names = "point", "cdf", "density", "density_standard_error"
+        columns = self.points, self.cdf, self.density, self.density_standard_error
+        return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+
+    def _answer(self) -> str:
+        return (
+            f"P(functional ≤ s) from {self.points[0]:g} to {self.points[-1]:g}, ± {self.rmse:.2g}"
+        )
+
+    def _panels(self) -> list[Panel]:
+        band = [Measured(value, self.rmse / DEVIATIONS) for value in self.cdf]
+        function = Curve("F ± RMSE", self.points, band)
+        band = [*map(Measured, self.density, self.density_standard_error)]
+        density = Curve("with its 95 % band, bias included", self.points, band)
+        return [
+            Panel("Distribution function", "s", "P(functional ≤ s)", [function], log_y=False),
+            Panel("Density", "s", "density", [density], log_y=False),
+        ]
 
 
 def run_cdf(

@@ -25,6 +25,8 @@ from bitsde.reference.mlmc.bakhvalov import CHEBYSHEV_95
 from bitsde.reference.mlmc.estimator import Estimator
 from bitsde.reference.mlmc.hierarchy import Level, Tally
 from bitsde.reference.mlmc.pilot import coarser_steps_are_unstable, from_a_stable_level
+from bitsde.views.curves import Panel
+from bitsde.views.results import Shown, level_panels, records, with_error
 
 from .advice import advice_on_auto, advising, cures, is_slow
 from .algorithms import Algorithm
@@ -61,8 +63,8 @@ class EstimateLevel:
     roundoff: Roundoff
 
 
-@dataclass(frozen=True)
-class Estimate:
+@dataclass(frozen=True, repr=False)
+class Estimate(Shown):
     """The result of `bitsde.estimate`. Its attributes are the keys of the command's JSON.
 
     Attributes:
@@ -112,7 +114,17 @@ class Estimate:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A stored pickle may lack the fields that have defaults."""
-        vars(self).update(vars(Estimate(**state)))
+        vars(self).update(vars(type(self)(**state)))
+
+    def table(self) -> list[dict[str, Any]]:
+        """A row for each level, which `pandas.DataFrame` takes."""
+        return records(self.levels)
+
+    def _answer(self) -> str:
+        return with_error(self.value, self.rmse)
+
+    def _panels(self) -> list[Panel]:
+        return level_panels(self.levels)
 
 
 def run_estimate(

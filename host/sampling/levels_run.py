@@ -15,6 +15,8 @@ from bitsde.problems.loading import ProblemLike
 from bitsde.provenance import provenance
 from bitsde.reference.kernels.samplers import summed
 from bitsde.reference.mlmc.hierarchy import STEPS_PER_JOB, Tally, take_samples
+from bitsde.views.curves import Panel
+from bitsde.views.results import Shown, level_panels, records
 
 from .backends import CLOCKED, Backend, BackendOptions, open_backend
 from .record import Run
@@ -44,8 +46,8 @@ class LevelStatistics:
     cycles: int | None
 
 
-@dataclass(frozen=True)
-class Levels:
+@dataclass(frozen=True, repr=False)
+class Levels(Shown):
     """The result of `bitsde.levels`. It has a `reason` if samples saturated or were undefined."""
 
     problem: str
@@ -61,6 +63,16 @@ class Levels:
     parameters: dict[str, float]
     version: str
     link: Traffic | None = None
+
+    def table(self) -> list[dict[str, Any]]:
+        return records(self.levels)
+
+    def _answer(self) -> str:
+        first, last = self.levels[0], self.levels[-1]
+        return f"levels {first.level} to {last.level}, {first.samples:,} samples each"
+
+    def _panels(self) -> list[Panel]:
+        return level_panels(self.levels)[:2]
 
 
 def run_levels(

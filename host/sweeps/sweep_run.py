@@ -23,17 +23,20 @@ from bitsde.sampling.backends import Backend, BackendOptions, open_backend
 from bitsde.sampling.estimate_run import Estimate, Goal, Roundoff
 from bitsde.sampling.record import Run
 from bitsde.sampling.restarts import free_options
+from bitsde.views.curves import Panel
+from bitsde.views.results import Shown
 
 from .cases_file import Case
 from .common_tally import CommonTally
 from .journal import Journal
 from .points import Cases, Grid, holding_all, points_of
 from .rounds import Batching, side_by_side
+from .sweep_views import estimates_panel, point_row
 
 _NAMED_POINTS = 3  # in a message about many
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Point(Estimate):
     """The estimate at one point, with the `labels` of its row of cases. A point that could not be
     run has NaN for its value and its errors, and its `reason` says why."""
@@ -41,8 +44,8 @@ class Point(Estimate):
     labels: dict[str, str] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class Sweep:
+@dataclass(frozen=True, repr=False)
+class Sweep(Shown):
     """The result of `bitsde.sweep`. `swept` names the parameters that change from point to point.
     It has `converged` if all its `points` have."""
 
@@ -63,6 +66,20 @@ class Sweep:
     parameters: dict[str, float]
     version: str
     link: Traffic | None
+
+    _plot_note = (
+        "Bars are 1.96 times the root mean square error. The points share their random bits, so "
+        "their errors move together. Points that cannot be trusted are left out."
+    )
+
+    def table(self) -> list[dict[str, Any]]:
+        return [point_row(each, self.swept, each.labels) for each in self.points]
+
+    def _answer(self) -> str:
+        return f"{len(self.points)} points over {', '.join(self.swept)}, each to ± {self.eps:g}"
+
+    def _panels(self) -> list[Panel]:
+        return [estimates_panel(self.points, self.swept)]
 
 
 def run_sweep(

@@ -12,7 +12,7 @@ from bitsde.base.exceptions import InputError
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.extras import NO_EXTRAS, Extras
 from bitsde.hw.core.queued_core import make_core
-from bitsde.hw.verilog import cached_verilog
+from bitsde.hw.verilog.cache import cached_verilog
 
 from .axi4lite import Axi4LiteCore
 from .uart_core import UartCore

@@ -6,6 +6,7 @@ from typing import Any
 from amaranth import Cat, Const, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
+from amaranth.utils import exact_log2
 
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.extras import Extras
@@ -59,9 +60,8 @@ class QueuedCore(wiring.Component):
             chosen = bus.address == self.registers[name].address + index
             return delayed(m, f"chose_{name}_word{index}", chosen, DECODE_LATENCY)
 
-        to_memory = delayed(
-            m, "to_memory", bus.address // words == FIRST_WORD // words, DECODE_LATENCY
-        )
+        in_memory = bus.address[exact_log2(words) :] == FIRST_WORD // words
+        to_memory = delayed(m, "to_memory", in_memory, DECODE_LATENCY)
         to_start, aborts = chose("queue_start"), chose("control") & (word & ABORT).any()
         too_long = delayed(m, "too_long", bus.write_data > words, DECODE_LATENCY)
         m.d.comb += [

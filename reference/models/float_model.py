@@ -4,6 +4,10 @@ It runs the same recurrence on the same random bits as the core, but in floating
 difference between the two is the core's round-off error.
 """
 
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
 from bitsde.compiler.design import Design
@@ -25,17 +29,18 @@ from .sample_words import fresh_uniforms, sample_words
 
 
 def job_differences(design: Design, job: Job, *, true_normals: bool = False) -> np.ndarray:
-    """P_ℓ − P_ℓ₋₁ for each sample of `job`.
+    """P_ℓ − P_ℓ₋₁ for each sample of `job`."""
+    increments = job_increments(design, job, true_normals=true_normals)
+    return differences(design, job.level, increments, coupled=job.has_coarse_path)
 
-    With `true_normals`, Scheme 1's q-bit normals are refined to true ones, as in classical MLMC.
-    """
+
+def job_increments(design: Design, job: Job, *, true_normals: bool) -> list[Increments]:
+    """With `true_normals`, Scheme 1's q-bit normals become true ones, as in classical MLMC."""
     scheme, words = design.scheme, sample_words(design, job)
     if true_normals and isinstance(scheme, Scheme1):
         pairs = zip(words, fresh_uniforms(design, job), strict=True)
-        increments = [true_increments(scheme, *pair) for pair in pairs]
-    else:
-        increments = [float_increments(scheme, each) for each in words]
-    return differences(design, job.level, increments, coupled=job.has_coarse_path)
+        return [true_increments(scheme, *pair) for pair in pairs]
+    return [float_increments(scheme, each) for each in words]
 
 
 def differences(
@@ -50,12 +55,17 @@ def differences(
 
 
 def _path(design: Design, uniform: dict[str, float], noises: StepInputs) -> np.ndarray:
+    (states,) = deque(walk(design, uniform, noises), maxlen=1)
+    return np.broadcast_to(value_of(design.recurrence.payoff, uniform | states), len(noises[0]))
+
+
+def walk(design: Design, uniform: dict[str, float], noises: StepInputs) -> Iterator[dict[str, Any]]:
+    """Yield the variables by name, at the start and after each step."""
     variables, nodes = design.recurrence.variables, design.recurrence.step_nodes
-    states = {each.name: value_of(each.initial, uniform) for each in variables}
+    yield (states := {each.name: value_of(each.initial, uniform) for each in variables})
     if value_of(PAIRED, uniform):
         noises = {which: pair_sums(each) for which, each in noises.items()}
     for index in range(noises[0].shape[1]):
         noise = {noise_name(which): each[:, index] for which, each in noises.items()}
         values = evaluate(nodes, uniform | states | noise)
-        states = {each.name: values[each.update] for each in variables}
-    return np.broadcast_to(value_of(design.recurrence.payoff, uniform | states), len(noises[0]))
+        yield (states := {each.name: values[each.update] for each in variables})

@@ -3,6 +3,8 @@
 It is the specification that the gateware and the compiled twin are tested against.
 """
 
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,9 +61,16 @@ def samples(design: Design, level: int, words: list[Words], *, coupled: bool) ->
 def _path(
     design: Design, coefficients: dict[str, int], noises: StepInputs
 ) -> dict[str, np.ndarray]:
-    step, payoff = design.datapath.step, design.datapath.payoff
+    (states,) = deque(walk(design, coefficients, noises), maxlen=1)
+    return run(design.datapath.payoff, coefficients | states)
+
+
+def walk(
+    design: Design, coefficients: dict[str, int], noises: StepInputs
+) -> Iterator[dict[str, np.ndarray]]:
+    """Yield the step's outputs after each step."""
+    step = design.datapath.step
     states = {name: np.array(port.low) for name, port in step.ports.items() if name in step.outputs}
     for index in range(noises[0].shape[1]):
         noise = {f"noise{which}": each[:, index] for which, each in noises.items()}
-        states = run(step, coefficients | states | noise | {"first": index == 0})
-    return run(payoff, coefficients | states)
+        yield (states := run(step, coefficients | states | noise | {"first": index == 0}))

@@ -5,7 +5,7 @@ from amaranth.back import rtlil
 
 import bitsde
 from bitsde.compiler.interface.jobs import Job
-from bitsde.hw.verilog import core_verilog
+from bitsde.hw.verilog.cache import core_verilog
 from bitsde.sim.core_check import check_core
 from support import design, parsed
 

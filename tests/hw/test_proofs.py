@@ -8,7 +8,7 @@ from bitsde import ToolError
 from bitsde.compiler.noise.bit_layout import LFSR113
 from bitsde.hw.lib.primitives import gates, shape_of
 from bitsde.hw.noise.lfsr import Lfsr113
-from bitsde.hw.verilog import to_verilog
+from bitsde.hw.verilog.modules import to_verilog
 from bitsde.toolchain.flow import run_yowasp
 from support import design, scalar_problem
 

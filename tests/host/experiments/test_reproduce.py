@@ -6,7 +6,7 @@ import pytest
 from bitsde.experiments.findings import near
 from bitsde.experiments.published_algorithm import published_run
 from bitsde.experiments.replication import Runs, Supply, float_sampler
-from bitsde.reporting.curves import Measured
+from bitsde.views.curves import Measured
 from support import command
 
 

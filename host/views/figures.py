@@ -17,16 +17,32 @@ _MOST_MARKERS = 60  # a longer curve is a line in a band
 _DOTS_PER_INCH = 110
 
 
+class _NotebookFigure(Figure):
+    """A notebook shows it although pyplot does not know of it."""
+
+    def _repr_png_(self) -> bytes:
+        return _saved(self, "png")
+
+
 def drawn(title: str, panels: Sequence[Panel], kind: str) -> bytes:
     """A file of the `kind` png, pdf or svg."""
-    columns = 2 if len(panels) in (2, 4) else min(3, len(panels))
+    return _saved(figure_of(title, panels), kind)
+
+
+def figure_of(title: str, panels: Sequence[Panel]) -> Figure:
+    columns = 2 if len(panels) in (2, 4, 8) else min(3, len(panels))
     rows = -(-len(panels) // columns)
     size = (columns * _PANEL_INCHES[0], rows * _PANEL_INCHES[1] + 0.4 * bool(title))
-    figure, file = Figure(figsize=size, layout="constrained"), io.BytesIO()
+    figure = _NotebookFigure(figsize=size, layout="constrained")
     if title:
         figure.suptitle(title, parse_math=False, usetex=False)
     for number, panel in enumerate(panels, start=1):
         _draw_panel(figure.add_subplot(rows, columns, number), panel)
+    return figure
+
+
+def _saved(figure: Figure, kind: str) -> bytes:
+    file = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a user's name, in any script
         figure.savefig(file, format=kind, dpi=_DOTS_PER_INCH)
@@ -59,7 +75,10 @@ def _draw_curve(axes: Axes, curve: Curve, marker: str, log_y: bool) -> None:
         return
     values = np.array([each.value if each.value > 0 or not log_y else np.nan for each in curve.y])
     reach = DEVIATIONS * np.array([each.error for each in curve.y])
-    if curve.guide:
+    if curve.path is not None:
+        style = ":" if curve.guide else "-"
+        axes.plot(curve.x, values, style, color=f"C{curve.path}", linewidth=1, label=curve.label)
+    elif curve.guide:
         axes.plot(curve.x, values, "--", color="0.3", linewidth=1, label=curve.label)
     elif len(values) > _MOST_MARKERS:
         axes.plot(curve.x, values, linewidth=1, label=curve.label)

@@ -1,6 +1,7 @@
-"""The rules for the name of an exported Verilog module."""
+"""The rules for names in Verilog."""
 
 import re
+from itertools import count
 
 from bitsde.base.exceptions import InputError
 
@@ -30,6 +31,20 @@ _RESERVED = """
     wait_order wand weak weak0 weak1 while wildcard wire with within wor xnor xor
     std mailbox process semaphore bool wone wreal
 """
+_KEYWORDS = frozenset(_RESERVED.split())
+
+
+class Namespace:
+    """Hands out distinct identifiers that are no keywords."""
+
+    def __init__(self, *taken: str) -> None:
+        self._taken = set(taken)
+
+    def add(self, wanted: str) -> str:
+        wanted = re.sub(r"\W", "_", wanted).lstrip("_") + "_" * (wanted in _KEYWORDS)
+        names = (f"{wanted}_{n}" if n > 1 else wanted for n in count(1))
+        self._taken.add(name := next(each for each in names if each not in self._taken))
+        return name
 
 
 def check_module_name(name: object) -> None:
@@ -42,5 +57,5 @@ def check_module_name(name: object) -> None:
             f"{name!r} is no module name: use a letter, then up to 63 letters, digits and "
             "underscores"
         )
-    if name in _RESERVED.split():
+    if name in _KEYWORDS:
         raise InputError(f"{name!r} is no module name: Verilog or SystemVerilog reserves it")

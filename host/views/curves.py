@@ -55,6 +55,7 @@ class Curve:
     x: Sequence[float]
     y: Sequence[Measured]
     guide: bool = False  # a law or an exact value, drawn as a dashed line
+    path: int | None = None  # the curves of one sample path are plain lines of one colour
 
 
 @dataclass(frozen=True)

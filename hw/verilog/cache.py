@@ -1,11 +1,10 @@
-"""Converts Amaranth components to Verilog-2005, and caches the result."""
+"""Keeps the Verilog of simulated cores in the cache."""
 
 from collections.abc import Callable
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-from amaranth.back import verilog
 from amaranth.lib import wiring
 
 from bitsde.base.cache import cached
@@ -13,24 +12,9 @@ from bitsde.compiler.design import Design
 from bitsde.compiler.interface import stored_options
 from bitsde.compiler.interface.extras import NO_EXTRAS, Extras
 from bitsde.hw.core.queued_core import make_core
+from bitsde.hw.labels import datapath_labels
 
-from .labels import datapath_labels
-from .module_names import check_module_name
-
-# Amaranth's Verilog is correct, but not written to please these lints.
-_WAIVERS = "".join(
-    f"/* verilator lint_off {lint} */\n"
-    for lint in ("WIDTH", "LITENDIAN", "CASEINCOMPLETE", "CASEOVERLAP")
-)
-
-
-def to_verilog(component: wiring.Component, name: str) -> str:
-    """Return the text of the module `name`, with all its submodules."""
-    check_module_name(name)
-    text = verilog.convert(component, name=name, emit_src=False)
-    # Yosys would take a module with this mark for the top of whichever design it is put in.
-    text = text.replace("(* top = 1 *)\n", "")
-    return f"/* verilator lint_save */\n{_WAIVERS}{text}/* verilator lint_restore */\n"
+from .modules import to_verilog
 
 
 def cached_verilog(
@@ -57,6 +41,6 @@ def core_verilog(design: Design, name: str = "bitsde_core", extras: Extras = NO_
 @cache
 def _gateware_version() -> tuple[str, ...]:
     """Return everything besides the design that can change the Verilog."""
-    folders = [Path(__file__).parent.parent / name for name in ("base", "compiler", "hw")]
+    folders = [Path(__file__).parents[2] / name for name in ("base", "compiler", "hw")]
     sources = sorted(path for folder in folders for path in folder.rglob("*.py"))
     return version("amaranth"), *(path.read_text(encoding="utf-8") for path in sources)

@@ -5,7 +5,7 @@ BIN := .venv/bin
 PACKAGES := base compiler constraints host hw reference sim
 AS_ROOT := $(shell [ "$$(id -u)" = 0 ] || echo sudo -n)
 
-.PHONY: setup run test lint docs exact-values accuracy randomness faults installation bench bench-fpga clean system-tools always
+.PHONY: setup run test lint docs site exact-values accuracy randomness faults installation litex bench bench-fpga clean system-tools always
 
 setup: .venv/installed system-tools
 
@@ -26,6 +26,10 @@ lint: .venv/installed
 
 docs: .venv/installed
 	$(BIN)/python -m bitsde.cli.options_page > docs/options.md
+	$(BIN)/python -m bitsde.cli.api_page > docs/api.md
+
+site: .venv/installed
+	$(BIN)/mkdocs build --strict
 
 exact-values: .venv/installed
 	$(BIN)/python campaigns/make_exact_values.py tests/exact_values.py
@@ -34,6 +38,7 @@ exact-values: .venv/installed
 accuracy: .venv/installed
 	$(BIN)/python campaigns/accuracy.py
 	$(BIN)/python campaigns/built_in_accuracy.py
+	$(BIN)/python campaigns/c_estimator.py
 
 randomness: .venv/installed
 	@$(call need,dieharder,dieharder)
@@ -44,6 +49,12 @@ faults: setup
 
 installation: setup
 	bash campaigns/installation.sh
+
+litex: .venv/installed
+	@$(call need,g++,g++)
+	@$(call need,riscv64-unknown-elf-gcc,gcc-riscv64-unknown-elf picolibc-riscv64-unknown-elf)
+	$(BIN)/pip install -q -c versions.txt litex pythondata-cpu-vexriscv
+	$(BIN)/python examples/litex/soc.py build/litex
 
 bench-fpga: setup
 	$(BIN)/python benchmarks/fpga_speed.py
@@ -66,6 +77,7 @@ system-tools:
 	@$(call need,g++,g++)
 	@$(call need,iverilog,iverilog)
 	@$(call need,gsl-randist,gsl-bin)
+	@$(call need,chromium,chromium)
 
 .venv/dependencies: pyproject.toml versions.txt
 	[ -x $(BIN)/pip ] || $(PYTHON) -m venv .venv

@@ -1,11 +1,13 @@
 """Random-bit multilevel Monte Carlo for SDEs, compiled to FPGA cores.
 
 Start with `estimate`. Each call raises `InputError` for a bad problem or option, and `ToolError` if
-a tool or a device fails. Only the names in `__all__` are public.
+a tool or a device fails. Only the names in `__all__` are public, and those of `bitsde.blocks`,
+which must be imported by itself.
 """
 
 from . import gaussian
 from .api.bits import bits
+from .api.block import block
 from .api.board_sim import board_sim
 from .api.boards import boards
 from .api.build import build
@@ -32,6 +34,7 @@ __all__ = [
     "Problem",
     "ToolError",
     "bits",
+    "block",
     "board_sim",
     "boards",
     "build",

@@ -8,8 +8,9 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
-from bitsde.base.option_groups import Declarations
+from bitsde.base.option_groups import Declarations, declarations_of
 from bitsde.compiler.design import Design
+from bitsde.compiler.options import Options
 from bitsde.compiler.problem import Problem
 
 _LEFT_OUT = ("checkpoint", "waves")  # a second run would go on from the one and replace the other
@@ -35,7 +36,7 @@ def command_line(name: str, options: Declarations, given: Mapping[str, Any], des
     A problem or cases that were given as Python objects stand as files that are yet to be written.
     """
     given = {k: v for k, v in given.items() if v is not None and k not in _LEFT_OUT}
-    if given.get("auto") and any(value is False for value in given.values()):
+    if given.get("auto") and any(given.get(name) is False for name in declarations_of(Options)):
         # No flag turns a pick off, so the others are spelt out.
         given |= {"auto": False, **{each.option: each.value for each in design.picks}}
     if isinstance(problem := given.get("problem"), Problem):  # it may hold other values

@@ -19,7 +19,7 @@ from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import Scheme2, word_bits
 from bitsde.hw.lib.accumulator import Accumulator
 from bitsde.hw.lib.pipeline import Pipeline
-from bitsde.hw.noise.increments import NODE_LEAD, Node, draw_width, increment_members
+from bitsde.hw.noise.increments import NODE_LEAD, Node, increment_members
 from bitsde.hw.noise.lfsr import Lfsr113
 from bitsde.hw.noise.scheme1 import Scheme1Increments
 from bitsde.hw.noise.scheme2 import Scheme2Increments, share_wide_tables
@@ -150,7 +150,7 @@ def _increments(design: Design, random: np.random.Generator) -> Bench:
     fine, coarse = fixed_increments(scheme, [words])
     draws = [first << scheme.bits | second for first, second in words.tolist()]
     expected = {"first": fine[:, 0], "second": fine[:, 1], "coarse": coarse[:, 0]}
-    block = Scheme1Increments(design, scheme)
+    block = Scheme1Increments(scheme)
     return Bench(block, {"draw": draws}, expected, block.latency)
 
 
@@ -174,7 +174,7 @@ def _tree(design: Design, scheme: Scheme2, random: np.random.Generator) -> Bench
         node = {"valid": draw in due, "height": height, "root": height == level}
         node |= {"right_child": index % 2, "second_pair": draw > 0 and draw % 2}
         words = tree[0][:, max(draw, 0)] << word_bits(height) | tree[height][:, index]
-        inputs["draw"] += (words << draw_width(design) - scheme.draw_bits(height)).tolist()
+        inputs["draw"] += (words << scheme.widest_draw - scheme.draw_bits(height)).tolist()
         inputs["node"] += [Node.const(node).as_bits()] * paths
     fine, coarse = fixed_increments(scheme, tree)
     expected = {"first": fine[:, ::2], "second": fine[:, 1::2], "coarse": coarse}
@@ -186,8 +186,8 @@ def _tree(design: Design, scheme: Scheme2, random: np.random.Generator) -> Bench
 
 class _TreeWithTable(wiring.Component):
     def __init__(self, design: Design, scheme: Scheme2) -> None:
-        self.tree = Scheme2Increments(design, scheme)
-        super().__init__(increment_members(design))
+        self.tree = Scheme2Increments(scheme, slots=design.slots)
+        super().__init__(increment_members(scheme))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -35,7 +35,7 @@ def model(
     trace: bool = False,
     link: Sequence[str] = (),
 ) -> Path:
-    """Return the program built from Verilog, control and C++ `sources`. Builds are cached.
+    """Return the program built from Verilog, control, C and C++ `sources`. Builds are cached.
 
     This calls the C++ compiler itself, because Verilator's makefiles compile its run-time library
     anew for each model, and fail on paths with spaces.
@@ -49,7 +49,7 @@ def model(
         require_tool("g++")
         names = [Path(shutil.copy(source, folder)).name for source in sources]
         programs = [name for name in names if name.endswith(".cpp")]
-        verilog = [name for name in names if name not in programs]
+        verilog = [name for name in names if not name.endswith((".cpp", ".h"))]
         environment = {"VERILATOR_ROOT": str(root())}
         run_tool(
             [root() / "bin/verilator_bin", *options, *verilog], folder, environment=environment

@@ -32,6 +32,10 @@ class Scheme1:
     def draw_bits(self, level: int) -> int:
         return 2 * self.bits
 
+    @property
+    def widest_draw(self) -> int:
+        return self.draw_bits(0)
+
     def warm_up_draws(self, level: int) -> int:
         return 0
 

@@ -53,7 +53,12 @@ class Scheme2:
     def draw_bits(self, level: int) -> int:
         return word_bits(0) + word_bits(level)
 
-    def warm_up_draws(self, level: int) -> int:
+    @property
+    def widest_draw(self) -> int:
+        return self.draw_bits(self.max_level)
+
+    @staticmethod
+    def warm_up_draws(level: int) -> int:
         """The draws before a block's first step, which supply the nodes above its first leaf."""
         return max(level - 1, 0)
 

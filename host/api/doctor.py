@@ -7,6 +7,7 @@ from importlib.metadata import PackageNotFoundError, version
 
 from bitsde.base.cache import cache_root
 from bitsde.base.subprocesses import advice_for
+from bitsde.views.results import Brief
 
 _PACKAGES = {
     "amaranth": "all gateware",
@@ -29,8 +30,8 @@ class Tool:
     advice: str | None
 
 
-@dataclass(frozen=True)
-class Diagnosis:
+@dataclass(frozen=True, repr=False)
+class Diagnosis(Brief):
     tools: list[Tool]
     cache: str
 

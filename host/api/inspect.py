@@ -14,6 +14,7 @@ from bitsde.compiler.symbolic.graph import describe
 from bitsde.options import DesignOption, ProblemOption, core_design
 from bitsde.provenance import provenance, version
 from bitsde.public_calls import public_call
+from bitsde.views.results import Brief
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,8 @@ class ParameterRange:
     high: float
 
 
-@dataclass(frozen=True)
-class Inspection:
+@dataclass(frozen=True, repr=False)
+class Inspection(Brief):
     """The result of `bitsde.inspect`.
 
     `latency` and `multipliers` are those of one step. `blocks` lists the other pipelines too.

@@ -7,7 +7,7 @@ from bitsde.compiler.options import MAX_CORE_LEVEL
 from bitsde.options import DesignOption, ProblemOption, SeedOption
 from bitsde.public_calls import public_call
 from bitsde.reporting.reports import reported
-from bitsde.sampling.paths_run import MOST_POINTS, Paths, run_paths
+from bitsde.sampling.paths_run import MOST_POINTS, SamplePaths, run_paths
 from bitsde.sampling.record import Run
 
 
@@ -29,15 +29,15 @@ def paths(
     count: Annotated[int, Whole(1, MOST_POINTS // 2, metavar="N", help="The number of paths.")] = 5,
     seed: SeedOption = None,
     **options: DesignOption,
-) -> Run[Paths]:
+) -> Run[SamplePaths]:
     """Give sample paths of the states, fine beside coarse and fixed point beside float64.
 
     They are the paths of the first samples that `levels` takes with this seed on this level, if it
     takes `count`. The fixed-point values are exactly the core's.
 
     Returns:
-        A `Paths`, whose `fine` and `coarse` each have the array `time`, and by a state's name the
-        arrays `fixed` and `float64`, with a row for each path.
+        A `SamplePaths`, whose `fine` and `coarse` each have the array `time`, and by a state's
+        name the arrays `fixed` and `float64`, with a row for each path.
 
     Example:
         >>> result = bitsde.paths("ou", level=4, count=3, seed=1)

@@ -22,6 +22,7 @@ from bitsde.options import ProgressOption, SeedOption, seed_or_fresh, silent
 from bitsde.public_calls import public_call
 from bitsde.sampling.workers import WorkerOptions, WorkersOption, open_runner
 from bitsde.views.curves import Panel
+from bitsde.views.results import Brief
 
 PAPERS: dict[str, tuple[str, Experiment]] = {
     "adaptive": (
@@ -54,8 +55,8 @@ class Paper:
     seconds: float
 
 
-@dataclass(frozen=True)
-class Reproduction:
+@dataclass(frozen=True, repr=False)
+class Reproduction(Brief):
     papers: list[Paper]
     full: bool
     seed: int

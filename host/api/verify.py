@@ -28,6 +28,7 @@ from bitsde.public_calls import public_call
 from bitsde.reference.models.float_model import job_differences
 from bitsde.reference.models.roundoff_bound import check_bound
 from bitsde.sampling.backends import SIMULATORS
+from bitsde.views.results import Brief
 
 MAX_STEPS = 2**24  # the model keeps every step's words in memory
 _DEFAULT_LAST_LEVEL = 6
@@ -52,8 +53,8 @@ class VerifiedLevel:
     beyond_bound: int = 0
 
 
-@dataclass(frozen=True)
-class Verification:
+@dataclass(frozen=True, repr=False)
+class Verification(Brief):
     """`compared` counts samples. `details` describes the first of the `mismatches`.
 
     The core has `passed` if it has no mismatch and stays close to float64. If it is too far from

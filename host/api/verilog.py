@@ -4,14 +4,11 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 from bitsde.base.option_kinds import Option
-from bitsde.base.outputs import output_file, output_folder, writing
-from bitsde.export.c_header import c_header
-from bitsde.export.fusesoc_core import fusesoc_core
-from bitsde.export.register_manual import register_manual
-from bitsde.export.svd import svd
+from bitsde.base.outputs import output_folder
+from bitsde.export.writing import write_export
 from bitsde.options import DesignOption, OutputOption, ProblemOption, core_design
-from bitsde.provenance import provenance
-from bitsde.public_calls import public_call
+from bitsde.provenance import command_line, provenance
+from bitsde.public_calls import declarations_for, public_call
 
 from .core import BusOptions
 
@@ -23,6 +20,7 @@ class Export:
     options: dict[str, Any]
     parameters: dict[str, float]
     version: str
+    warnings: list[str]
 
 
 @public_call
@@ -38,7 +36,8 @@ def verilog(
 ) -> Export:
     """Write the core as a Verilog-2005 module, with the files that its integration needs.
 
-    Those are a C header, an SVD file, the registers' documentation and a FuseSoC description.
+    Those are a C header with a driver and an estimator, an SVD file, a manual, a FuseSoC
+    description, and a self-checking test bench with its vectors and its Makefile.
 
     Returns:
         An `Export`, with the paths of the `files` and the hash of the `design`.
@@ -47,20 +46,14 @@ def verilog(
         >>> bitsde.verilog("ou", output="rtl", bus="axi4lite").files[0]  # doctest: +SKIP
         'rtl/bitsde_core.v'
     """
+    from bitsde.export.folder import core_files
     from bitsde.hw.verilog.names import check_module_name
 
     check_module_name(name)
-    attachment = bus.attachment()
-    design = core_design(problem, options)
-    registers, folder = attachment.extras.registers(design), output_folder(output)
-    texts = {
-        f"{name}.v": attachment.verilog(design, name),
-        f"{name}.h": c_header(registers, name),
-        f"{name}.svd": svd(registers, name),
-        f"{name}.md": register_manual(registers, name, bus.description),
-        f"{name}.core": fusesoc_core(design, name),
-    }
-    for path in [output_file(folder / file) for file in texts]:
-        with writing(path):
-            path.write_text(texts[path.name], encoding="utf-8")
-    return Export([str(folder / file) for file in texts], design.digest, **provenance(design))
+    attachment, design = bus.attachment(), core_design(problem, options)
+    given = {"problem": problem, **options, **vars(bus), "name": name, "output": "."}
+    command = command_line("verilog", declarations_for(verilog), given, design)
+    folder = output_folder(output)
+    texts, warnings = core_files(design, attachment, name, bus.description, command)
+    files, kept = write_export(folder, texts)
+    return Export(files, design.digest, **provenance(design), warnings=warnings + kept)

@@ -62,6 +62,14 @@ def print_json(result: Any) -> None:
     )
 
 
+def show_export(result: Any, *, as_json: bool) -> Status:
+    if as_json:
+        print_json(result)
+    else:
+        print_line("\n".join(result.files))
+    return verdict(None, result.warnings)
+
+
 def digits_for(error: float) -> int:
     """The decimals that show three figures of `error`."""
     return min(15, max(0, 2 - math.floor(math.log10(error))))

@@ -8,11 +8,10 @@ from bitsde.compiler.interface.registers import FLAGS, MAGIC, WORD_BYTES, Regist
 
 from .c_coefficients import coefficient_statements, member_names
 from .c_queue import c_queue
-from .escaping import inert, summary
+from .heading import inert
 
 _HEADER = Template("""\
-/* ${summary}
- * Written by bitsde. C99 or C++; link with -lm. */
+// The driver of the core. C99 or C++; link with -lm.
 #ifndef BITSDE_${name}_H
 #define BITSDE_${name}_H
 
@@ -32,11 +31,14 @@ ${registers}
 typedef enum {
     ${NAME}_OK,
     ${NAME}_WRONG_DEVICE,   /* no bitsde core, or another design */
-    ${NAME}_BAD_JOB,        /* the level or the stream is out of range */
+    ${NAME}_BAD_JOB,        /* the level, the stream or eps is out of range */
     ${NAME}_BAD_PARAMETERS, /* outside what this core can hold */
     ${NAME}_STILL_BUSY,
     ${NAME}_INCOMPLETE,     /* the job was aborted, or the core ignored a write */
-    ${NAME}_QUEUE_FULL
+    ${NAME}_QUEUE_FULL,
+    ${NAME}_OVERFLOW,          /* a sample saturated or was undefined */
+    ${NAME}_TOO_MUCH_BIAS,     /* export the core with a higher --max-level, or with --auto */
+    ${NAME}_TOO_MUCH_ROUNDOFF  /* export it with more --precision or --bits, or with your values */
 } ${name}_error;
 
 /* A way to the registers. */
@@ -51,7 +53,8 @@ ${members}
 } ${name}_parameters;
 
 /* `count` samples of P(level) - P(level - ${stride}), or of P(level) on the coarsest level and if
- * `fine_only`. Jobs that differ in seed, stream or level are independent. */
+ * `fine_only`. Jobs that differ in seed, stream or level are independent. The sum of a few levels'
+ * means is no estimate, as it leaves out their bias and round-off: ${name}_estimate gives one. */
 typedef struct {
     uint32_t level, count;
     uint64_t seed;
@@ -192,11 +195,11 @@ static inline ${name}_error ${name}_read_sums(const ${name}_bus *bus, ${name}_su
     return whole && !(status & ${NAME}_STATUS_IGNORED) ? ${NAME}_OK : ${NAME}_INCOMPLETE;
 }
 
-${queue}#endif
+${estimator}${queue}#endif
 """)
 
 
-def c_header(registers: RegisterMap, name: str) -> str:
+def c_header(registers: RegisterMap, name: str, estimator: str = "") -> str:
     """The header's text. `name` is the prefix of every identifier in it."""
     design, upper = registers.design, name.upper()
     parameters, members = design.problem.parameters, member_names(design.problem)
@@ -216,7 +219,6 @@ def c_header(registers: RegisterMap, name: str) -> str:
         {f"get_{register}": f"{name}_get_({place})" for register, place in places.items()},
         name=name,
         NAME=upper,
-        summary=summary(design),
         magic=hex(MAGIC),
         digest=design.digest,
         min_level=design.coarsest_level,
@@ -233,6 +235,7 @@ def c_header(registers: RegisterMap, name: str) -> str:
         coarse_weight=f"above > 1 ? {PAIRED_WEIGHT} : " * (design.stride == 2)
         + repr(design.scheme.coarse_weight),
         writes=_indented(writes),
+        estimator=estimator,
         queue=c_queue(registers, name, list(_job_values(registers))),
         wide=registers["sum_of_squares"].words + registers["samples"].words + 1,
     )

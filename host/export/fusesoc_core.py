@@ -2,20 +2,24 @@
 
 from bitsde.compiler.design import Design
 
-from .escaping import summary
+from .heading import Heading, summary
 
 
-def fusesoc_core(design: Design, name: str) -> str:
+def fusesoc_core(design: Design, name: str, heading: Heading) -> str:
     """The text of the .core file. It quotes `name`, or YAML would read `on` as a truth value."""
     return f"""\
 CAPI=2:
-name: "bitsde:cores:{name}:0"
+{heading.after("#")}name: "bitsde:cores:{name}:0"
 description: "{summary(design)}"
 
 filesets:
   rtl:
     files: ["{name}.v"]
     file_type: verilogSource-2005
+  bench:
+    files:
+      - "{name}_tb.v": {{file_type: verilogSource-2005}}
+      - "{name}_vectors.hex": {{file_type: user, copyto: "{name}_vectors.hex"}}
 
 targets:
   default:
@@ -27,4 +31,13 @@ targets:
     flow: lint
     flow_options:
       tool: verilator
+      verilator_options: [-Wall]
+  sim:
+    description: Run the self-checking test bench under Icarus
+    filesets: [rtl, bench]
+    toplevel: "{name}_tb"
+    flow: sim
+    flow_options:
+      tool: icarus
+      iverilog_options: [-g2005]
 """

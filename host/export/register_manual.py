@@ -1,4 +1,4 @@
-"""The register map as a Markdown page."""
+"""An exported core's manual, as a Markdown page."""
 
 from collections.abc import Iterable, Sequence
 
@@ -7,24 +7,45 @@ from bitsde.compiler.fixed.datapath import FAULT_BITS
 from bitsde.compiler.interface.job_queue import FIRST_WORD
 from bitsde.compiler.interface.registers import WORD_BYTES, WRITE_ONLY, RegisterMap
 from bitsde.compiler.symbolic.graph import describe
+from bitsde.hw.core.cluster import sample_layout
+from bitsde.hw.verilog.modules import Verilog
 
 from .c_coefficients import member_names
-from .escaping import inert
+from .heading import Heading, inert
+from .port_manual import port_rows, timing
 
 _FORMULA_DEPTH = 8
 
 _PAGE = """\
 # `{name}`
 
+```
+{heading}
+```
+
 The bitsde core for {problem}: design `{digest}`, Scheme {options.scheme}, levels {coarsest} to \
 {options.max_level}, lanes: {options.lanes}, bus: {bus}.
+
+`make test` runs the self-checking bench `{name}_tb.v`.
+
+## An estimate
+
+`{name}_estimate` in `{name}.h` takes an accuracy, runs the jobs, and returns the value with its
+error bar and a status. The sum of a few levels' means is no estimate: it has the bias of the last
+level and the round-off of the core, and its first levels may be unstable.
+
+## Ports
+
+{ports}
+
+{timing}
 
 ## Running a job
 
 1. Check `magic` and `design`.
 2. Write `level`, `coupled`, `count`, `seed`, `stream` and the coefficients, then 1 to `control`.
-3. Wait until bit 0 of `status`, or the port `busy`, is low. Until then results read as 0, and
-   writes to any register but `control` are ignored.
+3. Wait until bit 0 of `status`, or the port `busy`, is low. Both are high as soon as the start is
+   written. Until they fall, results read as 0, and writes to all but `control` are ignored.
 4. Read the results. A sample's unit is 2^{unit}.
 
 `{name}.h` does all this in C.
@@ -70,7 +91,10 @@ The queue runs many jobs without the host. Its memory has {words} words, from wo
 """
 
 
-def register_manual(registers: RegisterMap, name: str, bus: str) -> str:
+def register_manual(
+    registers: RegisterMap, name: str, kind: str, bus: str, verilog: Verilog, heading: Heading
+) -> str:
+    """`kind` names the bus, and `bus` describes it."""
     design = registers.design
     members = member_names(design.problem)
     parameters = [
@@ -78,8 +102,13 @@ def register_manual(registers: RegisterMap, name: str, bus: str) -> str:
         for each in design.problem.parameters
     ]
     faults = [(bit % FAULT_BITS, _code(text)) for bit, text in enumerate(design.datapath.faults)]
+    sample = ", ".join(f"`{field}` ({each.width})" for field, each in sample_layout(design))
+    ports = port_rows(verilog.inputs, verilog.outputs, sample)
     return _PAGE.format(
         name=name,
+        heading="\n".join(line[2:] for line in heading.lines),
+        ports=_table(("Port", "Direction", "Bits", "Meaning"), ports),
+        timing=timing(kind),
         problem=_code(design.problem.name),
         digest=design.digest,
         options=design.options,

@@ -6,10 +6,10 @@ from xml.etree.ElementTree import Element, SubElement
 from bitsde.compiler.interface.registers import FLAGS, WORD_BYTES, WRITE_ONLY, Register, RegisterMap
 from bitsde.compiler.noise.bit_layout import WORD_BITS
 
-from .escaping import summary
+from .heading import Heading, summary
 
 
-def svd(registers: RegisterMap, name: str) -> str:
+def svd(registers: RegisterMap, name: str, heading: Heading) -> str:
     """The text of the SVD file. Its elements must stay in this order, which the schema fixes."""
     design = registers.design
     device = Element("device", schemaVersion="1.1")
@@ -25,7 +25,11 @@ def svd(registers: RegisterMap, name: str) -> str:
         for address, word in register.split(constants.get(register.name, 0)):
             listing.append(_word(register, address, word))
     ElementTree.indent(device)
-    return ElementTree.tostring(device, encoding="utf-8", xml_declaration=True).decode() + "\n"
+    # A comment cannot hold the two hyphens of a flag, but an instruction to nobody can.
+    opening = "\n".join(
+        ['<?xml version="1.0" encoding="utf-8"?>', "<?bitsde", *heading.lines, "?>"]
+    )
+    return f"{opening}\n{ElementTree.tostring(device, encoding='unicode')}\n"
 
 
 def _word(register: Register, address: int, after_reset: int) -> Element:

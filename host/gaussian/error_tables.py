@@ -18,6 +18,7 @@ from bitsde.reference.gaussian.milstein_error import milstein_squared_errors
 from bitsde.reference.gaussian.normal_error import normal_squared_error
 from bitsde.reference.gaussian.quadrature import MAX_GAUSSIAN_LEVEL
 from bitsde.reference.gaussian.refined_milstein import milstein_bits
+from bitsde.views.results import Brief
 
 from .paths import expansion_of
 
@@ -48,8 +49,8 @@ class ErrorRow:
     ratio: float
 
 
-@dataclass(frozen=True)
-class Errors:
+@dataclass(frozen=True, repr=False)
+class Errors(Brief):
     """A table of errors.
 
     Attributes:

@@ -19,6 +19,7 @@ from bitsde.reference.gaussian.quadrature import (
 )
 from bitsde.reference.mlmc.adaptive import AdaptiveEstimator
 from bitsde.reference.mlmc.hierarchy import Level, Tally, run_in_turn, take_samples
+from bitsde.views.results import Brief
 
 from .paths import expansion_of
 
@@ -38,8 +39,8 @@ class QuadratureLevel:
     bits_per_sample: int
 
 
-@dataclass(frozen=True)
-class Quadrature:
+@dataclass(frozen=True, repr=False)
+class Quadrature(Brief):
     """An estimate of E f(X).
 
     Attributes:

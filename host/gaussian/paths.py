@@ -22,13 +22,14 @@ from bitsde.reference.gaussian.karhunen_loeve import (
 )
 from bitsde.reference.gaussian.quadrature import MAX_GAUSSIAN_LEVEL
 from bitsde.reference.gaussian.refined_milstein import milstein_bits, milstein_paths
+from bitsde.views.results import Brief
 
 PROCESSES = {"motion": BROWNIAN_MOTION, "bridge": BROWNIAN_BRIDGE}
 _MAX_VALUES = 2**26
 
 
-@dataclass(frozen=True, eq=False)
-class Paths:
+@dataclass(frozen=True, eq=False, repr=False)
+class Paths(Brief):
     """Sampled paths.
 
     Attributes:

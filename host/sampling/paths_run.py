@@ -43,7 +43,7 @@ class Grid:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Paths(Shown):
+class SamplePaths(Shown):
     """The result of `bitsde.paths`. The `fine` and the `coarse` paths have the same noise."""
 
     problem: str
@@ -104,7 +104,7 @@ def run_paths(
     level: int | None,
     count: int,
     seed: int | None,
-) -> Run[Paths]:
+) -> Run[SamplePaths]:
     design = from_a_stable_level(design_for(problem, options))
     level = level or max(_USUAL_LEVEL, design.first_level + design.stride)
     in_fixed_point = design.has_core and design.options.scheme != "normal"
@@ -119,7 +119,7 @@ def run_paths(
     faults = integer_model.job_samples(design, job).sums(design).faults if in_fixed_point else ()
     unused = [each.name for each in design.problem.states if each.name not in fine.float64]
     warnings = [f"the functional does not need {', '.join(unused)}, so no path holds it"]
-    result = Paths(
+    result = SamplePaths(
         problem=design.problem.name,
         level=level,
         count=count,

@@ -8,18 +8,17 @@ from amaranth import ClockDomain, Module
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In
 
-from bitsde.base.exceptions import InputError
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.extras import NO_EXTRAS, Extras
-from bitsde.hw.core.queued_core import make_core
-from bitsde.hw.verilog.cache import cached_verilog
+from bitsde.hw.verilog.modules import Verilog, convert
 
 from .axi4lite import Axi4LiteCore
+from .native import NativeCore
 from .uart_core import UartCore
 from .wishbone import WishboneCore
 
 _PARALLEL: dict[str, Callable[..., wiring.Component]] = {
-    "native": make_core,
+    "native": NativeCore,
     "axi4lite": Axi4LiteCore,
     "wishbone": WishboneCore,
 }
@@ -40,12 +39,8 @@ class Attachment:
             return UartCore(design, divisor=self.divisor, extras=self.extras)
         return _PARALLEL[self.bus](design, extras=self.extras)
 
-    def verilog(self, design: Design, name: str) -> str:
-        text = cached_verilog(name, design, self, lambda: self._top(design)).read_text()
-        ports = text.partition(f"module {name}(")[2].partition(")")[0]
-        if name in ports.replace(",", " ").split():  # Verilator refuses such a top level
-            raise InputError(f"{name!r} is no module name: one of the ports has it")
-        return text
+    def verilog(self, design: Design, name: str) -> Verilog:
+        return convert(self._top(design), name)
 
     def _top(self, design: Design) -> wiring.Component:
         core = self.component(design)

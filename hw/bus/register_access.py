@@ -8,6 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.extras import NO_EXTRAS, Extras
+from bitsde.compiler.interface.registers import START, RegisterMap
 from bitsde.compiler.noise.bit_layout import WORD_BITS
 from bitsde.hw.core.core import CONTROL_LATENCY
 from bitsde.hw.core.queued_core import make_core
@@ -22,9 +23,9 @@ _ACCESS = Stages(asked=1, answered=READ_LATENCY, merged=1, done=CONTROL_LATENCY)
 class RegisterAccess(wiring.Component):
     """A core that takes a request on `start`, and pulses `done` `LATENCY` clocks later.
 
-    `read_data` and `error` then hold until the next `start`, and `busy` already shows a job that
-    the request started. It is an error, and changes nothing, to use an address without a register
-    or to write to a register that is read-only.
+    `read_data` and `error` then hold until the next `start`. `busy` is high from the clock after a
+    request that starts a job. It is an error, and changes nothing, to use an address without a
+    register or to write to a register that is read-only.
     """
 
     LATENCY = _ACCESS.latency
@@ -74,8 +75,22 @@ class RegisterAccess(wiring.Component):
             m.d.sync += bus.write_data.eq(bus.read_data & kept | bus.write_data & ~kept)
         m.d.comb += [bus.read.eq(asked & ~write), bus.write.eq(merged & write)]
         m.d.comb += self.done.eq(done)
-        m.d.comb += self.busy.eq(core.busy)
+        starting = Signal()
+        with m.If(self.start):
+            word = self.write_data & self.strobes[0].replicate(8)
+            m.d.sync += starting.eq(self.write & is_a_start(self.registers, self.address, word))
+        with m.Elif(done):
+            m.d.sync += starting.eq(0)
+        m.d.comb += self.busy.eq(core.busy | starting)
         return m
+
+
+def is_a_start(registers: RegisterMap, address: Any, word: Any) -> Any:
+    """Return whether a write of `word` to `address` asks to start a job or the queue."""
+    starts = (address == registers["control"].address) & (word & START).any()
+    return (
+        starts | (address == registers["queue_start"].address) if registers.queue_words else starts
+    )
 
 
 def _follow(m: Module, start: Any) -> list[Any]:

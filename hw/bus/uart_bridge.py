@@ -46,9 +46,11 @@ class Bridge(wiring.Component):
         access = Signal(16, reset_less=True)
         last_tag = Signal(TAG_BITS)
         accepted = Signal()
+        ends = Signal()
         index = Signal(2)
         in_turn = registered(m, "in_turn", word[:TAG_BITS] == last_tag)
-        m.d.comb += [bus.address.eq(access), bus.write_data.eq(word), reply.payload.byte.eq(word)]
+        m.d.comb += [bus.address.eq(access), bus.write_data.eq(word)]
+        m.d.comb += [reply.payload.byte.eq(word), reply.payload.end.eq(ends)]
 
         # The state machine only sets these pulses, so that it never drives a wide register.
         shift_word = Signal()
@@ -88,7 +90,7 @@ class Bridge(wiring.Component):
             with m.If(request.valid & ~request.ready):
                 m.d.sync += request.ready.eq(1)
                 with m.If(request.payload.end):
-                    m.d.sync += [index.eq(0), reply.payload.end.eq(1), reply.valid.eq(1)]
+                    m.d.sync += [index.eq(0), ends.eq(1), reply.valid.eq(1)]
                     m.next = "end"
                 with m.Elif(index == size - 1):
                     m.d.sync += [index.eq(0), shift.eq(1)]
@@ -147,6 +149,6 @@ class Bridge(wiring.Component):
                 with m.Else():
                     m.next = "offer a byte"
             with m.State("end"), m.If(reply.ready):
-                m.d.sync += [reply.valid.eq(0), reply.payload.end.eq(0), left.eq(0)]
+                m.d.sync += [reply.valid.eq(0), ends.eq(0), left.eq(0)]
                 m.next = "take the header"
         return m

@@ -10,6 +10,7 @@ from amaranth import Cat, Module, Mux, ResetInserter, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.crc.catalog import CRC32_ISO_HDLC
 from amaranth.lib.wiring import In, Out
+from amaranth.utils import exact_log2
 
 from bitsde.compiler.interface.link_format import (
     CHECK_BYTES,
@@ -74,7 +75,7 @@ class Deframer(wiring.Component):
         m.d.comb += [buffer.write_address.eq(length), buffer.write_data.eq(byte)]
         m.d.comb += [buffer.write.eq(store), buffer.read_address.eq(position)]
         crc = _crc(m, clear=clear, byte=byte, valid=store)
-        long_enough = (length // (HEADER_BYTES + CHECK_BYTES)).any()
+        long_enough = length[exact_log2(HEADER_BYTES + CHECK_BYTES) :].any()
         crc_matches = registered(m, "crc_matches", crc.match_detected)
         intact = crc_matches & registered(m, "length_fits", long_enough & ~too_long)
 

@@ -75,7 +75,13 @@ class Cluster(wiring.Component):
         design, pairs, order = self.design, self.pairs, self.order
         # The last token takes a beat to reach each pair, and the last pair spends a beat on it.
         drain = (self.in_line + 1) * 2 * design.slots + self.at.latency
-        m.submodules.sequencer = sequencer = Sequencer(design, pairs=self.in_line, drain=drain)
+        m.submodules.sequencer = sequencer = Sequencer(
+            design.scheme,
+            slots=design.slots,
+            max_level=design.options.max_level,
+            pairs=self.in_line,
+            drain=drain,
+        )
         ours = order.cluster == self.number
         word = registered(m, "order_word", order.word)
         block = registered(m, "order_block", order.block)

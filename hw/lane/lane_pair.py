@@ -22,7 +22,7 @@ from bitsde.hw.lib.delay import delayed, registered
 from bitsde.hw.lib.pipeline import Pipeline, members, piped
 from bitsde.hw.lib.primitives import shape_of
 from bitsde.hw.lib.stages import Stages
-from bitsde.hw.noise.increments import NODE_LEAD, draw_width
+from bitsde.hw.noise.increments import NODE_LEAD
 from bitsde.hw.noise.lfsr import Lfsr113
 from bitsde.hw.noise.scheme1 import Scheme1Increments
 from bitsde.hw.noise.scheme2 import Scheme2Increments
@@ -62,9 +62,9 @@ class LanePair(wiring.Component):
         self.design, self.lanes = design, lanes
         scheme = design.scheme
         self.increments = [
-            Scheme1Increments(design, scheme, stage_delay)
+            Scheme1Increments(scheme, stage_delay)
             if isinstance(scheme, Scheme1)
-            else Scheme2Increments(design, scheme, stage_delay, lone=lone)
+            else Scheme2Increments(scheme, stage_delay, slots=design.slots, lone=lone)
             for _ in range(design.recurrence.noises)
         ]
         stepper = partial(
@@ -147,7 +147,7 @@ class LanePair(wiring.Component):
                 words[index].append(lfsr.word)
                 seed = lfsr.spill
 
-        at, width, draws = self.at, draw_width(self.design), []
+        at, width, draws = self.at, self.design.scheme.widest_draw, []
         side = delayed(m, "word_side", self.side, at.word)
         chosen = [Mux(side, each[-1], each[0]) for each in words]
         if self.digits:

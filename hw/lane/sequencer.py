@@ -13,9 +13,10 @@ from amaranth import Array, Cat, Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import LEVEL_BITS
-from bitsde.compiler.noise.bit_layout import draws_per_path
+from bitsde.compiler.noise.bit_layout import batches_per_block, draws_per_path
+from bitsde.compiler.noise.scheme1 import Scheme1
+from bitsde.compiler.noise.scheme2 import Scheme2
 from bitsde.hw.lib.delay import registered
 from bitsde.hw.noise.increments import Node
 
@@ -30,22 +31,31 @@ class Token(data.Struct):
 
 class Sequencer(wiring.Component):
     """After `go`, this emits tokens until a lane has done `count` samples. It then waits `drain`
-    clocks for the pipelines to empty, and pulses `done`.
+    clocks for the pipelines to empty, and pulses `done`. Without a `drain`, it never ends.
 
     `token` changes on the clock after `beat_ends`, and `side` is 0 in the first half of a beat.
     `level` must be set three clocks before `go`. `next_draw` is the number in its path of the next
     token's draw.
     """
 
-    def __init__(self, design: Design, *, pairs: int, drain: int) -> None:
-        self.design, self.pairs, self.drain = design, pairs, drain
+    def __init__(
+        self,
+        scheme: Scheme1 | Scheme2,
+        *,
+        slots: int,
+        max_level: int,
+        pairs: int,
+        drain: int | None,
+    ) -> None:
+        self.scheme, self.slots, self.max_level = scheme, slots, max_level
+        self.pairs, self.drain = pairs, drain
         super().__init__(
             {
                 "level": In(LEVEL_BITS),
-                "count": In(range(design.block_samples(0) + 1)),
+                "count": In(range(slots * batches_per_block(0) + 1)),
                 "go": In(1),
                 "token": Out(Token),
-                "next_draw": Out(design.options.max_level),
+                "next_draw": Out(max_level),
                 "side": Out(1),
                 "beat_ends": Out(1),
                 "done": Out(1),
@@ -54,7 +64,7 @@ class Sequencer(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        slots, levels = self.design.slots, range(self.design.options.max_level + 1)
+        slots, levels = self.slots, range(self.max_level + 1)
         slot = Signal(range(slots))
         m.d.sync += [slot.eq(slot + 1), self.beat_ends.eq(self.side & (slot == slots - 2))]
         with m.If(slot == slots - 1):
@@ -79,9 +89,9 @@ class Sequencer(wiring.Component):
 
         remaining = Signal.like(self.count)
         warm_height = Signal(LEVEL_BITS)
-        wait = Signal(range(max(self.pairs, self.drain) + 1))
-        last_batch = registered(m, "last_batch", remaining <= slots)
-        top_heights = Array(self.design.scheme.warm_up_draws(level) + 1 for level in levels)
+        wait = Signal(range(max(self.pairs, self.drain or 0) + 1))
+        last_batch = registered(m, "last_batch", (remaining <= slots) & bool(self.drain))
+        top_heights = Array(self.scheme.warm_up_draws(level) + 1 for level in levels)
         top_height = registered(m, "top_height", top_heights[self.level])
         warm = registered(m, "warm", warm_height == 1)
         warm_root = registered(m, "warm_root", warm_height == self.level)
@@ -111,7 +121,7 @@ class Sequencer(wiring.Component):
                 m.d.sync += [node.second_pair.eq(draw & mask & 1), token.first.eq(first)]
                 m.d.sync += [token.last.eq(last), draw.eq(draw + 1), previous.eq(draw)]
                 with m.If(last):
-                    m.d.sync += [remaining.eq(remaining - slots), wait.eq(self.drain)]
+                    m.d.sync += [remaining.eq(remaining - slots), wait.eq(self.drain or 0)]
                     with m.If(last_batch):
                         m.next = "drain"
             with m.State("drain"):

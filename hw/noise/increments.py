@@ -4,8 +4,9 @@ from amaranth import Shape
 from amaranth.lib import data
 from amaranth.lib.wiring import In, Member, Out
 
-from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import LEVEL_BITS
+from bitsde.compiler.noise.scheme1 import Scheme1
+from bitsde.compiler.noise.scheme2 import Scheme2
 
 NODE_LEAD = 1  # the clocks by which a node comes before its draw, so that it can be decoded
 
@@ -20,16 +21,12 @@ class Node(data.Struct):
     second_pair: 1  # the two steps are the later ones under their node of height 1
 
 
-def draw_width(design: Design) -> int:
-    return design.scheme.draw_bits(design.options.max_level)
-
-
-def increment_shape(design: Design) -> Shape:
-    largest = design.scheme.largest_increment
+def increment_shape(scheme: Scheme1 | Scheme2) -> Shape:
+    largest = scheme.largest_increment
     return Shape.cast(range(-largest, largest + 1))
 
 
-def increment_members(design: Design) -> dict[str, Member]:
+def increment_members(scheme: Scheme1 | Scheme2) -> dict[str, Member]:
     """Return the ports of an increment generator.
 
     A `draw` comes in on every clock, each for the next of a pair's 2·slots paths. Its `node` and
@@ -37,9 +34,9 @@ def increment_members(design: Design) -> dict[str, Member]:
     and the `second` fine step, and of the `coarse` step. Level 0 has only one step, so it sets
     `single_step` and uses `second` alone.
     """
-    shape = increment_shape(design)
+    shape = increment_shape(scheme)
     return {
-        "draw": In(draw_width(design)),
+        "draw": In(scheme.widest_draw),
         "node": In(Node),
         "side": In(1),
         "single_step": In(1),

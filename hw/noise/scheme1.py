@@ -5,7 +5,6 @@ from typing import Any
 from amaranth import Module
 from amaranth.lib import wiring
 
-from bitsde.compiler.design import Design
 from bitsde.compiler.integer.timing import STAGE_DELAY
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.hw.lib.delay import registered
@@ -18,11 +17,11 @@ from .increments import increment_members
 class Scheme1Increments(wiring.Component):
     """The increments follow their draw by `latency` clocks. `increment_members` has the ports."""
 
-    def __init__(self, design: Design, scheme: Scheme1, stage_delay: int = STAGE_DELAY) -> None:
+    def __init__(self, scheme: Scheme1, stage_delay: int = STAGE_DELAY) -> None:
         self.scheme = scheme
         self.tables = {name: Pipeline(scheme.table, stage_delay) for name in ("first", "second")}
         self.latency = Stages(normals=self.tables["first"].latency, increments=1).latency
-        super().__init__(increment_members(design))
+        super().__init__(increment_members(scheme))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -7,7 +7,6 @@ from amaranth import Cat, Const, Module, Mux
 from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
 
-from bitsde.compiler.design import Design
 from bitsde.compiler.integer.program import Program, port
 from bitsde.compiler.integer.timing import STAGE_DELAY
 from bitsde.compiler.noise.scheme2 import Scheme2
@@ -28,20 +27,20 @@ class Scheme2Increments(wiring.Component):
     """
 
     def __init__(
-        self, design: Design, scheme: Scheme2, stage_delay: int = STAGE_DELAY, *, lone: bool = False
+        self, scheme: Scheme2, stage_delay: int = STAGE_DELAY, *, slots: int, lone: bool = False
     ) -> None:
-        self.scheme, self.stage_delay, self.slots = scheme, stage_delay, design.slots
+        self.scheme, self.stage_delay = scheme, stage_delay
         self.walks = [
-            TreeWalk(scheme, stage_delay, paths=2 * design.slots) for _ in range(1 if lone else 2)
+            TreeWalk(scheme, stage_delay, paths=2 * slots) for _ in range(1 if lone else 2)
         ]
         self.at = Stages(
             fine_leaf=self.walks[0].latency,
-            coarse_leaf=design.slots if lone else 0,
+            coarse_leaf=slots if lone else 0,
             increments=SPLIT.latency,
         )
         self.latency = self.at.latency
         wide = Out(wide_signature(scheme)).array(len(self.walks))
-        super().__init__(increment_members(design) | {"wide": wide})
+        super().__init__(increment_members(scheme) | {"wide": wide})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -6,6 +6,7 @@ from itertools import groupby
 
 from amaranth import Const, Shape, Signal, Value
 from amaranth.hdl._ast import Concat, Operator, Part, Slice, SwitchValue
+from amaranth.utils import exact_log2
 
 from .drivers import matches
 
@@ -74,8 +75,8 @@ class Expressions:
         if isinstance(value, Slice):
             return self.bits(value.value, value.start + start, width)
         if isinstance(value, Part):
-            assert value.stride == 1
-            return self.bits(value.value >> value.offset, start, width)
+            place = value.offset.shift_left(exact_log2(value.stride))
+            return self.bits(value.value >> place, start, width)
         if isinstance(value, Concat):
             texts = []
             for part in value.parts:

@@ -17,7 +17,7 @@ from bitsde.compiler.noise.bit_layout import (
     words_per_draw,
 )
 from bitsde.compiler.noise.scheme1 import Scheme1
-from bitsde.compiler.noise.scheme2 import word_bits
+from bitsde.compiler.noise.scheme2 import Scheme2, word_bits
 from bitsde.compiler.noise.sobol import POINT_BITS, Sobol
 from bitsde.compiler.problem import MAX_NOISES
 
@@ -109,18 +109,22 @@ def _steps(design: Design, job: Job, draws: np.ndarray) -> Words:
 
 
 def _tree(design: Design, job: Job, draws: np.ndarray) -> Words:
-    """Pick the words of Scheme 2's tree from the draws.
+    return [_by_sample(nodes, design, job) for nodes in tree_nodes(job.level, draws)]
+
+
+def tree_nodes(level: int, draws: np.ndarray) -> Words:
+    """Pick the words of Scheme 2's trees from the draws. Each array is indexed as `draws` is.
 
     Each node is drawn half its span ahead of its first step. The nodes above a block's first step
     have no earlier steps to be drawn in, so they come from warm-up draws.
     """
-    level, warm_up = job.level, design.scheme.warm_up_draws(job.level)
+    warm_up = Scheme2.warm_up_draws(level)
     if level == 0:
-        return [_by_sample(_field(draws, word_bits(0), word_bits(0)), design, job)]
+        return [_field(draws, word_bits(0), word_bits(0))]
     tree = [_field(draws[:, warm_up:], 0, word_bits(0))]
     for height in range(1, level + 1):
         span = 2 ** min(height, level - 1)  # in draws
         numbers = np.arange(0, draws.shape[1] - warm_up, span) + 1 - 2 ** (height - 1)
         numbers[0] = 1 - height
         tree.append(_field(draws[:, warm_up + numbers], word_bits(0), word_bits(height)))
-    return [_by_sample(nodes, design, job) for nodes in tree]
+    return tree

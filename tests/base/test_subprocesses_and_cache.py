@@ -6,10 +6,13 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from bitsde import ToolError
 from bitsde.base.cache import cached
+from bitsde.base.subprocesses import run_tool
 from support import command
 
 ESTIMATE = [sys.executable, "-m", "bitsde", "estimate", "ou", "--eps", "0.05", "--seed", "1"]
@@ -77,3 +80,26 @@ def test_doctor_says_how_to_get_what_is_missing(capsys, monkeypatch):
     tools = {tool["name"]: tool for tool in command(capsys, "doctor", "--json").json["tools"]}
     assert "apt-get install iverilog" in tools["iverilog"]["advice"]
     assert tools["verilator"]["found"].startswith("5.")
+
+
+@pytest.mark.parametrize("damage", ["truncate", "flip", "remove"])
+def test_a_damaged_file_is_built_again(tmp_path, monkeypatch, damage):
+    monkeypatch.setenv("BITSDE_CACHE", str(tmp_path))
+
+    def product():
+        return cached("kind", 1, lambda folder: (folder / "a.so").write_text("whole")) / "a.so"
+
+    if damage == "remove":
+        product().unlink()
+    else:
+        product().write_text("who" if damage == "truncate" else "whale")
+    assert product().read_text() == "whole"
+
+
+def test_a_full_disk_names_the_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("BITSDE_CACHE", str(tmp_path))
+    with pytest.raises(ToolError, match=f"cannot write {tmp_path}/kind/.*No space"):
+        cached("kind", 1, lambda folder: Path("/dev/full").write_text("x"))
+    monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=0))
+    with pytest.raises(ToolError, match=f"cannot write {tmp_path}: the disk is full"):
+        run_tool(["false"], tmp_path)

@@ -6,7 +6,7 @@ from bitsde.api.paths import paths
 from bitsde.cli.display import Status, print_line, print_table, verdict
 from bitsde.cli.flags import add_call
 from bitsde.cli.sampled_runs import run_and_show
-from bitsde.sampling.paths_run import Paths
+from bitsde.sampling.paths_run import SamplePaths
 
 _SHOWN_PATHS = 20
 
@@ -20,7 +20,7 @@ def run(arguments: argparse.Namespace) -> Status:
     return verdict(result.reason, result.warnings)
 
 
-def _show(result: Paths) -> None:
+def _show(result: SamplePaths) -> None:
     print_line(f"{result._title()}, scheme {result.scheme}, seed {result.seed}")
     columns = {
         f"{name}, {arithmetic}": values

@@ -1,9 +1,9 @@
-"""Write the core as Verilog, with a C header, SVD, register documentation and a FuseSoC file."""
+"""Write the core as Verilog, with a C driver and estimator, a manual and a test bench."""
 
 import argparse
 
 from bitsde.api.verilog import verilog
-from bitsde.cli.display import Status, print_json, print_line
+from bitsde.cli.display import Status, show_export
 from bitsde.cli.flags import add_call, keywords
 
 
@@ -12,9 +12,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Status:
-    result = verilog(**keywords(arguments))
-    if arguments.json:
-        print_json(result)
-    else:
-        print_line("\n".join(result.files))
-    return Status.DONE
+    return show_export(verilog(**keywords(arguments)), as_json=arguments.json)

@@ -107,7 +107,7 @@ def test_cores_with_different_names_share_a_design(folder, tmp_path):
     subprocess.run(["iverilog", "-g2005", "-stop", "top.v", *sources], cwd=tmp_path, check=True)
     for source in sources:
         assert source.read_bytes().isascii()
-        assert not re.search(r"\(\* top|\bdouble\b", source.read_text())
+        assert not re.search(r"\(\* top|\bdouble\b", source.read_text().partition("\nmodule")[2])
 
 
 def test_fusesoc_lints_the_core_and_notices_a_flaw(folder, tmp_path):

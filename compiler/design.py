@@ -14,10 +14,8 @@ from bitsde.compiler.dates.grid import time_grid
 from bitsde.compiler.fixed.datapath import Datapath
 from bitsde.compiler.fixed.formats import Formats
 from bitsde.compiler.fixed.lowering import lower
-from bitsde.compiler.fixed.ranges import Ranges, find_ranges
 from bitsde.compiler.fixed.refinement import PAIRED_WEIGHT, with_paired_steps
 from bitsde.compiler.fixed.widths import needed_fraction_bits
-from bitsde.compiler.fixed.wording import Wording
 from bitsde.compiler.integer.fixed_point import Fixed, quantise
 from bitsde.compiler.integer.program import port
 from bitsde.compiler.integer.timing import schedule_loop
@@ -25,6 +23,8 @@ from bitsde.compiler.noise.bit_layout import Blocks, batches_per_block, blocks_o
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import Scheme2
 from bitsde.compiler.noise.sobol import Sobol
+from bitsde.compiler.pilot.ranges import Ranges, find_ranges
+from bitsde.compiler.pilot.wording import Wording
 from bitsde.compiler.rewrites.choice import SOBOL_OPTIONS, Pick, picks
 from bitsde.compiler.rewrites.pipeline import Passes, recurrence_of
 from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence

@@ -6,10 +6,10 @@ from types import SimpleNamespace
 
 from bitsde.compiler.interface.jobs import STREAM_BITS, Job
 from bitsde.compiler.interface.registers import RegisterMap
-from bitsde.export.c_coefficients import member_names
-from bitsde.export.c_estimator import c_estimator
-from bitsde.export.c_header import c_header
-from bitsde.export.calibration import calibrations
+from bitsde.export.c.calibration import calibrations
+from bitsde.export.c.coefficients import member_names
+from bitsde.export.c.estimator import c_estimator
+from bitsde.export.c.header import c_header
 from bitsde.reference.kernels.samplers import Twin
 
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic", "-Wshadow", "-Wconversion"]

@@ -2,10 +2,13 @@
 
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
+from bitsde.cli.api_page import api_page
 from bitsde.cli.options_page import options_page
 from support import command
 
@@ -25,6 +28,7 @@ def run_all(capsys, lines):
     for line in lines:
         outcome = command(capsys, *shlex.split(line, comments=True))
         assert outcome.status == 0, f"{line}\n{outcome.err}"
+        assert "warning" not in outcome.err.lower(), line
 
 
 @pytest.mark.parametrize(("page", "name"), [("README.md", "gbm"), ("docs/tutorial.md", "spread")])
@@ -40,10 +44,18 @@ def test_make_run(capsys, tmp_path, monkeypatch):
 
 
 def test_links_lead_somewhere():
-    for page in [TOP / "README.md", *TOP.glob("docs/*.md")]:
+    for page in TOP.glob("*.md"):
         for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
 
 
-def test_the_page_of_options_is_current():
-    assert (TOP / "docs/options.md").read_text("utf-8") == options_page(), "run: make docs"
+@pytest.mark.parametrize(("name", "page"), [("options", options_page), ("api", api_page)])
+def test_a_generated_page_is_current(name, page):
+    assert (TOP / f"docs/{name}.md").read_text("utf-8") == page(), "run: make docs"
+
+
+def test_the_site_builds_with_no_warning(tmp_path):
+    line = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    done = subprocess.run(line, cwd=TOP, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "Normals" in (tmp_path / "api.html").read_text("utf-8")

@@ -1,1 +1,1 @@
-"""From a `Recurrence` to integer programs: ranges, number formats and lowering."""
+"""From a `Recurrence` and its ranges to integer programs: widths, formats and lowering."""

@@ -9,11 +9,11 @@ from functools import cached_property
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.integer.fixed_point import Fixed, integer_bits_for, quantise
 from bitsde.compiler.integer.wide_products import MULTIPLIER_BITS, ONE_MULTIPLIER_BITS
+from bitsde.compiler.pilot.ranges import Ranges
 from bitsde.compiler.stepping.recurrence import Recurrence, Variable, noise
 from bitsde.compiler.symbolic.graph import Node, variable
 from bitsde.compiler.symbolic.operations import OPERATIONS
 
-from .ranges import Ranges
 from .widths import Use
 
 WORD_BITS = 30  # a magnitude that leaves room for a sign and a carry in the twin's 32-bit lanes

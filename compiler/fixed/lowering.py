@@ -22,6 +22,8 @@ from bitsde.compiler.integer.program import (
     register,
     select,
 )
+from bitsde.compiler.pilot.ranges import COEFFICIENT_SLACK, LARGEST_VALUE
+from bitsde.compiler.pilot.wording import Wording
 from bitsde.compiler.stepping.recurrence import Variable, noise_name
 from bitsde.compiler.symbolic.graph import Node, constant, variable
 from bitsde.compiler.symbolic.guards import guards_of
@@ -29,8 +31,6 @@ from bitsde.compiler.symbolic.operations import OPERATIONS
 
 from .datapath import FAULT_BITS, Coefficient, Datapath
 from .formats import MAX_OPERAND_BITS, MAX_SUM_BITS, Formats, shortest
-from .ranges import COEFFICIENT_SLACK, LARGEST_VALUE
-from .wording import Wording
 
 
 def lower(formats: Formats, noise: Fixed, wording: Wording) -> Datapath:

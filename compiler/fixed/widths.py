@@ -19,6 +19,11 @@ from typing import Any
 import numpy as np
 
 from bitsde.compiler.dag import ordered
+from bitsde.compiler.pilot.block_steps import BlockStepper, Values
+from bitsde.compiler.pilot.level_run import PLAIN_PATHS
+from bitsde.compiler.pilot.ranges import Ranges
+from bitsde.compiler.pilot.stability import least_pilot_level
+from bitsde.compiler.pilot.watch import BOUNDLESS
 from bitsde.compiler.stepping.recurrence import EARLY, LEVEL, NOISE_WEIGHT, Recurrence, needed_by
 from bitsde.compiler.symbolic.graph import (
     ONE,
@@ -31,12 +36,6 @@ from bitsde.compiler.symbolic.graph import (
     variable,
 )
 from bitsde.compiler.symbolic.operations import OPERATIONS
-
-from .block_steps import BlockStepper, Values
-from .pilot import PLAIN_PATHS
-from .ranges import Ranges
-from .stability import least_pilot_level
-from .watch import BOUNDLESS
 
 # A signal and the node that reads it. Without a reader, it stands for all the signal's uses. A
 # variable's uses are then those in the functional.

@@ -29,7 +29,8 @@ _STEPS = ("first", "second", "coarse")
 def _records(increments: Increments, **more: np.ndarray) -> np.ndarray:
     fine, coarse = increments
     columns = dict(zip(_STEPS, (fine[:, ::2], fine[:, 1::2], coarse), strict=True)) | more
-    return np.rec.fromarrays(np.broadcast_arrays(*columns.values()), names=",".join(columns))
+    fields = [(name, np.int64) for name in columns]
+    return np.rec.fromarrays(np.broadcast_arrays(*columns.values()), dtype=fields)
 
 
 class Scheme1Increments(Source):

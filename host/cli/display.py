@@ -55,7 +55,7 @@ def print_json(result: Any) -> None:
         return {k: None if isinstance(v, float) and math.isnan(v) else v for k, v in pairs}
 
     def listed(values: np.ndarray) -> list[Any]:
-        return np.where(np.isfinite(values), values.astype(object), None).tolist()
+        return np.ma.masked_invalid(values).tolist()
 
     print(
         json.dumps(asdict(result, dict_factory=entries), indent=2, allow_nan=False, default=listed)

@@ -4,9 +4,9 @@ from bitsde.base.exceptions import ToolError
 from bitsde.compiler.design import Design
 from bitsde.hw.bus.attachment import Attachment
 
-from .c_estimator import c_estimator
-from .c_header import c_header
-from .calibration import calibrations
+from .c.calibration import calibrations
+from .c.estimator import c_estimator
+from .c.header import c_header
 from .core_vectors import BUS_PORTS, bench_jobs, core_vectors
 from .fusesoc_core import fusesoc_core
 from .heading import Heading

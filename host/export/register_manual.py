@@ -10,7 +10,7 @@ from bitsde.compiler.symbolic.graph import describe
 from bitsde.hw.core.cluster import sample_layout
 from bitsde.hw.verilog.modules import Verilog
 
-from .c_coefficients import member_names
+from .c.coefficients import member_names
 from .heading import Heading, inert
 from .port_manual import port_rows, timing
 

@@ -95,7 +95,8 @@ def run_levels(
     with open_backend(design, where, progress, problem, any_lanes="lanes" not in options) as opened:
         design = opened.design
         for number in design.on_grid(numbers)[:: design.stride]:
-            tally = opened.level(number, number > design.coarsest_level).main
+            sampler = opened.sampler if opened.runs(number) else opened.reference
+            tally = Tally(sampler, number, coupled=number > design.coarsest_level)
             rows.append(_measure(tally, samples, seed, opened))
             faults |= tally.sums.faults
     result = Levels(

@@ -9,8 +9,8 @@ from typing import Any
 from bitsde.base.exceptions import InputError
 from bitsde.base.option_names import flag
 from bitsde.compiler.design import Design, compile_design
-from bitsde.compiler.fixed.stability import LAST_FIRST_LEVEL
 from bitsde.compiler.options import MAX_HEADROOM, MAX_PRECISION
+from bitsde.compiler.pilot.stability import LAST_FIRST_LEVEL
 from bitsde.reference.mlmc.adaptive import DEPENDENT_STEPS
 from bitsde.reference.mlmc.hierarchy import Level, Tally
 

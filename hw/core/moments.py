@@ -4,7 +4,7 @@ from collections.abc import Callable
 from operator import add, or_
 from typing import Any
 
-from amaranth import Module, Signal, signed
+from amaranth import Cat, Module, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
@@ -38,6 +38,7 @@ class MomentSums(wiring.Component):
         registers = RegisterMap(design)
         self.at = Stages(
             difference=1,
+            operand=1,
             square=self.squares[0].latency,
             addend=ceil_log2(inputs) * _TREE_LEVEL.latency,
             added=1,
@@ -59,8 +60,10 @@ class MomentSums(wiring.Component):
             addends["samples"].append(registered(m, f"valid{n}", sample.valid))
             addends["overflows"].append(registered(m, f"overflowed{n}", sample.faults.any()))
             addends["sum"].append(difference)
-            square = piped(m, f"square{n}", self.squares[n], {"value": difference})
-            addends["sum_of_squares"].append(square["square"])
+            # The last free multipliers of a full part can be far from the subtraction.
+            operand = registered(m, f"operand{n}", difference)
+            square = piped(m, f"square{n}", self.squares[n], {"value": operand})
+            addends["sum_of_squares"].append(Cat(*square.values()))
 
         for name, values in addends.items():
             addend, total = _tree(m, name, add, values), getattr(self, name)
@@ -77,7 +80,8 @@ class MomentSums(wiring.Component):
 
 def _square(design: Design) -> Program:
     """A wide value is split as high·2^n + low, so that each product fits one multiplier. A table
-    or a few adders serve where they can, as multipliers are scarce."""
+    or a few adders serve where they can, as multipliers are scarce. The outputs are the pieces of
+    the square from the lowest up, since the whole can be wider than a program's values."""
     bits = difference_bits(design)
     value = port("value", -(2 ** (bits - 1)), 2 ** (bits - 1) - 1)
     if (split := bits - min(design.options.usual_precision, MULTIPLIER_BITS + 1)) <= 0:
@@ -87,9 +91,9 @@ def _square(design: Design) -> Program:
     low_square = (
         lookup((n * n for n in range(2**split)), low) if split <= _TABLED_BITS else low * low
     )
-    outer = assume(high * high, 0, high.low**2) << 2 * split | low_square
-    square = outer + (narrow_product(low, high) << split + 1)
-    return Program({"square": assume(square, 0, value.low**2)})
+    outer = assume(high * high, 0, high.low**2) << split | low_square >> split
+    upper = assume(outer + (narrow_product(low, high) << 1), 0, value.low**2 >> split)
+    return Program({"lower": low_square.bits(0, split), "upper": upper})
 
 
 def _tree(m: Module, name: str, combine: Callable[[Any, Any], Any], values: list[Any]) -> Any:

@@ -8,12 +8,12 @@ from bitsde.compiler.dag import ordered
 from bitsde.compiler.design import Design
 from bitsde.compiler.fixed.datapath import FAULT_BITS
 from bitsde.compiler.fixed.refinement import PAIRED
-from bitsde.compiler.fixed.roots import FLOAT_ROUND_OFF
-from bitsde.compiler.fixed.wording import Wording
 from bitsde.compiler.interface import jobs
 from bitsde.compiler.noise import approximations, normal
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import node_scale
+from bitsde.compiler.pilot.roots import FLOAT_ROUND_OFF
+from bitsde.compiler.pilot.wording import Wording
 from bitsde.compiler.stepping.recurrence import noise_name
 from bitsde.compiler.symbolic.graph import Node, apply, evaluate
 from bitsde.compiler.symbolic.guards import guards_of

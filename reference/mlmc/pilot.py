@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from bitsde.compiler.design import Design, compile_design
-from bitsde.compiler.fixed.ranges import payoff_spread
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.options import Options
+from bitsde.compiler.pilot.ranges import payoff_spread
 from bitsde.compiler.problem import Problem
 from bitsde.compiler.rewrites.pipeline import Passes, recurrence_of
 from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence

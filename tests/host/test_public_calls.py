@@ -32,12 +32,14 @@ OPTIONS = {
 }
 SHORTEST_COMMANDS = {
     "bits": "bits --seed 1 --bytes 1",
+    "block": "block lfsr -o out",
     "board_sim": "board-sim ou",
     "build": "build ou --board icebreaker -o out",
     "cdf": "cdf ou --from 0 --to 1 --eps 0.1",
     "estimate": "estimate ou --eps 0.1",
     "inspect": "inspect ou",
     "levels": "levels ou --levels 0:1 --samples 1",
+    "paths": "paths ou",
     "program": "program top.bin --board icebreaker",
     "reproduce": "reproduce giles",
     "sweep": "sweep european --over strike=90,100 --eps 1",

@@ -35,9 +35,9 @@ def clocks_until(component, pulse, output, value):
     return seen.index(value)
 
 
-@pytest.mark.parametrize("inputs", [1, 2, 5])
-def test_the_sums_are_final_in_time(inputs):
-    sums = MomentSums(design("gbm-max"), STAGE_DELAY, inputs=inputs)
+@pytest.mark.parametrize(("inputs", "precision"), [(1, 18), (2, 24), (5, 16), (1, "auto")])
+def test_the_sums_are_final_in_time(inputs, precision):
+    sums = MomentSums(design("gbm-max", precision=precision), STAGE_DELAY, inputs=inputs)
     fine = sums.inputs[0].fine
     value = 2 ** (len(fine) - 1) - 1
     taken = clocks_until(sums, [(fine, value)], sums.sum_of_squares, value**2)
@@ -52,9 +52,9 @@ def test_busy_follows_a_start():
     assert clocks_until(core, pulse, core.busy, 1) == CONTROL_LATENCY
 
 
-@pytest.mark.parametrize("output", ["done", "busy"])
-def test_an_access_is_done_when_its_effect_shows(output):
+@pytest.mark.parametrize(("output", "clocks"), [("done", RegisterAccess.LATENCY), ("busy", 1)])
+def test_an_access_is_busy_at_once_and_done_in_time(output, clocks):
     access = RegisterAccess(small_design())
     pulse = [(access.address, access.registers["control"].address), (access.write_data, START)]
     pulse += [(access.start, 1), (access.write, 1), (access.strobes, 0b1111)]
-    assert clocks_until(access, pulse, getattr(access, output), 1) == access.LATENCY
+    assert clocks_until(access, pulse, getattr(access, output), 1) == clocks

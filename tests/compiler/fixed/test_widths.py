@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from random_problems import random_options, random_problem
 
-from bitsde.compiler.fixed.ranges import find_ranges
 from bitsde.compiler.fixed.widths import needed_fraction_bits
 from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.pilot.ranges import find_ranges
 from bitsde.compiler.symbolic.graph import variable
 from bitsde.reference.models import float_model, integer_model
 from support import design, parsed, scalar_problem

@@ -67,7 +67,7 @@ def test_a_changed_table_entry_or_operation_fails_the_bench(tmp_path):
         status, printed = make(tmp_path, "test")
         assert (bool(status), "has changed" in printed) == (True, True)
         file.write_text(sound)
-    changed(file, r"(assign max\d+\w* = .*?) < ", r"\1 > ")
+    changed(file, r"(assign max\d+\w* = .*?) <", r"\1 >")
     status, printed = make(tmp_path, "test")
     assert (bool(status), "expected" in printed or "too long" in printed) == (True, True)
 

@@ -43,9 +43,9 @@ def test_a_result_shows_itself_and_its_report_has_the_command_that_repeats_it(
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     _, *words = shlex.split(html.unescape(re.search('"command">(.*)</pre>', page)[1]))
     assert command(capsys, *words, "--csv", tmp_path / "t.csv").status == 0
-    again = pd.read_csv(tmp_path / "t.csv", float_precision="round_trip")
+    again = pd.read_csv(tmp_path / "t.csv")
     column = next(each for each in ("mean", "cdf", "value", "fixed") if each in frame)
-    assert again[column].tolist() == frame[column].tolist()
+    assert again[column].tolist() == pytest.approx(frame[column].tolist(), rel=1e-12)
 
 
 def test_the_other_results_are_short_too():

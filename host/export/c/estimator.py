@@ -5,8 +5,8 @@ from string import Template
 
 from bitsde.compiler.design import Design
 
-from .c_coefficients import member_names
 from .calibration import Calibration
+from .coefficients import member_names
 
 _ESTIMATOR = Template("""\
 /* An estimate of the functional's expectation. Its root mean square error `rmse` is the root of

@@ -12,7 +12,7 @@ from bitsde.compiler.stepping.recurrence import Recurrence, needed_by, noise_nam
 from bitsde.compiler.symbolic.graph import variable
 from bitsde.compiler.symbolic.operations import OPERATIONS
 
-from .pilot import (
+from .level_run import (
     LAST_FULL_LEVEL,
     LEAST_PILOT_LEVEL,
     Failure,

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import bitsde
-from bitsde.compiler.fixed.block_steps import BlockStepper
-from bitsde.compiler.fixed.ranges import payoff_spread
 from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.pilot.block_steps import BlockStepper
+from bitsde.compiler.pilot.ranges import payoff_spread
 from bitsde.compiler.symbolic.graph import evaluate, value_of, variable
 from bitsde.reference.kernels.samplers import Correction, Float, Twin
 from bitsde.reference.models import integer_model

@@ -12,7 +12,7 @@ from bitsde.compiler.dag import ordered
 from bitsde.compiler.stepping.recurrence import LEVEL, Recurrence
 from bitsde.compiler.symbolic.graph import Node, value_of, variable
 
-from .pilot import Pilot, pilot_nodes
+from .level_run import Pilot, pilot_nodes
 
 _UNEVEN = 16
 _VANISHED = 2.0**-40

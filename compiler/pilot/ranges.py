@@ -11,7 +11,7 @@ from bitsde.compiler.problem import Problem
 from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence
 from bitsde.compiler.symbolic.graph import Node, evaluate, value_of
 
-from .pilot import PUSH, Pilot, parameter_values, pilot_nodes, run_pilot
+from .level_run import PUSH, Pilot, parameter_values, pilot_nodes, run_pilot
 from .roots import FLOAT_ROUND_OFF, cancelling_terms
 from .small_values import in_quiet_spans, near_zero, share_left
 from .stability import (

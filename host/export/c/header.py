@@ -5,10 +5,10 @@ from string import Template
 from bitsde.compiler.fixed.refinement import PAIRED_WEIGHT
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.registers import FLAGS, MAGIC, WORD_BYTES, RegisterMap
+from bitsde.export.heading import inert
 
-from .c_coefficients import coefficient_statements, member_names
-from .c_queue import c_queue
-from .heading import inert
+from .coefficients import coefficient_statements, member_names
+from .queue import c_queue
 
 _HEADER = Template("""\
 // The driver of the core. C99 or C++; link with -lm.

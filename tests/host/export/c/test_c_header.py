@@ -8,8 +8,8 @@ import pytest
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.registers import MAGIC, RegisterMap
 from bitsde.compiler.interface.sums import Moments
-from bitsde.export.c_coefficients import member_names
-from bitsde.export.c_header import c_header
+from bitsde.export.c.coefficients import member_names
+from bitsde.export.c.header import c_header
 from support import design, parsed, problem_text
 
 STRICT = ["-Wall", "-Wextra", "-Werror", "-pedantic", "-Wshadow", "-Wconversion"]

@@ -1,0 +1,1 @@
+"""The C header of an exported core: its registers, its driver and its estimator."""

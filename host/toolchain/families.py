@@ -54,7 +54,9 @@ ICE40 = Family(
     pll=Ice40Pll,
     clock_mhz=24,
     queue_words=0,  # the core leaves too few block RAMs
-    target=Target(stage_delay=9, delay_memory_bits=75, local_copies=False, ram_style="block"),
+    target=Target(
+        stage_delay=8, delay_memory_bits=54, ram_width=16, local_copies=False, ram_style="block"
+    ),
     options={"precision": 16},
     overrides={
         "synth_opts": "-dsp -run :map_ram",

@@ -1,5 +1,6 @@
 """Pipeline registers and delay lines, each named after what it carries."""
 
+import math
 from typing import Any
 
 from amaranth import Module, Mux, Signal, Value
@@ -56,8 +57,9 @@ class Delay(wiring.Component):
         return m
 
     def _is_large(self, platform: Any) -> bool:
-        bits = len(Value.cast(self.input)) * self.clocks
-        return bits >= target_of(platform).delay_memory_bits and self.clocks >= _MEMORY_CLOCKS
+        target, width = target_of(platform), len(Value.cast(self.input))
+        least_bits = target.delay_memory_bits * max(1, math.ceil(width / target.ram_width))
+        return width * self.clocks >= least_bits and self.clocks >= _MEMORY_CLOCKS
 
 
 def registered(m: Module, name: str, value: Any, *, control: bool = False) -> Any:

@@ -1,8 +1,8 @@
 """A design keeps its hash, and a seed keeps its samples, from one release to the next.
 
-Each line of integers.jsonl is what `levels(problem, samples=50, seed=1, **options)` returned in
-version 0.1.0. An entry of its `sums` is a level, its `sum` and its `sum_of_squares`. Lines may be
-added, but none may change.
+Each line of integers.jsonl is what `levels(problem, samples=50, seed=1, **options)` returned in the
+first release with those options. An entry of its `sums` is a level, its `sum` and its
+`sum_of_squares`. Lines may be added, but none may change.
 """
 
 import json

@@ -10,6 +10,7 @@ import typing
 from pathlib import Path
 
 import bitsde
+import bitsde.blocks
 from bitsde.cli import COMMANDS
 from bitsde.cli.flags import Parser
 from bitsde.compiler.interface.extras import Extras
@@ -22,6 +23,7 @@ def result_keys(kind):
     if dataclasses.is_dataclass(kind):
         hints = typing.get_type_hints(kind)
         yield f"keys of {kind.__name__}", list(hints)
+        yield f"methods of {kind.__name__}", [x for x in ("table", "plot") if hasattr(kind, x)]
         parts = hints.values()
     else:
         parts = typing.get_args(kind)
@@ -49,6 +51,11 @@ def flags(name, parser):
 def interface():
     yield from calls(bitsde)
     yield from calls(bitsde.gaussian)
+    yield from calls(bitsde.blocks)
+    for name in bitsde.blocks.__all__:
+        block = getattr(bitsde.blocks, name)
+        yield f"arguments of {name}", list(inspect.signature(block.__init__).parameters)[1:]
+        yield f"arguments of {name}.model", list(inspect.signature(block.model).parameters)[1:]
     for name, command in COMMANDS.items():
         command.add_arguments(parser := Parser())
         yield from flags(name, parser)
@@ -61,6 +68,23 @@ def test_the_released_interface_is_still_there():
     for line in (HERE / "interface.txt").read_text().splitlines():
         subject, _, names = line.partition(": ")
         assert set(names.split()) <= set(current[subject]), subject
+
+
+def test_every_public_name_is_listed_so_that_none_is_added_by_accident():
+    lines = (line.partition(": ") for line in (HERE / "interface.txt").read_text().splitlines())
+    listed = {(subject, name) for subject, _, names in lines for name in names.split()}
+    current = {(subject, name) for subject, names in interface() for name in names}
+    assert {each for each in current - listed if each[1] not in ("-h", "--help")} == set()
+
+
+def test_a_result_of_version_1_keeps_its_keys_and_names_its_design():
+    stored = json.loads((HERE / "result-1.json").read_text())
+    given = {"eps": stored["eps"], "scheme": stored["scheme"], "parameters": {"sigma": 0.35}}
+    again = dataclasses.asdict(bitsde.estimate(HERE / "problem.toml", seed=stored["seed"], **given))
+    assert stored.keys() <= again.keys()
+    assert stored["levels"][0].keys() <= again["levels"][0].keys()
+    assert again["design"] == stored["design"]
+    assert abs(again["value"] - stored["value"]) < 3 * stored["rmse"]
 
 
 def test_a_checkpoint_of_version_1_opens_whole(tmp_path):

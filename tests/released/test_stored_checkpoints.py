@@ -63,3 +63,21 @@ def test_samples_from_a_grid_without_its_date_are_set_aside_with_a_message(tmp_p
     assert any("set aside" in warning for warning in result.warnings)
     assert result.value == pytest.approx(3, abs=3 * result.standard_error)
     assert stored.items() <= json.loads(Path(file).read_text())["jobs"].items()
+
+
+def test_a_stored_run_with_sobol_points_and_events_is_whole(tmp_path):
+    file = Path(shutil.copy(HERE / "checkpoint-1-dated.json", tmp_path))
+    before = json.loads(file.read_text())["jobs"]
+    result = bitsde.estimate(HERE / "dated.toml", auto=True, eps=0.05, checkpoint=file)
+    assert result.value == pytest.approx(5.923694410006268, rel=1e-12)
+    assert json.loads(file.read_text())["jobs"] == before
+
+
+def test_a_stored_sweep_is_whole(tmp_path):
+    file = Path(shutil.copy(HERE / "sweep-checkpoint-1.log", tmp_path))
+    before = file.read_bytes()
+    over = {"dividend": [0, 0.04]}
+    result = bitsde.sweep(HERE / "dated.toml", over=over, eps=0.5, checkpoint=file)
+    values = [point.value for point in result.points]
+    assert values == pytest.approx([7.294413728383072, 4.831185634170635], rel=1e-12)
+    assert file.read_bytes() == before

@@ -171,3 +171,14 @@ def test_bad_options(capsys, tmp_path, arguments, message):
 def test_boards(capsys):
     names = [board["name"] for board in command(capsys, "boards", "--json").json["boards"]]
     assert names == ["arty-a7", "ecpix5-85", "icebreaker", "ulx3s-85f"]
+
+
+def test_gbm_max_still_fits_the_icebreaker(tmp_path):
+    """It takes nearly all of the part's logic and RAM. Placing begins only if it fits."""
+
+    def stop_at_placing(stage, *_):
+        if "placing" in stage:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        bitsde.build("gbm-max", board="icebreaker", output=tmp_path, progress=stop_at_placing)

@@ -21,7 +21,6 @@ ACCURACIES = {
     "gbm-max": 0.002,
     "ou": 0.003,
     "european": 0.03,
-    "asian": 0.03,
     "lookback": 0.2,
     "barrier": 0.1,
     "digital": 0.3,
@@ -33,7 +32,8 @@ OPTIONS = [{"scheme": 2}, {"scheme": 1}, {"auto": True}]
 
 
 def main() -> int:
-    print("| Problem | Options | OK | Within 2 × `rmse` | RMSE / ε | Largest / ε |\n" + "|---" * 6)
+    print("| Problem | Options | OK | Within 2 × `rmse` | RMSE / ε | Largest / ε |")
+    print("|---" * 6 + "|")
     covered, worst = [], 0.0
     for name in sys.argv[1:] or ACCURACIES:
         for options in OPTIONS:

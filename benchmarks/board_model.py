@@ -36,16 +36,16 @@ LATENCY, BYTE_SECONDS, OPENING_EXCHANGES = 0.016, 10 / 3e6, 7
 FRAME_BYTES = 10  # two flags, the header and the check
 JOB_CLOCKS, DRAIN_CLOCKS = 80, 80  # of the queue's work and the sums; of a lane beside its step
 SEEDING_CLOCKS, SOBOL_SEEDING_CLOCKS = 22, 7  # of a generator
-TWIN_SECONDS = 10
 
 SWEEP = partial(bitsde.sweep, over={"strike": np.linspace(90, 110, 200)})
-# The call, its problem and options, the first accuracy, and the lanes and clock of a routed core.
+WIDTHS, AUTO = {"precision": "auto"}, {"auto": True}
+# The call, its problem and options, the lanes and clock of a routed core, and the accuracies.
 RUNS = [
-    (bitsde.estimate, "heston", {"precision": "auto"}, 0.02, 10, 115e6),
-    (bitsde.estimate, "lookback", {"auto": True}, 2e-3, 4, 120e6),
-    (bitsde.estimate, "gbm-max", {"auto": True}, 2e-5, 4, 120e6),
-    (bitsde.estimate, "gbm-max", {"precision": "auto"}, 1e-3, 40, 130e6),
-    (SWEEP, "heston", {"precision": "auto"}, 0.1, 10, 115e6),
+    (bitsde.estimate, "heston", WIDTHS, 10, 130e6, (0.02, 0.01, 0.005, 0.002)),
+    (bitsde.estimate, "lookback", AUTO, 4, 112.5e6, (0.002, 0.001, 0.0003)),
+    (bitsde.estimate, "gbm-max", AUTO, 4, 112.5e6, (2e-5, 1e-5, 2.5e-6)),
+    (bitsde.estimate, "gbm-max", WIDTHS, 40, 112.5e6, (1e-3, 1e-4)),
+    (SWEEP, "heston", WIDTHS, 10, 130e6, (0.2, 0.05, 0.02)),
 ]
 CHECKS = [
     ("lookback", {"auto": True, "lanes": 8}, 2e-3, 5),
@@ -148,29 +148,31 @@ def check_against_the_rtl() -> None:
                 clocks = modelled(partial(run, seed=seed), lanes, clock_hz=1)[1]
                 shares = link.steps / result.steps, link.steps / link.cycles / lanes
                 print_row([problem, seed, link.exchanges], [*shares, clocks / link.cycles])
+    with bitsde.board_sim("lookback", auto=True, lanes=8) as board:
+        where = {"backend": "board", "port": board.port}
+        over = {"sigma": np.linspace(0.1, 0.3, 50)}
+        swept = bitsde.sweep("lookback", over=over, eps=0.05, seed=1, auto=True, **where)
+    print(f"\nA sweep of 50 points takes {swept.link.exchanges} exchanges.")
 
 
 def print_row(labels: list[object], numbers: list[float]) -> None:
     print(f"| {' | '.join([*map(str, labels), *(f'{n:.3g}' for n in numbers)])} |", flush=True)
 
 
-def model_until_the_twin_is_busy(words: list[str]) -> None:
-    """Each row has a smaller ε, until the twin samples for `TWIN_SECONDS`."""
+def model_the_runs(words: list[str]) -> None:
     times = "Core | Link | CPU share | Estimator | On the board | On the twin"
     print(f"\n| Run | ε | Exchanges | {times} | Ratio |\n" + "|---" * 10 + "|")
-    for call, problem, options, eps, lanes, clock_hz in RUNS:
+    for call, problem, options, lanes, clock_hz, accuracies in RUNS:
         title = f"{problem} {' '.join(options)}{' sweep' * (call is SWEEP)}"
-        bitsde.estimate(problem, eps=10 * eps, **options)  # compiles the kernels
-        while set(words) <= set(title.split()) and eps:
-            row = modelled(partial(call, problem, eps=eps, seed=1, **options), lanes, clock_hz)
-            print_row([title, f"{eps:.2g}"], row)
-            *_, estimator, _, twin, _ = row
-            shrink = min(max(math.sqrt(1.2 * TWIN_SECONDS / (twin - estimator)), 1.2), 2)
-            eps = float(f"{eps / shrink:.2g}") if twin - estimator < TWIN_SECONDS else 0
+        if set(words) <= set(title.split()):
+            bitsde.estimate(problem, eps=accuracies[0], **options)  # compiles the kernels
+            for eps in accuracies:
+                run = partial(call, problem, eps=eps, seed=1, **options)
+                print_row([title, eps], modelled(run, lanes, clock_hz))
 
 
 if __name__ == "__main__":
     if sys.argv[1:] != ["rtl"]:
-        model_until_the_twin_is_busy(sys.argv[1:])
+        model_the_runs(sys.argv[1:])
     if sys.argv[1:] in ([], ["rtl"]):
         check_against_the_rtl()

@@ -17,7 +17,7 @@ python3 -m venv venv
 venv/bin/python -m pip wheel -q --no-deps -w wheels ./source
 cp source/versions.txt .
 sed -n '/^```toml/,/^```$/{/^```/!p}' source/README.md > gbm.toml
-sed -n 's/^\(\$ \)\?bitsde /venv\/bin\/bitsde /p' source/README.md > commands.sh
+sed -n '/^```[sc]/,/^```$/s/^\(\$ \)\?bitsde /venv\/bin\/bitsde /p' source/README.md > commands.sh
 rm -rf source
 for origin in wheels/bitsde-*.whl "git+file://$checkout"; do
     echo "== from $origin"

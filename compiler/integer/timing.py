@@ -126,6 +126,20 @@ def with_late_ports(program: Program, timing: Timing, stage_delay: int) -> Timin
     return schedule(program, stage_delay, arrivals)
 
 
+def with_late_tables(program: Program, timing: Timing, least_wait: int) -> Timing:
+    """`timing` with each small table read just before its answer is needed, if that would wait for
+    `least_wait` clocks or more. The address waits instead, which is mostly narrower and needs no
+    logic in front of its delay line."""
+    stages = dict(timing.stages)
+    for table in stages.keys() - program.outputs.values():
+        if table.op == "lookup" and not memory_clocks(table):
+            users = (each for each in timing.stages if table in each.args)
+            needed = min(timing.stages[each] - memory_clocks(each) for each in users)
+            if needed - stages[table] >= least_wait:
+                stages[table] = needed - 1
+    return Timing(stages)
+
+
 def _delay(value: Int) -> int:
     match value.op:
         case "shl" | "shr":

@@ -10,7 +10,7 @@ from amaranth.lib.wiring import In, Out
 from .ram import Ram
 from .target import target_of
 
-_MEMORY_CLOCKS = 5  # a shorter line is cheaper in flip-flops, whatever its width
+MEMORY_CLOCKS = 5  # a shorter line is cheaper in flip-flops, whatever its width
 _MASKED_CLOCKS = 16  # a longer control line is cheaper with a mask than with resets
 
 
@@ -59,7 +59,7 @@ class Delay(wiring.Component):
     def _is_large(self, platform: Any) -> bool:
         target, width = target_of(platform), len(Value.cast(self.input))
         least_bits = target.delay_memory_bits * max(1, math.ceil(width / target.ram_width))
-        return width * self.clocks >= least_bits and self.clocks >= _MEMORY_CLOCKS
+        return width * self.clocks >= least_bits and self.clocks >= MEMORY_CLOCKS
 
 
 def registered(m: Module, name: str, value: Any, *, control: bool = False) -> Any:
@@ -81,7 +81,7 @@ def delayed(
     gives that one's length as `age`, and counts on from there.
     """
     assert clocks >= 0, f"{name} is needed before it is ready"
-    if clocks < _MEMORY_CLOCKS:
+    if clocks < MEMORY_CLOCKS:
         for tap in _tap_names(name, age, clocks):
             value = registered(m, tap, value, control=control)
         return value

@@ -15,10 +15,11 @@ from bitsde.compiler.integer.timing import (
     schedule,
     schedule_loop,
     with_late_ports,
+    with_late_tables,
 )
 from bitsde.compiler.integer.wide_products import split_values, with_split_products
 
-from .delay import delayed
+from .delay import MEMORY_CLOCKS, delayed
 from .primitives import gates, shape_of
 from .stages import Stages
 from .target import target_of
@@ -69,6 +70,7 @@ class Pipeline(wiring.Component):
         if loop:
             earliest, _ = schedule_loop(program, loop, stage_delay)
             self.timing = with_late_ports(program, earliest, stage_delay)
+        self.timing = with_late_tables(program, self.timing, MEMORY_CLOCKS)
         self.fed_back = [name for name in program.ports if loop and name in program.outputs]
         inputs = {name: port for name, port in program.ports.items() if name not in self.fed_back}
         self.shown = {name: program.outputs[name] for name in shown or program.outputs}

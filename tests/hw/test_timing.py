@@ -3,11 +3,12 @@
 import pytest
 from amaranth.sim import Simulator
 
-from bitsde.compiler.integer.timing import STAGE_DELAY
+from bitsde.compiler.integer.timing import STAGE_DELAY, schedule
 from bitsde.compiler.interface.registers import START
 from bitsde.hw.bus.register_access import RegisterAccess
 from bitsde.hw.core.core import CONTROL_LATENCY, Core
 from bitsde.hw.core.moments import MomentSums
+from bitsde.hw.lib.pipeline import Pipeline
 from support import design
 
 
@@ -58,3 +59,13 @@ def test_an_access_is_busy_at_once_and_done_in_time(output, clocks):
     pulse = [(access.address, access.registers["control"].address), (access.write_data, START)]
     pulse += [(access.start, 1), (access.write, 1), (access.strobes, 0b1111)]
     assert clocks_until(access, pulse, getattr(access, output), 1) == clocks
+
+
+def test_a_small_table_is_read_late_and_its_address_waits():
+    program = design("gbm-max").scheme.wide_table
+    early, late = schedule(program).stages, Pipeline(program).timing.stages
+    moved = [value for value in early if late[value] != early[value]]
+    assert moved
+    for table in moved:
+        users = [late[each] for each in late if table in each.args]
+        assert (table.op, late[table]) == ("lookup", min(users) - 1)

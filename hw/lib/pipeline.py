@@ -114,13 +114,15 @@ class Pipeline(wiring.Component):
                 taps[value] = {0: gates(m, value, [])}
                 continue
             signal = Signal(shape_of(value), name=name, reset_less=True)
+            is_local_copy = value in urgent and value not in stages
+            if is_local_copy:
+                signal.attrs["keep"] = 1
             if value.args:
                 args = [at(arg, stage - memory_clocks(value)) for arg in value.args]
                 logic = gates(m, value, args, name)
                 # What depends on registers alone has time to settle before the job starts.
                 m.d["comb" if value in stages else "sync"] += signal.eq(logic)
-            elif value.op == "register" and value in urgent:
-                signal.attrs["keep"] = 1
+            elif is_local_copy:
                 m.d.sync += signal.eq(inputs[value.data[0]])
             elif value not in returns:
                 m.d.comb += signal.eq(inputs[value.data[0]])

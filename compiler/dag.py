@@ -35,13 +35,13 @@ V = TypeVar("V", bound=Vertex)
 
 def ordered(roots: Iterable[V]) -> list[V]:
     """Every vertex under `roots` once, each after its arguments."""
-    done: dict[V, None] = {}
+    done: dict[bytes, V] = {}  # by digest, as hashing a vertex costs a call of Python
     stack = [(root, False) for root in roots][::-1]
     while stack:
         vertex, expanded = stack.pop()
         if expanded:
-            done[vertex] = None
-        elif vertex not in done:
+            done[vertex.digest] = vertex
+        elif vertex.digest not in done:
             stack.append((vertex, True))
-            stack.extend((cast(V, arg), False) for arg in reversed(vertex.args))
-    return list(done)
+            stack += [(cast(V, arg), False) for arg in reversed(vertex.args)]
+    return list(done.values())

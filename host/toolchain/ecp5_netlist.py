@@ -11,6 +11,8 @@ from importlib.resources import files
 from itertools import count
 from typing import Any
 
+from bitsde.compiler.noise.bit_layout import CLUSTER_LANES
+
 Cell = dict[str, Any]
 
 # The pins that need a wire even for a constant. nextpnr ties off all others by configuration.
@@ -19,7 +21,8 @@ _WIRED_PINS = {
     "MULT18X18D": ("SIGNEDA", "SIGNEDB", "SOURCEA", "SOURCEB", "CE0", "RST0"),
     "CCU2C": ("CIN",),
 }
-_LANE_PAIR = re.compile(r"cluster(\d+)\.pair(\d+)\.")
+_OWNER = re.compile(r"cluster(\d+)\.(?:pair(\d+)\.|wide_table)")
+_AMID_THE_PAIRS = (CLUSTER_LANES / 2 - 1) / 2
 _MULTIPLIER_TILE = re.compile(r"MIB_R(\d+)C(\d+):MIB_DSP([0145])")
 
 
@@ -110,12 +113,13 @@ def pin_multipliers(module: dict[str, Any], device: str) -> None:
     """Fix the site of each lane's multipliers, so that the lane's logic gathers around them.
 
     Left alone, nextpnr's static placer scatters the multipliers of one lane over the whole chip.
-    The sites that stay free are spread evenly among the others.
+    Those of a cluster's wide tables go amid its lanes. The sites that stay free are spread evenly
+    among the others.
     """
     multipliers = sorted(
-        (int(pair[1]), int(pair[2]), name)
+        (int(owner[1]), float(owner[2] or _AMID_THE_PAIRS), name)
         for name, cell in module["cells"].items()
-        if cell["type"] == "MULT18X18D" and (pair := _LANE_PAIR.search(name))
+        if cell["type"] == "MULT18X18D" and (owner := _OWNER.search(name))
     )
     sites = _sites(device)
     for index, (*_, name) in enumerate(multipliers):

@@ -78,7 +78,8 @@ def test_local_constants_keep_every_pins_value():
 
 @pytest.mark.parametrize(("device", "sites"), [("LFE5U-85F", 156), ("LFE5UM-45F", 72)])
 def test_neighbouring_lanes_get_neighbouring_multipliers(device, sites):
-    names = [f"core.cluster{n // 4}.pair{n % 4}.mul" for n in range(sites)]
+    owners = ["pair0", "pair1", "wide_table0_walk0", "wide_table0_walk1", "pair2", "pair3"]
+    names = [f"core.cluster{n // 6}.{owners[n % 6]}.mul" for n in range(sites)]
     cells = {name: {"type": "MULT18X18D", "attributes": {}} for name in ["sum", *sorted(names)]}
     pin_multipliers({"cells": cells}, device)
     assert not cells["sum"]["attributes"]

@@ -64,6 +64,7 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/time_to_answer.py
 	$(BIN)/python benchmarks/cpu_speed.py
 	$(BIN)/python benchmarks/board_model.py
+	$(BIN)/python benchmarks/narrow_widths.py
 
 clean:
 	rm -rf .venv build *.egg-info

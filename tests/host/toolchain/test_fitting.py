@@ -17,7 +17,7 @@ from support import design
 class Played(BoardBuild):
     """Its sizes and clocks are like those of gbm-max on a ULX3S, where 36 lanes fit."""
 
-    def __init__(self, fmax=lambda lanes: 138 - 0.3 * lanes, per_lane=1350, most_routings=9):
+    def __init__(self, fmax=lambda lanes: 151 - 0.6 * lanes, per_lane=1350, most_routings=9):
         super().__init__(design("gbm-max"), find_board("ulx3s-85f"), 1_000_000, silent)
         self.fmax, self.per_lane, self.most_routings = fmax, per_lane, most_routings
         self.routings = []
@@ -42,8 +42,8 @@ def chosen(job, lanes=None, mhz=None):
 
 
 def test_the_part_is_filled_and_routed_once():
-    assert chosen(job := Played()) == (36, 123, 0)
-    assert job.routings == [(1, 100), (36, 123)]
+    assert chosen(job := Played()) == (36, 120, 0)
+    assert job.routings == [(1, 100), (36, 120)]
 
 
 @pytest.mark.parametrize(("per_lane", "lanes"), [(600, 70), (4000, 14), (25_000, 2), (40_000, 1)])

@@ -99,7 +99,8 @@ def run_tool(
         raise
     finally:
         _running.discard(process.pid)
-    if status and shutil.disk_usage(folder).free < _FULL_DISK_BYTES:
+    # Whatever the status, because nextpnr reports success even if it could write nothing.
+    if shutil.disk_usage(folder).free < _FULL_DISK_BYTES:
         raise ToolError(f"cannot write {folder}: the disk is full")
     if status:
         tail = (folder / log).read_text(errors="replace").splitlines()[-_LOG_LINES:]

@@ -101,5 +101,6 @@ def test_a_full_disk_names_the_folder(tmp_path, monkeypatch):
     with pytest.raises(ToolError, match=f"cannot write {tmp_path}/kind/.*No space"):
         cached("kind", 1, lambda folder: Path("/dev/full").write_text("x"))
     monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=0))
-    with pytest.raises(ToolError, match=f"cannot write {tmp_path}: the disk is full"):
-        run_tool(["false"], tmp_path)
+    for tool in ("false", "true"):
+        with pytest.raises(ToolError, match=f"cannot write {tmp_path}: the disk is full"):
+            run_tool([tool], tmp_path)

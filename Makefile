@@ -4,6 +4,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := base compiler constraints host hw reference sim
 AS_ROOT := $(shell [ "$$(id -u)" = 0 ] || echo sudo -n)
+INSTALL := apt-get install -qq -y -o DPkg::Lock::Timeout=300
 
 .PHONY: setup run test lint docs site exact-values accuracy randomness faults installation litex bench bench-fpga clean system-tools always
 
@@ -71,7 +72,7 @@ clean:
 
 # $(call need,PROGRAM,PACKAGE) installs a Debian package if it may, and otherwise says how.
 need = command -v $(1) >/dev/null \
-	|| { $(AS_ROOT) apt-get update -qq && $(AS_ROOT) apt-get install -qq -y $(2); } >/dev/null 2>&1 \
+	|| { $(AS_ROOT) apt-get update -qq; $(AS_ROOT) $(INSTALL) $(2); } >/dev/null 2>&1 \
 	|| echo "$(1) is missing; install it with: sudo apt-get install $(2)" >&2
 
 system-tools:

@@ -77,7 +77,7 @@ def test_an_error_names_the_keyword_or_the_flag(capsys, tmp_path, monkeypatch, n
     with pytest.raises(bitsde.InputError, match=rf"(^|of |unknown ){keyword}\b") as raised:
         CALLS[name](**{keyword: value})
     assert "--" not in str(raised.value)
-    if text and name in SHORTEST_COMMANDS:
+    if text and declared.flags and name in SHORTEST_COMMANDS:
         flag = declared.flags[-1]
         outcome = command(capsys, *SHORTEST_COMMANDS[name].split(), flag, text)
         assert outcome.status == 2

@@ -15,6 +15,8 @@ _OPTIONS = (
     *("--cc", "-O3", "--x-assign", "fast", "--x-initial", "fast", "--no-timing"),
     *("--timescale", "1ns/1ps", "-Wno-fatal", "--Mdir", "generated"),
 )
+# These passes of g++ take over half of its time on a model, and make the model no faster.
+_IDLE_PASSES = ("dse", "tree-dse", "tree-fre", "tree-dominator-opts", "tree-pta")
 
 
 def root() -> Path:
@@ -67,7 +69,8 @@ def model(
 
 def _compiler() -> list[str]:
     includes = [f"-I{root() / 'include'}", f"-I{root() / 'include/vltstd'}"]
-    return ["g++", "-std=gnu++17", "-O1", "-w", "-pthread", *includes]
+    optimisation = ["-O1", *(f"-fno-{name}" for name in _IDLE_PASSES)]
+    return ["g++", "-std=gnu++17", *optimisation, "-w", "-pthread", *includes]
 
 
 def _version() -> tuple[str, str]:

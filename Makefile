@@ -6,7 +6,7 @@ PACKAGES := base compiler constraints host hw reference sim
 AS_ROOT := $(shell [ "$$(id -u)" = 0 ] || echo sudo -n)
 INSTALL := apt-get install -qq -y -o DPkg::Lock::Timeout=300
 
-.PHONY: setup run test lint docs site exact-values accuracy randomness faults installation litex bench bench-fpga clean system-tools always
+.PHONY: setup run test test-long lint docs site exact-values accuracy randomness faults installation litex bench bench-fpga clean system-tools always
 
 setup: .venv/installed system-tools
 
@@ -17,7 +17,10 @@ run: .venv/installed
 	$(BIN)/bitsde estimate gbm-max --eps 2e-3 --backend verilator
 
 test: setup
-	$(BIN)/pytest -n auto --dist worksteal
+	$(BIN)/pytest -n auto --dist worksteal -m "not long"
+
+test-long: setup
+	$(BIN)/pytest -n auto --dist worksteal -m long
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -31,7 +31,10 @@ def run_all(capsys, lines):
         assert "warning" not in outcome.err.lower(), line
 
 
-@pytest.mark.parametrize(("page", "name"), [("README.md", "gbm"), ("docs/tutorial.md", "spread")])
+@pytest.mark.parametrize(
+    ("page", "name"),
+    [("README.md", "gbm"), pytest.param("docs/tutorial.md", "spread", marks=pytest.mark.long)],
+)
 def test_a_pages_commands(capsys, tmp_path, monkeypatch, page, name):
     monkeypatch.chdir(tmp_path)
     (tmp_path / f"{name}.toml").write_text(blocks(TOP / page, "toml")[0])

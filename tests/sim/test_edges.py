@@ -101,6 +101,7 @@ def test_the_registers_hold_the_largest_sums():
     assert MAX_COUNT * spread**2 < 2 ** registers["sum_of_squares"].width
 
 
+@pytest.mark.long
 def test_the_twin_takes_the_largest_count_and_over_2_to_the_32_steps():
     sums = Twin(design("bm-max"))(Job(level=1, count=MAX_COUNT, seed=1)).moments
     assert sums.count == MAX_COUNT

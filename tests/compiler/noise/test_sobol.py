@@ -66,6 +66,7 @@ def test_the_core_the_twin_and_the_model_agree(name, lanes):
             assert model != Twin(built)(Job(level=level, count=count, seed=9, stream=level))
 
 
+@pytest.mark.long
 def test_the_error_bar_holds_although_the_randomisations_are_few():
     """The scatter of 60 runs is known to 9 %, and 1.3 is more than three times that."""
     options = {"sobol": True, "method": "milstein", "backend": "float", "workers": 1}

@@ -140,6 +140,7 @@ def test_what_cannot_be_done(capsys, line, status, message):
     assert message in outcome.err
 
 
+@pytest.mark.long
 def test_the_published_experiment():
     outcomes = reproduce_cdf.experiment(Setting(seed=1, full=False, runner=run_in_turn))
     error, multilevel, single = (each for each in outcomes if isinstance(each, Finding))

@@ -28,11 +28,13 @@ def test_the_error_is_within_the_accuracy_asked(name, scheme):
     assert rmse(results) <= MARGIN * EPS[name]
 
 
+@pytest.mark.long
 def test_the_bias_that_the_shift_leaves_to_scheme_2_is_in_the_error_bar():
     results = runs("reflected-exit", 6e-3, 100, shift=True)
     assert rmse(results) <= 1.25 * np.sqrt(np.mean([each.rmse**2 for each in results]))
 
 
+@pytest.mark.long
 def test_the_crossings_that_a_barrier_misses_are_in_the_error_bar():
     results = runs("barrier", 0.15, 100)
     assert rmse(results) <= 1.25 * np.sqrt(np.mean([each.rmse**2 for each in results]))

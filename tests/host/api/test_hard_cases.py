@@ -178,6 +178,7 @@ def test_a_rate_that_is_often_cut_off_gets_the_cause_and_the_cure():
         estimate(BOND | {"state": 'boundary = "positive"'}, 0.02, backend="float", max_steps=1e8)
 
 
+@pytest.mark.long
 def test_a_rate_that_lingers_at_zero_takes_independent_steps():
     parts = {"initial": 0.07, "drift": "0.5 * (0.12 - x)", "diffusion": "sqrt(x)"}
     parts |= {"value": "exp(-8 * average(x))", "top": "horizon = 8"}

@@ -10,6 +10,7 @@ from bitsde.views.curves import Measured
 from support import command
 
 
+@pytest.mark.long
 def test_the_error_orders_and_giles_table_are_reproduced(capsys, tmp_path):
     arguments = ("gaussian", "giles", "--seed", 1, "--workers", 1, "-o", tmp_path, "--json")
     outcome = command(capsys, "reproduce", *arguments)

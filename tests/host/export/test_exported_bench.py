@@ -72,6 +72,7 @@ def test_a_changed_table_entry_or_operation_fails_the_bench(tmp_path):
     assert (bool(status), "expected" in printed or "too long" in printed) == (True, True)
 
 
+@pytest.mark.long
 def test_the_bench_runs_under_verilator_too(tmp_path):
     export(tmp_path, "axi4lite")
     status, printed = make(tmp_path, "test", "SIM=verilator")

@@ -95,6 +95,7 @@ def test_only_the_digital_warns_of_its_kurtosis():
     ],
     ids=str,
 )
+@pytest.mark.long
 def test_quantlib_values(name, values, eps):
     assert_value(name, quantlib_value(name, values), eps, parameters=values)
 

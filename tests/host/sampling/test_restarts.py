@@ -59,6 +59,7 @@ def test_a_run_whose_paths_are_thrown_off_starts_from_a_finer_level(backend, mon
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.long
 def test_an_explosion_that_the_pilot_missed_is_distrusted(monkeypatch):
     monkeypatch.setattr(restarts, "_MOST_SKIPPED_LEVELS", 1)
     problem = scalar_problem(initial=0, drift="x^3 - x", diffusion="0.3", top="horizon = 3")

@@ -42,6 +42,7 @@ def test_a_deep_graph_travels():
     assert pickle.loads(pickle.dumps(twin))(job) == twin(job)
 
 
+@pytest.mark.long
 def test_a_dask_worker_may_die_in_the_middle_of_a_run():
     settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
     with LocalCluster(**settings, dashboard_address=None) as cluster, Client(cluster) as client:

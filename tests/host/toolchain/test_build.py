@@ -32,8 +32,9 @@ endmodule
 """
 
 
+@pytest.mark.long
 def test_the_icebreaker_netlist_returns_the_twins_integers(tmp_path):
-    """The one real bitstream. Its netlist then runs on Yosys' cell models, through the UART."""
+    """A real bitstream. Its netlist then runs on Yosys' cell models, through the UART."""
     folder = tmp_path / "my board"
     result = bitsde.build("bm-max", board="icebreaker", baud=6_000_000, max_level=4, output=folder)
     assert result.fmax_mhz >= result.clock_mhz == 24
@@ -64,6 +65,7 @@ def test_the_icebreaker_netlist_returns_the_twins_integers(tmp_path):
             assert driver(job) == Twin(built)(job)
 
 
+@pytest.mark.long
 def test_the_arty_gets_a_vivado_project_that_yosys_accepts(capsys, tmp_path):
     arguments = ("--board", "arty-a7", "--max-level", 3, "--clock-mhz", 125, "-o", tmp_path)
     result = command(capsys, "build", "bm-max", *arguments, "--json").json
@@ -75,6 +77,7 @@ def test_the_arty_gets_a_vivado_project_that_yosys_accepts(capsys, tmp_path):
     assert "write_bitstream" in (tmp_path / "top.tcl").read_text()
 
 
+@pytest.mark.long
 def test_an_own_platform_that_is_too_small_gets_advice_and_no_bitstream(capsys, tmp_path):
     (tmp_path / "mine.py").write_text(
         "from amaranth_boards.icebreaker import ICEBreakerPlatform\n"
@@ -173,6 +176,7 @@ def test_boards(capsys):
     assert names == ["arty-a7", "ecpix5-85", "icebreaker", "ulx3s-85f"]
 
 
+@pytest.mark.long
 def test_gbm_max_still_fits_the_icebreaker(tmp_path):
     """It takes nearly all of the part's logic and RAM. Placing begins only if it fits."""
 

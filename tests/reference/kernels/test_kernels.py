@@ -48,6 +48,7 @@ def test_the_twin_is_the_integer_model_with_other_options(options):
         assert_twin_equals_model(design("gbm-max", **options), job)
 
 
+@pytest.mark.long
 def test_long_draws():
     assert_twin_equals_model(design("bm-max"), Job(level=15, count=5, seed=1))
 

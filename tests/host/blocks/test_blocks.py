@@ -31,13 +31,11 @@ def test_a_stream_gives_a_value_on_every_clock_in_amaranths_simulator():
     assert seen == block.model(51, seed=7)[1:].tolist()
 
 
-@pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
 def test_the_normal_values_are_the_quantiles_of_the_words():
     words, values = (each.model(COUNT, seed=3) for each in (RandomBits(), Normals(bits=32)))
     assert np.abs(values / 2**12 - stats.norm.ppf((words + 0.5) / 2**32)).max() <= 2**-12
 
 
-@pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
 def test_each_path_of_scheme_2_is_a_walk_with_a_coarse_one_beside_it():
     """4,096 paths know a variance to 2.2 %."""
     steps = Scheme2Increments(level=5).model(COUNT, seed=1)
@@ -60,7 +58,6 @@ def test_each_path_of_scheme_2_is_a_walk_with_a_coarse_one_beside_it():
         ("normal --name seed", "one of the ports"),
     ],
 )
-@pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
 def test_bad_input_writes_nothing(capsys, tmp_path, arguments, message):
     outcome = command(capsys, "block", *arguments.split(), "-o", tmp_path)
     assert (outcome.status, list(tmp_path.iterdir())) == (2, [])

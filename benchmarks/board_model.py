@@ -39,13 +39,13 @@ SEEDING_CLOCKS, SOBOL_SEEDING_CLOCKS = 22, 7  # of a generator
 
 SWEEP = partial(bitsde.sweep, over={"strike": np.linspace(90, 110, 200)})
 WIDTHS, AUTO = {"precision": "auto"}, {"auto": True}
-# The call, its problem and options, the lanes and clock of a routed core, and the accuracies.
+# The call, its problem and options, the lanes and clock of a full part, and the accuracies.
 RUNS = [
-    (bitsde.estimate, "heston", WIDTHS, 10, 108.33e6, (0.02, 0.01, 0.005, 0.002)),
-    (bitsde.estimate, "lookback", AUTO, 4, 112.5e6, (0.002, 0.001, 0.0003)),
-    (bitsde.estimate, "gbm-max", AUTO, 4, 112.5e6, (2e-5, 1e-5, 2.5e-6)),
-    (bitsde.estimate, "gbm-max", WIDTHS, 40, 112.5e6, (1e-3, 1e-4)),
-    (SWEEP, "heston", WIDTHS, 10, 108.33e6, (0.2, 0.05, 0.02)),
+    (bitsde.estimate, "heston", WIDTHS, 10, 110e6, (0.01, 0.005, 0.003)),
+    (bitsde.estimate, "lookback", AUTO, 4, 112.5e6, (0.002, 0.001, 0.0004)),
+    (bitsde.estimate, "gbm-max", AUTO, 4, 112.5e6, (2e-5, 1e-5, 4e-6)),
+    (bitsde.estimate, "gbm-max", {"scheme": 1, **WIDTHS}, 48, 128.125e6, (1e-3, 3e-4, 1e-4)),
+    (SWEEP, "heston", WIDTHS, 10, 110e6, (0.2,)),
 ]
 CHECKS = [
     ("lookback", {"auto": True, "lanes": 8}, 2e-3, 5),

@@ -13,19 +13,15 @@ from bitsde.options import core_design
 from bitsde.toolchain.flow import check_for_series7
 
 LEVEL = 8
-BARE = {"queue": 0}  # leaves a full part all its room
+WIDTHS = {"precision": "auto"}
 BUILDS = [
     # problem, options, board, lanes, clock in MHz
     ("gbm-max", {}, "icebreaker", 1, 24),
-    ("gbm-max", BARE, "ulx3s-85f", 1, 100),
-    ("lookback", {"auto": True, **BARE}, "ulx3s-85f", 1, 100),
-    ("barrier", {"auto": True}, "ulx3s-85f", 1, 100),
-    ("heston", {"auto": True}, "ulx3s-85f", 1, 100),
-    ("gbm-max", BARE, "ecpix5-85", 1, 125),
-    ("gbm-max", {"scheme": 1, **BARE}, "ulx3s-85f", 40, 120),
-    ("gbm-max", BARE, "ulx3s-85f", 36, 120),
-    ("gbm-max", BARE, "ecpix5-85", 36, 170),
-    ("heston", BARE, "ulx3s-85f", 8, 100),
+    ("gbm-max", {"scheme": 1, **WIDTHS}, "ulx3s-85f", "auto", "auto"),
+    ("gbm-max", {"queue": 0, **WIDTHS}, "ulx3s-85f", 40, 125),
+    ("heston", WIDTHS, "ulx3s-85f", 1, 100),
+    ("heston", WIDTHS, "ulx3s-85f", "auto", "auto"),
+    ("lookback", {"auto": True}, "ulx3s-85f", 4, 112.5),
 ]
 XILINX = [("heston", 2, 8), ("gbm-max", 2, 16)]
 
@@ -39,13 +35,13 @@ def steps_per_clock(problem: str, lanes: int, options: dict[str, object]) -> flo
     return (samples << LEVEL) / row.cycles / lanes
 
 
-def routed(problem: str, options: dict, board: str, lanes: int, clock_mhz: float) -> list[object]:
+def routed(problem: str, options: dict, board: str, lanes: object, clock_mhz: object) -> list:
     with tempfile.TemporaryDirectory() as folder:
         settings = {"board": board, "lanes": lanes, "clock_mhz": clock_mhz, **options}
         built = bitsde.build(problem, output=folder, **settings)
-    share = steps_per_clock(problem, lanes, built.options)
+    share = steps_per_clock(problem, built.lanes, built.options)
     speeds = f"{built.fmax_mhz:.1f}", f"{share:.3f}", f"{built.steps_per_second * share / 1e9:.3g}"
-    return [built.luts, built.dsps, built.brams, *speeds]
+    return [built.lanes, built.clock_mhz, built.luts, built.dsps, built.brams, *speeds]
 
 
 def per_lane(problem: str, scheme: int, lanes: int) -> list[object]:
@@ -62,5 +58,5 @@ def table(headings: str, cases: list[tuple], measure: Callable[..., list[object]
 
 if __name__ == "__main__":
     table("Problem, Scheme, Lanes, LUTs, Flip-flops, DSPs, 18k RAMs", XILINX, per_lane)
-    resources = "LUTs, DSPs, RAMs, Fmax, Steps a clock, G steps/s"
+    resources = "Lanes built, MHz built, LUTs, DSPs, RAMs, Fmax, Steps a clock, G steps/s"
     table(f"Problem, Options, Board, Lanes, MHz, {resources}", BUILDS, routed)

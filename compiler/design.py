@@ -19,7 +19,7 @@ from bitsde.compiler.fixed.widths import needed_fraction_bits
 from bitsde.compiler.integer.fixed_point import Fixed, quantise
 from bitsde.compiler.integer.program import port
 from bitsde.compiler.integer.timing import schedule_loop
-from bitsde.compiler.noise.bit_layout import Blocks, batches_per_block, blocks_of
+from bitsde.compiler.noise.bit_layout import Blocks, batches_per_block, blocks_of, words_per_draw
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import Scheme2
 from bitsde.compiler.noise.sobol import Sobol
@@ -110,6 +110,9 @@ class Design:
 
     def blocks(self, level: int, count: int) -> list[Blocks]:
         return blocks_of(level, count, self.slots, dense=self.options.is_dense)
+
+    def core_takes_long_draws(self, level: int) -> bool:
+        return words_per_draw(self.scheme.draw_bits(level)) > 1 and not self.scheme.is_lean
 
     def bits_per_sample(self, level: int) -> int:
         return self.recurrence.noises * self.scheme.bits_per_sample(level)
@@ -253,7 +256,7 @@ def _compile(problem: Problem, options: Options) -> Design:
 def _scheme(options: Options, formats: Formats) -> Scheme1 | Scheme2:
     fraction_bits = formats.noise_bits(in_a_tree=options.scheme == "2")
     if options.scheme == "2":
-        to_odd = options.precision == "auto"
-        return Scheme2(options.max_level, fraction_bits, options.usual_precision, to_odd)
+        is_lean = options.precision == "auto"
+        return Scheme2(options.max_level, fraction_bits, options.usual_precision, is_lean)
     bits = options.bits if options.scheme == "1" else _TRUE_NORMAL_BITS
     return Scheme1(bits, fraction_bits, options.approximation)

@@ -23,6 +23,7 @@ class Scheme1:
     fraction_bits: int
     # A design's hash takes the repr. It covers the approximation already, through the table.
     approximation: str = field(default="midpoint", repr=False)
+    is_lean: ClassVar[bool] = False
     # Scales the sum of two fine increments to variance 1.
     coarse_weight: ClassVar[float] = 0.5**0.5
 

@@ -20,6 +20,7 @@ from bitsde.compiler.integer.fixed_point import Fixed, quantise
 from bitsde.compiler.integer.program import Int, Program, assume, lookup, port, round_to_odd
 
 from . import normal
+from .bit_layout import WORD_BITS
 
 DIRECT_HEIGHTS = 4  # heights below this read a ROM; the others share the segmented table
 
@@ -34,6 +35,7 @@ def node_scale(height: int, root: bool) -> float:
 
 
 DIRECT_BITS = word_bits(DIRECT_HEIGHTS - 1)
+LEAN_BITS = WORD_BITS - word_bits(0)
 
 
 @dataclass(frozen=True)
@@ -43,8 +45,10 @@ class Scheme2:
     max_level: int
     fraction_bits: int
     precision: int  # of a multiplier's operand
-    # Rounding to odd needs no carry chain. A design's hash covers this through the wide table.
-    rounds_to_odd: bool = field(default=False, repr=False)
+    # A lean core rounds to odd, which needs no carry chain. It also takes one word for a draw, and
+    # so sees only the leading `LEAN_BITS` of a node's word. Floating point takes the other bits
+    # from a fresh generator. A design's hash covers this through the wide table.
+    is_lean: bool = field(default=False, repr=False)
     coarse_weight: ClassVar[float] = 1.0
 
     def bits_per_sample(self, level: int) -> int:
@@ -104,7 +108,7 @@ class Scheme2:
         ]
         kind = assume((height << 1) | port("root", 0, 1), 2 * DIRECT_HEIGHTS, len(kinds) - 1)
         scaled = magnitude * Fixed(lookup(factors, kind), self.precision - 2)
-        rounded = scaled.to_odd if self.rounds_to_odd else scaled.to_even
+        rounded = scaled.to_odd if self.is_lean else scaled.to_even
         spare = max(self.precision - 6 - self.fraction_bits, 0)  # for the shift of a high node
         value = normal.with_sign(positive, rounded(self.fraction_bits + 2 + spare).raw)
         value <<= lookup((each - 2 for each in exponents), kind)

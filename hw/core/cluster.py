@@ -99,6 +99,8 @@ class Cluster(wiring.Component):
                 addressed = ours & (order.lane == 2 * index + lane)
                 m.d.sync += pair.load_seed[lane].eq(addressed & order.seed)
                 m.d.sync += pair.load_count[lane].eq(addressed & order.count)
+            turn = sequencer.alternating if pair.draws.shared else sequencer.halves
+            m.d.comb += pair.turn.eq(turn)
             m.d.comb += [pair.draws_next.eq(upstream.node.valid), pair.token.eq(token)]
 
         for noise, users in enumerate(zip(*(pair.increments for pair in pairs), strict=True)):

@@ -19,7 +19,7 @@ from amaranth.lib.wiring import In, Out
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import STREAM_BITS, Term
 from bitsde.compiler.interface.registers import ABORT, CYCLE_BITS, START, RegisterMap
-from bitsde.compiler.noise.bit_layout import words_per_draw
+from bitsde.hw.lane.folded_tables import TableFiller, folded_tables
 from bitsde.hw.lane.settings import settings_signature
 from bitsde.hw.lib.accumulator import Accumulator
 from bitsde.hw.lib.delay import registered
@@ -79,6 +79,7 @@ class Core(wiring.Component):
 
         # Orders, settings and reset pass from cluster to cluster, so that no wire crosses the chip.
         order, settings, stop = dispatcher.order, self._settings(m, values), abort | ResetSignal()
+        m.d.comb += dispatcher.tables_ready.eq(self._fill_tables(m, settings, stage_delay))
         stop |= registered(m, "stop_held", stop)  # this catches an order that was on its way
         for number, lanes in enumerate(self._sizes):
             if len(self._sizes) > 1:
@@ -141,7 +142,7 @@ class Core(wiring.Component):
     def _settings(self, m: Module, values: Any) -> Any:
         design, settings = self.design, settings_signature(self.design).create(path=("job",))
         levels = range(design.options.max_level + 1)
-        long_draws = Array(words_per_draw(design.scheme.draw_bits(each)) > 1 for each in levels)
+        long_draws = Array(map(design.core_takes_long_draws, levels))
         m.d.comb += settings.level.eq(values.level)
         m.d.sync += [
             settings.coupled.eq(values.coupled & (values.level != 0)),
@@ -154,6 +155,15 @@ class Core(wiring.Component):
             bank = getattr(settings, path)
             drive(m, bank, {name: getattr(values, f"{path}_{name}") for name in members(bank)})
         return settings
+
+    def _fill_tables(self, m: Module, settings: Any, stage_delay: int) -> Any:
+        """Return whether the lanes' folded tables, if they have any, hold the job's values."""
+        if not folded_tables(self.design):
+            return 1
+        m.submodules.filler = filler = TableFiller(self.design, stage_delay)
+        drive(m, filler.coefficients, members(settings.fine))
+        drive(m, settings.entry, members(filler.entry))
+        return filler.ready
 
     def _copy(self, m: Module, name: str, settings: Any) -> Any:
         """Return a copy of `settings` that follows it by one clock."""

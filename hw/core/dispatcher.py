@@ -39,7 +39,7 @@ class Dispatcher(wiring.Component):
     """Sends at most one `order` on each clock. The job's inputs must hold still while it runs.
 
     `busy` rises on the clock after `start`. It falls when no block is left and every cluster that
-    was started has pulsed its bit of `done`.
+    was started has pulsed its bit of `done`. No cluster starts before `tables_ready`.
     """
 
     def __init__(self, design: Design) -> None:
@@ -52,6 +52,7 @@ class Dispatcher(wiring.Component):
                 "count": In(COUNT_BITS),
                 "seed": In(2 * WORD_BITS),
                 "stream": In(STREAM_BITS + TERM_BITS),
+                "tables_ready": In(1),
                 "order": Out(Order),
                 "done": In(len(self.sizes)),
                 "busy": Out(1),
@@ -133,7 +134,7 @@ class Dispatcher(wiring.Component):
                     m.next = "go"
                 with m.Else():
                     m.next = "send the states"
-            with m.State("go"):
+            with m.State("go"), m.If(self.tables_ready):
                 m.d.sync += [order.go.eq(1), working.bit_select(cluster, 1).eq(1), next_cluster]
                 m.next = "pick a cluster"
             with m.State("wait for the last"), m.If(~working.any()):

@@ -29,13 +29,21 @@ class Token(data.Struct):
     last: 1  # this is their last draw
 
 
+class Turn(data.Struct):
+    """Says which lane of a pair draws on this clock, and whether for the last of its slots."""
+
+    lane: 1
+    last_slot: 1
+
+
 class Sequencer(wiring.Component):
     """After `go`, this emits tokens until a lane has done `count` samples. It then waits `drain`
     clocks for the pipelines to empty, and pulses `done`. Without a `drain`, it never ends.
 
     `token` changes on the clock after `beat_ends`, and `side` is 0 in the first half of a beat.
     `level` must be set three clocks before `go`. `next_draw` is the number in its path of the next
-    token's draw.
+    token's draw. The lanes of a pair take turns either in `halves` of a beat, or `alternating` from
+    clock to clock. Lane 0 begins.
     """
 
     def __init__(
@@ -57,6 +65,8 @@ class Sequencer(wiring.Component):
                 "token": Out(Token),
                 "next_draw": Out(max_level),
                 "side": Out(1),
+                "halves": Out(Turn),
+                "alternating": Out(Turn),
                 "beat_ends": Out(1),
                 "done": Out(1),
             }
@@ -67,8 +77,13 @@ class Sequencer(wiring.Component):
         slots, levels = self.slots, range(self.max_level + 1)
         slot = Signal(range(slots))
         m.d.sync += [slot.eq(slot + 1), self.beat_ends.eq(self.side & (slot == slots - 2))]
-        with m.If(slot == slots - 1):
-            m.d.sync += [slot.eq(0), self.side.eq(~self.side)]
+        halves, alternating = self.halves, self.alternating
+        m.d.comb += self.side.eq(halves.lane)
+        m.d.sync += [halves.last_slot.eq(slot == slots - 2), alternating.lane.eq(~alternating.lane)]
+        with m.If(halves.last_slot):
+            m.d.sync += [slot.eq(0), halves.lane.eq(~halves.lane)]
+        with m.If(alternating.lane):
+            m.d.sync += alternating.last_slot.eq(self.side & (slot == slots - 3))
 
         # These registers work out the next token from the draw's number, and have a whole beat to
         # settle. The heights follow the ruler sequence 1, 2, 1, 3, …: each node is drawn half its

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from amaranth import Module, Mux, Signal, Value
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -36,17 +36,14 @@ class Delay(wiring.Component):
         if self.control and self.clocks >= _MASKED_CLOCKS:
             age = Signal(range(self.clocks))
             filled = Signal()
-            m.d.sync += [age.eq(age + 1), filled.eq(filled | (age == self.clocks - 2))]
+            m.d.sync += [age.eq(_plus_one(age)), filled.eq(filled | (age == self.clocks - 2))]
             value = delayed(m, f"{self.names[0]}_unmasked", value, self.clocks - 1)
             value = registered(m, self.names[-1], Mux(filled, value, 0), control=True)
         elif self._is_large(platform) and not self.control:
             m.submodules.ring = ring = Ram(len(value), self.clocks)
-            oldest = Signal(range(self.clocks), reset_less=True)
+            oldest = ring_counter(m, "oldest", self.clocks)
             newest = Signal(range(self.clocks), init=self.clocks - 1, reset_less=True)
-            m.d.sync += [
-                oldest.eq(Mux(oldest >= self.clocks - 1, 0, oldest + 1)),
-                newest.eq(oldest),
-            ]
+            m.d.sync += newest.eq(oldest)
             m.d.comb += [ring.write_address.eq(newest), ring.write_data.eq(value)]
             m.d.comb += [ring.write.eq(1), ring.read_address.eq(oldest)]
             value = ring.read_data
@@ -89,6 +86,20 @@ def delayed(
     m.submodules[f"{line.names[-1]}_line"] = line
     m.d.comb += line.input.eq(value)
     return line.output
+
+
+def ring_counter(m: Module, name: str, period: int) -> Signal:
+    """Return a counter that runs from 0 to `period` − 1, round and round. It needs no reset, as it
+    finds into that round from any value."""
+    count, last = Signal(range(period), reset_less=True, name=name), period - 1
+    wraps = Cat(bit for index, bit in enumerate(count) if last >> index & 1).all()
+    m.d.sync += count.eq(Mux(wraps, 0, _plus_one(count)))
+    return count
+
+
+def _plus_one(count: Signal) -> Value:
+    """Add 1 without a carry chain, which would take several times the cells for so few bits."""
+    return count ^ Cat(1, *(count[:bits].all() for bits in range(1, len(count))))
 
 
 def _tap_names(name: str, age: int, clocks: int) -> list[str]:

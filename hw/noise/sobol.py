@@ -52,23 +52,24 @@ class SobolShifts(wiring.Component):
 
 
 class SobolDigits(wiring.Component):
-    """Counts the points of a pair's lanes, and shows the `digits` of the lane whose `side` it is,
+    """Counts the points of a pair's lanes, and shows the `digits` of the `lane` whose turn it is,
     `latency` clocks later. `leading` says whether they count.
 
-    A lane takes the number of its block's first point from `word` on `load`. `drawing` says that
-    the beat has a draw, and `last` that it ends a path.
+    A lane takes the number of its block's first point from `word` on `load`. While `drawing`, it
+    moves on to its next slot's point after each turn, or `back` to its first slot's.
     """
 
-    def __init__(self, sobol: Sobol, stage_delay: int, *, lanes: int) -> None:
+    def __init__(self, sobol: Sobol, stage_delay: int, *, lanes: int, slots: int) -> None:
+        self.slots = slots
         self.tables = [Pipeline(program, stage_delay) for program in sobol.programs]
         self.latency = Stages(point=1, digits=self.tables[0].latency).latency
         super().__init__(
             {
                 "word": In(POINT_BITS),
                 "load": In(lanes),
-                "side": In(1),
+                "lane": In(1),
                 "drawing": In(1),
-                "last": In(1),
+                "back": In(1),
                 "token": In(sobol_token(sobol)),
                 "leading": Out(1),
                 "digits": Out(data.ArrayLayout(2 * sobol.bits, sobol.noises)),
@@ -79,16 +80,13 @@ class SobolDigits(wiring.Component):
         m = Module()
         points = []
         for lane, load in enumerate(self.load):
-            batch = Signal(POINT_BITS, reset_less=True, name=f"first_point_of_batch{lane}")
             point = Signal(POINT_BITS, reset_less=True, name=f"point{lane}")
-            drawing = self.drawing & (self.side == lane)
             with m.If(load):
-                m.d.sync += batch.eq(self.word)
-            with m.Elif(drawing & self.last):
-                m.d.sync += batch.eq(batch + 1)
-            m.d.sync += point.eq(Mux(drawing, point + 1, batch))
+                m.d.sync += point.eq(self.word)
+            with m.Elif(self.drawing & (self.lane == lane)):
+                m.d.sync += point.eq(point + Mux(self.back, 1 - self.slots, 1))
             points.append(point)
-        point = registered(m, "point", Mux(self.side, points[-1], points[0]))
+        point = registered(m, "point", Mux(self.lane, points[-1], points[0]))
         token = registered(m, "token", self.token)
         for noise, table in enumerate(self.tables):
             inputs = {"point": point, "draw": token.draw, "shift": token.shifts[noise]}

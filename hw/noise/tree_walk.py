@@ -18,7 +18,7 @@ from amaranth.utils import ceil_log2
 from bitsde.compiler.integer.timing import latency_of
 from bitsde.compiler.interface.jobs import LEVEL_BITS
 from bitsde.compiler.noise.scheme2 import DIRECT_BITS, DIRECT_HEIGHTS, Scheme2
-from bitsde.hw.lib.delay import delayed, registered
+from bitsde.hw.lib.delay import delayed, registered, ring_counter
 from bitsde.hw.lib.pipeline import Pipeline, piped
 from bitsde.hw.lib.primitives import shape_of
 from bitsde.hw.lib.ram import Ram
@@ -128,8 +128,7 @@ class TreeWalk(wiring.Component):
         reading = delayed(m, "node_to_read", waited.node, direct.latency - _STACK_READ.latency)
         current = delayed(m, "node_to_split", reading, _STACK_READ.latency)
         writing = delayed(m, "node_to_write", current, at.children - at.value)
-        slot = Signal(range(self.paths), reset_less=True)
-        m.d.sync += slot.eq(Mux(slot >= self.paths - 1, 0, slot + 1))
+        slot = ring_counter(m, "slot", self.paths)
         shape, row_bits = sum_shape(scheme, 2**scheme.max_level), ceil_log2(scheme.max_level)
         m.submodules.stack = stack = Ram(data.ArrayLayout(shape, 2), self.paths << row_bits)
         siblings = registered(m, "siblings", stack.read_data)  # the block RAM's own output register

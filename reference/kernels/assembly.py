@@ -47,6 +47,7 @@ def assemble(
         "POINT_BITS": POINT_BITS,
         "MAX_LEVEL": jobs.MAX_LEVEL,
         "SCHEME": 1 if isinstance(scheme, Scheme1) else 2,
+        "LEAN": int(scheme.is_lean),
         "BITS": scheme.bits_per_sample(0),
         "HASH_HALF_ROUNDS": HASH_HALF_ROUNDS,
         "STATES(X)": " ".join(f"X({kind}, {name})" for name, kind in states.items()),

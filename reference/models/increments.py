@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from bitsde.compiler.noise import normal
 from bitsde.compiler.noise.scheme1 import Scheme1
-from bitsde.compiler.noise.scheme2 import DIRECT_BITS, DIRECT_HEIGHTS, Scheme2, word_bits
+from bitsde.compiler.noise.scheme2 import DIRECT_BITS, DIRECT_HEIGHTS, LEAN_BITS, Scheme2, word_bits
 from bitsde.compiler.problem import MAX_NOISES
 from bitsde.compiler.stepping.recurrence import SWAPPED
 
@@ -109,5 +109,7 @@ def fixed_node(scheme: Scheme2, words: np.ndarray, height: int, *, root: bool) -
         table, width = scheme.direct_table, DIRECT_BITS
     else:
         table, width = scheme.wide_table, scheme.wide_bits
+    unseen = max(0, word_bits(height) - LEAN_BITS) if scheme.is_lean else 0
+    words = words >> unseen << unseen
     inputs = {"word": words << (width - word_bits(height)), "height": height, "root": int(root)}
     return run(table, inputs)["value"]

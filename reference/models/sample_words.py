@@ -68,13 +68,15 @@ def _draws(design: Design, job: Job, noise: int) -> np.ndarray:
     """The draws by block, number and slot. Each is aligned with the top of a 64-bit integer."""
     count = design.scheme.warm_up_draws(job.level)
     count += _batches(design, job) * draws_per_path(job.level)
-    per_draw = words_per_draw(design.scheme.draw_bits(job.level))
+    per_draw = 1 + design.core_takes_long_draws(job.level)
     rounds = _rounds(design, job, noise, count * per_draw).astype(np.uint64, order="C")
     if design.sobol and job.asks_for_points:
         _put_points(design.sobol, job, noise, rounds, _blocks(design, job)[0])
-    if per_draw == 1:
-        return rounds << WORD_BITS
-    return rounds[:, 1::2] << WORD_BITS | rounds[:, ::2]
+    if per_draw == 2:
+        return rounds[:, 1::2] << WORD_BITS | rounds[:, ::2]
+    if words_per_draw(design.scheme.draw_bits(job.level)) == 2:
+        return rounds << WORD_BITS | _rounds(design, job, MAX_NOISES + noise, count)
+    return rounds << WORD_BITS
 
 
 def _put_points(sobol: Sobol, job: Job, noise: int, rounds: np.ndarray, starts: np.ndarray) -> None:

@@ -44,8 +44,10 @@ __attribute__((noinline)) static void next_round(Generator *restrict generator, 
     memcpy(generator->z, z, sizeof z);
 }
 
+/* A lean core leaves the low word of a long draw at zero, and floating point takes a fresh one. */
 INLINE void next_draw(Work *work, int generator, Draw *draw, int long_draws) {
-    if (long_draws) next_round(&work->generators[generator], draw->low, work->blocks);
+    if (long_draws && !(LEAN && FIXED))
+        next_round(&work->generators[LEAN * MAX_NOISES + generator], draw->low, work->blocks);
     next_round(&work->generators[generator], draw->high, work->blocks);
 }
 

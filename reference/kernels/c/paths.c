@@ -93,7 +93,7 @@ int run(const Job *job, const Coefficients *fine_in, const Coefficients *coarse_
 
     for (uint64_t done = 0; done < job->count; done += WIDTH * block_samples) {
         for (int which = 0; which < NOISES; which++)
-            for (int fresh = 0; fresh <= TRUE_NORMALS; fresh++)
+            for (int fresh = 0; fresh <= (TRUE_NORMALS || (LEAN && job->long_draws)); fresh++)
                 seed(&work->generators[fresh * MAX_NOISES + which], job->key[fresh * MAX_NOISES + which],
                      job->first_block + done / block_samples);
         const int32_t here = MIN(job->count - done, WIDTH * block_samples);

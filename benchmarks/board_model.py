@@ -11,9 +11,9 @@ import math
 import sys
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from unittest.mock import patch
 
@@ -27,6 +27,7 @@ from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.sums import Sums
 from bitsde.compiler.noise.bit_layout import draws_per_path
 from bitsde.hw.core.arrangement import cluster_sizes, idle_lane_bits
+from bitsde.hw.lane.folded_tables import folded_tables
 from bitsde.link.bulk import Bulk
 from bitsde.reference.kernels.samplers import Twin
 from bitsde.reference.mlmc.hierarchy import Task
@@ -45,7 +46,7 @@ RUNS = [
     (bitsde.estimate, "lookback", AUTO, 4, 112.5e6, (0.002, 0.001, 0.0004)),
     (bitsde.estimate, "gbm-max", AUTO, 4, 112.5e6, (2e-5, 1e-5, 4e-6)),
     (bitsde.estimate, "gbm-max", {"scheme": 1, **WIDTHS}, 48, 128.125e6, (1e-3, 3e-4, 1e-4)),
-    (SWEEP, "heston", WIDTHS, 10, 110e6, (0.2,)),
+    (SWEEP, "heston", WIDTHS, 10, 110e6, (0.04,)),
 ]
 CHECKS = [
     ("lookback", {"auto": True, "lanes": 8}, 2e-3, 5),
@@ -72,17 +73,30 @@ def clocks_of(design: Design, job: Job, lanes: int) -> float:
 
 @dataclass
 class Ledger:
-    """Stands in for the runner of the jobs, and for the link."""
+    """Stands in for the runner of the jobs, and for the link. It keeps two modelled clocks: the
+    host's, and the time at which the board will have done all that it was given."""
 
     lanes: int
     clock_hz: float
     exchanges: int = OPENING_EXCHANGES
     link: float = OPENING_EXCHANGES * LATENCY
     core: float = 0.0
-    sampling: float = 0.0  # the twin's measured time for all rounds
+    host: float = OPENING_EXCHANGES * LATENCY
+    board_done: float = 0.0
+    estimator: float = 0.0  # these three are measured
     cpu_share: float = 0.0
-    counting: float = 0.0  # the time of the driver and of the model, which a run on the twin lacks
-    rounds: list[float] = field(default_factory=list)  # the board's modelled time for each
+    twin: float = 0.0  # on the core's jobs
+    _last_look: float = field(default_factory=time.process_time)
+    _folded: object = None  # the coefficients that the core's tables hold
+
+    def lap(self) -> float:
+        before, self._last_look = self._last_look, time.process_time()
+        return self._last_look - before
+
+    def count_the_estimator(self) -> None:
+        seconds = self.lap()
+        self.estimator += seconds
+        self.host += seconds
 
     def attempt(self, accesses: bytes, reply_bytes: int, wait: float) -> tuple[bool, bytes]:
         self.exchanges += 1
@@ -92,23 +106,34 @@ class Ledger:
     def renew(self) -> None:
         pass
 
-    def run(self, tasks: list[Task]) -> list[Sums]:
+    def run(self, tasks: list[Task]) -> Iterator[Sums]:
         """The CPU takes its share of a round while the board takes the rest."""
-        began, before, on_cpu, results = time.process_time(), self.link + self.core, 0.0, []
-        for sampler, job in tasks:
-            job_began = time.process_time()
-            results.append(sampler(job))
-            on_cpu += (time.process_time() - job_began) * (not isinstance(sampler, Twin))
-        self.sampling += time.process_time() - began
-        counting_began = time.process_time()
+        self.count_the_estimator()
         jobs = [(each.design, job) for each, job in tasks if isinstance(each, Twin)]
+        before, results = self.link + self.core, []
         self._queue(jobs)
-        driving = time.process_time() - counting_began
-        self.core += sum(clocks_of(*each, self.lanes) for each in jobs) / self.clock_hz
-        self.counting += time.process_time() - counting_began
-        self.cpu_share += on_cpu
-        self.rounds.append(max(on_cpu + driving, self.link + self.core - before))
-        return results
+        self.host += self.lap()  # a run on the twin has no driver
+        self.core += sum(self._clocks(*each) for each in jobs) / self.clock_hz
+        self.board_done = max(self.board_done, self.host) + self.link + self.core - before
+        self.lap()
+        for sampler, job in tasks:
+            results.append(sampler(job))
+            if isinstance(sampler, Twin):
+                self.twin += self.lap()
+            else:
+                self.cpu_share += (seconds := self.lap())
+                self.host += seconds
+        return self._awaited(results, self.board_done)
+
+    def _awaited(self, results: list[Sums], done: float) -> Iterator[Sums]:
+        self.count_the_estimator()
+        self.host = max(self.host, done)
+        yield from results
+
+    def _clocks(self, design: Design, job: Job) -> float:
+        before, self._folded = self._folded, design.coefficients(job.level)
+        refills = self._folded != before and has_tables(design, self.lanes)
+        return clocks_of(design, job, self.lanes) + refills * 2**design.options.bits
 
     def _queue(self, jobs: list[tuple[Design, Job]]) -> None:
         designs = {id(design): design for design, _ in jobs}
@@ -122,14 +147,18 @@ class Ledger:
             jobs = jobs[len(batch.jobs) :]
 
 
+def has_tables(design: Design, lanes: int) -> bool:
+    return bool(folded_tables(replace(design, options=replace(design.options, lanes=lanes))))
+
+
 def modelled(run: Callable[[], object], lanes: int, clock_hz: float) -> list[float]:
-    ledger, began = Ledger(lanes, clock_hz), time.process_time()
+    ledger = Ledger(lanes, clock_hz)
     with patch("bitsde.sampling.backends.open_runner", lambda *_: nullcontext(ledger.run)):
         run()
-    twin = time.process_time() - began - ledger.counting
-    board = twin - ledger.sampling + sum(ledger.rounds) + OPENING_EXCHANGES * LATENCY
-    parts = [ledger.core, ledger.link, ledger.cpu_share, twin - ledger.sampling]
-    return [ledger.exchanges, *parts, board, twin, twin / board]
+    ledger.count_the_estimator()
+    twin = ledger.estimator + ledger.cpu_share + ledger.twin
+    parts = [ledger.core, ledger.link, ledger.cpu_share, ledger.estimator]
+    return [ledger.exchanges, *parts, ledger.host, twin, twin / ledger.host]
 
 
 def check_against_the_rtl() -> None:

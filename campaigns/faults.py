@@ -48,7 +48,13 @@ FAULTS = [
         "    answers = []\n    if len(entries) == 512:\n        entries[9] += 1\n",
         "",
     ),
-    ("a latency off by one", "lane/lane_pair.py", "at.increments)", "at.noise)", ""),
+    (
+        "a latency off by one",
+        "lane/lane_pair.py",
+        "first, self.at.increments)",
+        "first, self.at.noise)",
+        "",
+    ),
     (
         "the coarse path keeps the low bits",
         "noise/tree_walk.py",
@@ -92,6 +98,27 @@ FAULTS = [
         "tag, block)",
         "tag)",
         "--lanes 2 --levels 12:12 --samples 7",
+    ),
+    (
+        "a shared generator that loses one lane's seed",
+        "noise/lfsr.py",
+        "self.advance | self.park",
+        "self.advance",
+        "--lanes 2 --precision auto",
+    ),
+    (
+        "a job that starts before its tables are full",
+        "lane/folded_tables.py",
+        "~filling & ~entry.write",
+        "1",
+        "--lanes 4 --precision auto --scheme 1",
+    ),
+    (
+        "tables that keep the last job's coefficients",
+        "lane/folded_tables.py",
+        "m.If(changed)",
+        "m.If(changed & filling)",
+        "--lanes 4 --precision auto --scheme 1",
     ),
 ]
 

@@ -19,7 +19,13 @@ from bitsde.compiler.fixed.widths import needed_fraction_bits
 from bitsde.compiler.integer.fixed_point import Fixed, quantise
 from bitsde.compiler.integer.program import port
 from bitsde.compiler.integer.timing import schedule_loop
-from bitsde.compiler.noise.bit_layout import Blocks, batches_per_block, blocks_of, words_per_draw
+from bitsde.compiler.noise.bit_layout import (
+    CLUSTER_LANES,
+    Blocks,
+    batches_per_block,
+    blocks_of,
+    words_per_draw,
+)
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import Scheme2
 from bitsde.compiler.noise.sobol import Sobol
@@ -30,7 +36,6 @@ from bitsde.compiler.rewrites.pipeline import Passes, recurrence_of
 from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence
 from bitsde.compiler.symbolic.graph import Node, evaluate
 
-from .dag import ordered
 from .options import Options
 from .problem import Problem, check_values
 
@@ -48,6 +53,7 @@ class Design:
     """
 
     problem: Problem
+    nominal: Problem  # with the values that it was compiled for
     options: Options
     recurrence: Recurrence
     scheme: Scheme1 | Scheme2
@@ -108,6 +114,11 @@ class Design:
     def block_samples(self, level: int) -> int:
         return self.slots * batches_per_block(level)
 
+    @property
+    def batch(self) -> int:
+        """In the dense layout, the samples that a cluster's lanes have in flight together."""
+        return CLUSTER_LANES * self.slots if self.options.is_dense else 1
+
     def blocks(self, level: int, count: int) -> list[Blocks]:
         return blocks_of(level, count, self.slots, dense=self.options.is_dense)
 
@@ -128,8 +139,13 @@ class Design:
 
     def coefficients(self, level: int, *, coarse: bool = False) -> dict[str, int]:
         """The coefficient registers of the fine or the coarse datapath."""
-        nodes = ordered(each.node for each in self.datapath.coefficients)
-        values, registers = evaluate(nodes, self.uniform_inputs(level, coarse=coarse)), {}
+        known = vars(self).setdefault("_known", {})  # a level has many jobs
+        if (level, coarse) not in known:
+            known[level, coarse] = self._registers(self.uniform_inputs(level, coarse=coarse))
+        return known[level, coarse]
+
+    def _registers(self, inputs: Mapping[str, float]) -> dict[str, int]:
+        values, registers = evaluate(self.datapath.uniform_nodes, inputs), {}
         for each in self.datapath.coefficients:
             value, room = float(values[each.node]), each.value.raw
             raw = quantise(value, each.value.fraction_bits) if math.isfinite(value) else None
@@ -208,17 +224,9 @@ def _nominal(problem: Problem, options: Options) -> Problem:
     with suppress(InputError):  # one value may have moved its range, and the others not
         if time_grid(nominal).serves(problem.values):
             recurrence, ranges = _piloted(nominal, options.passes, options.max_level)
-            if all(ranges.covers(node, problem.values) for node in _coefficients(recurrence)):
+            if ranges.covers(recurrence.coefficients, problem.values):
                 return nominal
     return replace(problem, parameters=tuple(replace(p, nominal=p.value) for p in parameters))
-
-
-def _coefficients(recurrence: Recurrence) -> set[Node]:
-    """The uniform nodes that the paths read."""
-    nodes = [*recurrence.step_nodes, *ordered([recurrence.payoff])]
-    read = {arg for node in nodes if not node.uniform for arg in node.args}
-    read |= {recurrence.payoff, *(each.initial for each in recurrence.variables)}
-    return {node for node in read if node.uniform}
 
 
 @lru_cache(maxsize=64)
@@ -250,7 +258,7 @@ def _compile(problem: Problem, options: Options) -> Design:
         datapath = with_paired_steps(datapath) if options.refine == 4 else datapath
         core, slots = datapath, schedule_loop(options.as_built(datapath.step), LEAST_SLOTS)[1]
     found = ranges.first_level, ranges.touching_roots, ranges.runaway_limits
-    return Design(problem, options, recurrence, scheme, core, slots, *found)
+    return Design(problem, problem, options, recurrence, scheme, core, slots, *found)
 
 
 def _scheme(options: Options, formats: Formats) -> Scheme1 | Scheme2:

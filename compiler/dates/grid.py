@@ -10,7 +10,7 @@ segment then give the length of a step, and tell whether it ends on a date.
 
 import heapq
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -53,9 +53,9 @@ class Grid:
     level: int
     weight: Node
     root_weight: Node
-    places: Mapping[Node, int]
-    during: Mapping[Node, Node]
-    on_points: Mapping[Node, Node]
+    places: Mapping[Node, int] = field(hash=False)
+    during: Mapping[Node, Node] = field(hash=False)
+    on_points: Mapping[Node, Node] = field(hash=False)
     conditions: tuple[Node, ...]
 
     def serves(self, values: Mapping[str, float]) -> bool:

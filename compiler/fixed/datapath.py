@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
+from bitsde.compiler.dag import ordered
 from bitsde.compiler.integer.fixed_point import Fixed
 from bitsde.compiler.integer.program import Program
 from bitsde.compiler.symbolic.graph import Node
@@ -36,6 +38,11 @@ class Datapath:
     coefficients: tuple[Coefficient, ...]
     faults: tuple[str, ...]
     signals: dict[Node, Fixed]  # for reports
+
+    @cached_property
+    def uniform_nodes(self) -> list[Node]:
+        """All that it takes to work out the coefficients, in order."""
+        return ordered(each.node for each in self.coefficients)
 
 
 def fault_names(faults: Sequence[str], mask: int) -> frozenset[str]:

@@ -57,7 +57,6 @@ class RegisterMap(Mapping[str, Register]):
     def __init__(self, design: Design) -> None:
         self.design = design
         self._registers: dict[str, Register] = {}
-        self._coefficients: dict[int, dict[str, int]] = {}  # by level, for its many jobs
         self._next = 0
         self.memories: dict[range, bool] = {}  # the addresses of each, and whether it is writable
         self.queue_words = 0
@@ -140,15 +139,10 @@ class RegisterMap(Mapping[str, Register]):
             "seed": job.seed,
             "stream": job.term << STREAM_BITS | job.stream,
         }
-        if job.level not in self._coefficients:
-            self._coefficients[job.level] = {
-                f"{path}_{name}": value
-                for path in ("fine", "coarse")
-                for name, value in self.design.coefficients(
-                    job.level, coarse=path != "fine"
-                ).items()
-            }
-        return values | self._coefficients[job.level]
+        for path in ("fine", "coarse"):
+            coefficients = self.design.coefficients(job.level, coarse=path == "coarse")
+            values |= {f"{path}_{name}": value for name, value in coefficients.items()}
+        return values
 
     def job_words(self, job: Job) -> dict[int, int]:
         """The same as words, by address."""

@@ -3,6 +3,7 @@
 A sampler is any function from a `Job` to its `Sums`. Every back end is one.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -27,8 +28,9 @@ class Moments:
     @classmethod
     def of_integers(cls, count: int, total: int, squares: int, fraction_bits: int) -> "Moments":
         """From a core's sums of fixed-point samples, whose unit is 2^−fraction_bits."""
-        unit = Fraction(2) ** -fraction_bits
-        return cls((Fraction(count), total * unit, squares * unit**2))
+        up, down = max(-fraction_bits, 0), max(fraction_bits, 0)
+        powers = enumerate((count, total, squares))
+        return cls(tuple(Fraction(each << n * up, 1 << n * down) for n, each in powers))
 
     @classmethod
     def of_values(cls, values: np.ndarray) -> "Moments":
@@ -54,6 +56,8 @@ class Moments:
     def __add__(self, other: "Moments") -> "Moments":
         if other is _NO_SAMPLES:  # most sums have such a part, and fractions are slow
             return self
+        if self is _NO_SAMPLES:
+            return other
         return Moments(tuple(a + b for a, b in zip(self.powers, other.powers, strict=False)))
 
     @cached_property
@@ -81,22 +85,22 @@ class Moments:
         """The kurtosis (3 for a normal), or 0 if all samples are equal or Σ x⁴ is unknown."""
         if len(self.powers) < 5 or not self.variance:
             return 0.0
-        return float(self.count * self._central(4) / self._central(2) ** 2)
-
-    def _central(self, power: int) -> Fraction:
-        about_mean = _shifted(self.powers[: power + 1], -self.powers[1] / self.count)
-        return max(about_mean[power], Fraction(0))
+        count, _, second, _, fourth = _shifted(self.powers, -self.powers[1] / self.count)
+        return float(count * max(fourth, Fraction(0)) / second**2)
 
 
 _NO_SAMPLES = Moments()
 
 
 def _shifted(powers: Sequence[Fraction], by: Fraction) -> tuple[Fraction, ...]:
-    """The power sums of x + `by`. Each pass adds a row of Pascal's triangle."""
-    sums = list(powers)
+    """The power sums of x + `by`. Each pass adds a row of Pascal's triangle. The passes work on
+    whole numerators, as fractions would be reduced after every operation."""
+    common = math.lcm(*(each.denominator for each in powers))
+    scales = [common * by.denominator**n for n in range(len(powers))]
+    sums = [x.numerator * (scale // x.denominator) for x, scale in zip(powers, scales, strict=True)]
     for row in range(1, len(sums)):
-        sums[row:] = [higher + by * lower for lower, higher in pairwise(sums[row - 1 :])]
-    return tuple(sums)
+        sums[row:] = [higher + by.numerator * lower for lower, higher in pairwise(sums[row - 1 :])]
+    return tuple(map(Fraction, sums, scales))
 
 
 @dataclass(frozen=True)

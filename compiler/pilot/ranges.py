@@ -1,15 +1,16 @@
 """How large every node gets, by the pilot runs on the stable levels."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.problem import Problem
-from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence
-from bitsde.compiler.symbolic.graph import Node, evaluate, value_of
+from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, PathValues, Recurrence
+from bitsde.compiler.symbolic.graph import ZERO, Node, evaluate, value_of
 
 from .level_run import PUSH, Pilot, parameter_values, pilot_nodes, run_pilot
 from .roots import FLOAT_ROUND_OFF, cancelling_terms
@@ -61,16 +62,26 @@ class Ranges:
 
     def bounds(self, uniform: Node) -> tuple[float, float]:
         """The least and greatest value of a uniform node."""
-        values = np.atleast_1d(value_of(uniform, self.uniform_inputs))
-        values = values[np.isfinite(values)]
-        return (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
+        if uniform not in self._bounds:
+            values = np.atleast_1d(value_of(uniform, self.uniform_inputs))
+            finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+            self._bounds[uniform] = float(finite.min()), float(finite.max())
+        return self._bounds[uniform]
 
-    def covers(self, uniform: Node, parameters: Mapping[str, float]) -> bool:
-        """Whether `uniform` stays within its bounds for these parameter values. The bounds come
+    @cached_property
+    def _bounds(self) -> dict[Node, tuple[float, float]]:
+        return {}
+
+    def covers(self, uniforms: Sequence[Node], parameters: Mapping[str, float]) -> bool:
+        """Whether `uniforms` stay within their bounds for these parameter values. The bounds come
         from samples, which miss the one value that makes `p == 1` true."""
-        low, high = (end * COEFFICIENT_SLACK for end in self.bounds(uniform))
-        values = value_of(uniform, self.uniform_inputs | {**parameters})
-        return not np.any((values < min(low, 0)) | (values > max(high, 0)))
+        values = evaluate(ordered(uniforms), self.uniform_inputs | {**parameters})
+
+        def leaves(node: Node) -> bool:
+            low, high = (end * COEFFICIENT_SLACK for end in self.bounds(node))
+            return bool(np.any((values[node] < min(low, 0)) | (values[node] > max(high, 0))))
+
+        return not any(map(leaves, uniforms))
 
 
 def find_ranges(problem: Problem, recurrence: Recurrence, *, max_level: int) -> Ranges:
@@ -108,9 +119,16 @@ def payoff_spread(
 ) -> float:
     """How far apart the functional can be on two paths, rare ones included."""
     level = max(min(first_level, LAST_FIRST_LEVEL), least_pilot_level(recurrence))
-    pilot = run_pilot(recurrence, values, level, np.random.default_rng(0), push)
-    payoffs = pilot.payoffs[~pilot.thrown]
-    return float(np.ptp(payoffs[np.abs(payoffs) < BOUNDLESS].tolist() or [0]))
+    pilot = _pushed_paths(recurrence, recurrence.path_values(values), level, push)
+    payoffs = value_of(recurrence.payoff, {**values, **pilot.last_inputs})
+    counted = ~pilot.thrown & (np.abs(payoffs) < BOUNDLESS)
+    return float(np.ptp(np.broadcast_to(payoffs, counted.shape)[counted])) if counted.any() else 0.0
+
+
+@lru_cache(maxsize=16)
+def _pushed_paths(recurrence: Recurrence, values: PathValues, level: int, push: float) -> Pilot:
+    paths_alone = replace(recurrence, payoff=ZERO)
+    return run_pilot(paths_alone, dict(values), level, np.random.default_rng(0), push)
 
 
 def _extents(recurrence: Recurrence, pilots: list[Pilot]) -> dict[Node, Extent]:

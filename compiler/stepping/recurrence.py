@@ -1,6 +1,6 @@
 """The recurrence: one time step and the functional, in the form that every evaluator runs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,6 +18,8 @@ NOISE_WEIGHT = parameter("the noise weight")
 # A step reads each Brownian motion at its own index, and may read two more views of it at these
 # offsets. `early_noise` and `swapped_noise` say what they are.
 EARLY, SWAPPED = MAX_NOISES, 2 * MAX_NOISES
+
+PathValues = tuple[tuple[str, float], ...]
 
 
 def noise_name(index: int) -> str:
@@ -73,6 +75,25 @@ class Recurrence:
     @cached_property
     def step_nodes(self) -> list[Node]:
         return ordered(each.update for each in self.variables)
+
+    @cached_property
+    def coefficients(self) -> list[Node]:
+        """The uniform nodes that the paths and the functional read."""
+        nodes = [*self.step_nodes, *ordered([self.payoff])]
+        read = [arg for node in nodes if not node.uniform for arg in node.args]
+        read += [self.payoff, *(each.initial for each in self.variables)]
+        return [node for node in dict.fromkeys(read) if node.uniform]
+
+    @cached_property
+    def _path_parameters(self) -> set[str]:
+        nodes = [*self.step_nodes, *ordered(each.initial for each in self.variables)]
+        return {node.data for node in nodes if node.op == "parameter"}
+
+    def path_values(self, values: Mapping[str, float]) -> PathValues:
+        """Those of the parameters' `values` on which a path depends. The functional may read more,
+        such as a strike. Pilot paths are kept under this key, so the points of a sweep share them.
+        """
+        return tuple(each for each in values.items() if each[0] in self._path_parameters)
 
     @cached_property
     def noise_inputs(self) -> list[int]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -188,7 +189,12 @@ def evaluate(
 
 
 def value_of(node: Node, inputs: Mapping[str, Any]) -> Any:
-    return evaluate(ordered([node]), inputs)[node]
+    return evaluate(_under(node), inputs)[node]
+
+
+@lru_cache(maxsize=1024)
+def _under(node: Node) -> list[Node]:
+    return ordered([node])
 
 
 def enclosure(root: Node, inputs: Mapping[str, Interval]) -> Interval:

@@ -14,7 +14,7 @@ from bitsde.compiler.interface.link_format import DEFAULT_BAUD
 from bitsde.compiler.interface.registers import RegisterMap
 from bitsde.compiler.interface.sums import Sums
 from bitsde.options import Progress
-from bitsde.reference.mlmc.hierarchy import Runner, Task
+from bitsde.reference.mlmc.hierarchy import Runner, Task, begun
 
 from .device import Device, Order, Stopped
 from .matching import Wanted
@@ -85,6 +85,7 @@ class Pool:
     def beside(self, on_cpu: Runner, progress: Progress) -> Runner:
         """A runner that gives the pool's tasks to the devices, and all others to `on_cpu`."""
 
+        @begun
         def run(tasks: list[Task]) -> Iterator[Sums]:
             # A `partial` of the pool adds the registers for other values of the parameters.
             ours = {
@@ -94,7 +95,9 @@ class Pool:
             }
             for share in _shares(list(ours.values()), len(self._devices) - len(self.failures)):
                 self._threads.submit(self._run, share)
-            others = iter(list(on_cpu([task for n, task in enumerate(tasks) if n not in ours])))
+            on_their_way = on_cpu([task for n, task in enumerate(tasks) if n not in ours])
+            yield Sums()
+            others = iter(list(on_their_way))
             done, total = 0, sum(job.steps for (job, _), _ in ours.values())
             for number, (_, job) in enumerate(tasks):
                 if number in ours:

@@ -116,8 +116,7 @@ class Backend:
     def with_design(self, design: Design) -> "Backend":
         """The same open back end for other values of the parameters, which its core must hold."""
         design = replace(design, options=replace(design.options, lanes=self.design.options.lanes))
-        on_cpu = replace(self.on_cpu, design=design)
-        reference = replace(self.reference, design=design)
+        on_cpu, reference = self.on_cpu.with_design(design), self.reference.with_design(design)
         core: Callable[..., Sums] = self.sampler
         sampler: Sampler = on_cpu
         if self.name in CLOCKED:
@@ -136,7 +135,8 @@ class Backend:
     def level(self, level: int, coupled: bool) -> Level:
         if not self.runs(level):
             return Level(self.tally(self.reference, level, coupled=coupled, weight=_FLOAT_WEIGHT))
-        main, sobol = self.tally(self.sampler, level, coupled=coupled), self.design.sobol
+        main = self.tally(self.sampler, level, coupled=coupled, batch=self.design.batch)
+        sobol = self.design.sobol
         if sobol and main_term(self.design.sobol, level) == Term.SOBOL:
             # True normals have more bits than the digits.
             points = None if self.on_cpu == self.reference else sobol.enumerating_points(level)

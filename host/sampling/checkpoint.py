@@ -36,7 +36,7 @@ from .stored_runs import (
 )
 
 FORMAT, VERSION = "bitsde checkpoint", 1
-_RULES = 2  # goes up whenever the estimator would ask for other jobs than before
+_RULES = 3  # goes up whenever the estimator would ask for other jobs than before
 _SECONDS_BETWEEN_SAVES = 1
 
 

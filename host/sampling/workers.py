@@ -13,7 +13,7 @@ from bitsde.base.option_kinds import Option, PythonObject, Whole
 from bitsde.base.option_names import named
 from bitsde.compiler.interface.sums import Sums
 from bitsde.options import Progress
-from bitsde.reference.mlmc.hierarchy import Runner, Task
+from bitsde.reference.mlmc.hierarchy import Runner, Task, begun
 
 MAX_WORKERS = 1024
 _CONNECT_SECONDS = 10
@@ -64,11 +64,13 @@ def usable_cores() -> int:
 def open_runner(options: WorkerOptions, progress: Progress) -> Iterator[Runner]:
     with _open_executor(options) as executor:
 
+        @begun
         def run(tasks: list[Task]) -> Iterator[Sums]:
             futures = [executor.submit(sampler, job) for sampler, job in tasks]
             done, total = 0, sum(job.steps for _, job in tasks)
             activity = f"sampling up to level {max((job.level for _, job in tasks), default=0)}"
             try:
+                yield Sums()
                 for future, (_, job) in zip(futures, tasks, strict=True):
                     progress(activity, done, total)
                     yield future.result()

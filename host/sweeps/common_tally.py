@@ -1,7 +1,8 @@
 """A term whose n-th sample has the same random bits at every point of a sweep.
 
 A job always starts at the beginning of its stream. So the samples are cut into jobs at fixed
-places, and a term takes whole jobs. That rounds its count up by an eighth on average.
+places, and a term takes whole jobs. That rounds a large count up by an eighth on average. Small
+counts grow faster, as a job costs the link and the host as much as many steps do.
 """
 
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from bitsde.compiler.interface.jobs import Job
 from bitsde.reference.mlmc.hierarchy import Tally
 
 _LEAST_STEPS, _LEAST_SAMPLES = 2**13, 16
+_SHORT_JOB_STEPS = 2**19
 _MOST_JOBS = 2**16
 _GROWTH = 4  # a job adds one part in so many to the samples before it
 
@@ -28,5 +30,7 @@ class CommonTally(Tally):
     def _sizes(self, more: int) -> Iterator[int]:
         taken, least = self.moments.count, max(_LEAST_STEPS >> self.level, _LEAST_SAMPLES)
         while taken < self.moments.count + more:
-            yield (size := min(max(taken // _GROWTH, least), self.largest_job))
+            short = min(3 * taken, int(_SHORT_JOB_STEPS / self.cost)) if taken > least else 0
+            size = max(taken // _GROWTH, short, least)
+            yield (size := min(size + -size % self.batch if taken else size, self.largest_job))
             taken += size

@@ -5,6 +5,7 @@ which stands still inside that call until the others have asked for their sample
 thread runs at a time, so nothing that the estimates share needs a lock.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from queue import SimpleQueue
@@ -19,8 +20,12 @@ from bitsde.reference.mlmc.hierarchy import Runner, Task
 Result = TypeVar("Result")
 Record = Callable[[Job, Sums], None]  # is told each result as soon as it is there
 Batching = Callable[[Runner, Record], Runner]  # makes a runner wait for the common round
+Answer = list[Sums] | InputError | None
 
-SIDE_BY_SIDE = 64
+SIDE_BY_SIDE = 64  # in each group
+# An estimate's first rounds are work for the host, and its last for the back end. So a group should
+# hold estimates of all ages.
+_STARTS_AT_ONCE = 12
 
 
 class _Request(NamedTuple):
@@ -34,21 +39,22 @@ class _Abandoned(BaseException):
 
 
 class _Turns(Generic[Result]):
-    """One estimate. It has either `asked` a runner for tasks, or ended with its `result`."""
+    """One estimate. It has either asked a runner for tasks, or ended with its `result`."""
 
     result: Result
 
     def __init__(self, estimate: Callable[[Batching], Result]) -> None:
-        self.asked: _Request | None = None
+        self._asked: _Request | None = None
         self._answers, self._pauses = SimpleQueue[Any](), SimpleQueue[BaseException | None]()
         Thread(target=self._run, args=[estimate], daemon=True).start()
 
-    def resume(self, answer: list[Sums] | Exception | None) -> None:
-        """Let the estimate work until it asks again or ends."""
-        self.asked = None
+    def resume(self, answer: Answer) -> _Request | None:
+        """Let the estimate work until it ends or asks again, and return what it asks."""
+        self._asked = None
         self._answers.put(answer)
         if error := self._pauses.get():
             raise error
+        return self._asked
 
     def abandon(self) -> None:
         self._answers.put(_Abandoned())
@@ -63,7 +69,7 @@ class _Turns(Generic[Result]):
 
     def _batching(self, runner: Runner, record: Record) -> Runner:
         def ask(tasks: list[Task]) -> list[Sums]:
-            self.asked = _Request(runner, tasks, record)
+            self._asked = _Request(runner, tasks, record)
             self._pauses.put(None)
             return self._answer()
 
@@ -76,44 +82,52 @@ class _Turns(Generic[Result]):
 
 
 def side_by_side(estimates: Iterable[Callable[[Batching], Result]]) -> Iterator[Result]:
-    """Yield the estimates' results as they end."""
-    waiting = iter(estimates)
-    answers: dict[_Turns[Result], Any] = {}
+    """Yield the estimates' results as they end. They form two groups, so that the back end works
+    for one while the other plans its next round."""
+    waiting, alive = iter(estimates), set[_Turns[Result]]()
+    groups = deque[list[_Round[Result]]]([[], []])
     try:
         while True:
-            answers |= dict.fromkeys(map(_Turns, islice(waiting, SIDE_BY_SIDE - len(answers))))
-            if not answers:
+            answers = {turns: sums for each in groups.popleft() for turns, sums in each.answers()}
+            room = min(_STARTS_AT_ONCE, SIDE_BY_SIDE - len(answers))
+            answers |= dict.fromkeys(map(_Turns, islice(waiting, room)))
+            alive.update(answers)
+            if not alive:
                 return
-            for each in list(answers):
-                each.resume(answers[each])
-                if not each.asked:
-                    del answers[each]
+            asked: dict[Runner, dict[_Turns[Result], _Request]] = {}
+            for each, answer in answers.items():
+                if request := each.resume(answer):
+                    asked.setdefault(request.runner, {})[each] = request
+                else:
+                    alive.remove(each)
                     yield each.result
-            answers = _round({each: each.asked for each in answers if each.asked})
+            groups.append([_Round(*each) for each in asked.items()])
     finally:
-        for each in answers:
+        for each in alive:
             each.abandon()
 
 
-def _round(asked: dict[_Turns[Result], _Request]) -> dict[_Turns[Result], Any]:
-    """The answer to each request. Those to one runner are one batch."""
-    answers: dict[_Turns[Result], Any] = {}
-    for runner in dict.fromkeys(request.runner for request in asked.values()):
-        own = [each for each, request in asked.items() if request.runner is runner]
-        answers |= zip(own, _answers(runner, [asked[each] for each in own]), strict=True)
-    return answers
+class _Round(Generic[Result]):
+    """Gives the tasks of all `requests` to one runner. They go level by level, as a core then needs
+    few new coefficients."""
 
+    def __init__(self, runner: Runner, requests: dict[_Turns[Result], _Request]) -> None:
+        self._runner, self._requests = runner, requests
+        places = [(own, n) for own, each in requests.items() for n in range(len(each.tasks))]
+        self._places = sorted(places, key=lambda place: self._task(*place)[1].level)
+        self._results = runner([self._task(*place) for place in self._places])
 
-def _answers(runner: Runner, requests: list[_Request]) -> list[list[Sums] | InputError]:
-    def answer(request: _Request) -> Iterator[Sums]:
-        for (_, job), sums in zip(request.tasks, results, strict=False):
-            request.record(job, sums)
-            yield sums
+    def _task(self, own: _Turns[Result], number: int) -> Task:
+        return self._requests[own].tasks[number]
 
-    try:
-        results = iter(runner([task for each in requests for task in each.tasks]))
-        return [list(answer(each)) for each in requests]
-    except InputError as error:  # the core cannot hold some point, which must not stop the rest
-        if len(requests) == 1:
-            return [error]
-        return [_answers(runner, [each])[0] for each in requests]
+    def answers(self) -> list[tuple[_Turns[Result], Answer]]:
+        requests, found = self._requests.items(), {}
+        try:
+            for (own, number), sums in zip(self._places, self._results, strict=True):
+                self._requests[own].record(self._task(own, number)[1], sums)
+                found[own, number] = sums
+        except InputError as error:  # the core cannot hold some point, which must not stop the rest
+            if len(requests) == 1:
+                return [(own, error) for own, _ in requests]
+            return [_Round(self._runner, {own: each}).answers()[0] for own, each in requests]
+        return [(own, [found[own, n] for n in range(len(each.tasks))]) for own, each in requests]

@@ -69,12 +69,12 @@ class FloatSource:
             **polynomials(),
         }
         self.text = assemble(design, defines, states, "\n".join(parts))
+        self._nodes = ordered(self.uniforms)
 
-    def coefficients(self, level: int) -> list[np.ndarray]:
-        """Of the fine and of the coarse path."""
-        nodes = ordered(self.uniforms)
-        inputs = (self.design.uniform_inputs(level, coarse=path) for path in (False, True))
-        paths = (evaluate(nodes, each) for each in inputs)
+    def coefficients(self, design: Design, level: int) -> list[np.ndarray]:
+        """Of the fine and of the coarse path, with the parameters' values in `design`."""
+        inputs = (design.uniform_inputs(level, coarse=path) for path in (False, True))
+        paths = (evaluate(self._nodes, each) for each in inputs)
         return [np.array([values[node] for node in self.uniforms], dtype=float) for values in paths]
 
     def _uniform(self, node: Node) -> str:

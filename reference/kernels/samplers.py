@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -19,8 +19,13 @@ from .runtime import Part, run_kernel
 from .twin_source import twin_source
 
 
+@dataclass(frozen=True)
 class _OnCpu(ABC):
     design: Design
+
+    @cached_property
+    @abstractmethod
+    def _source(self) -> Any: ...
 
     @abstractmethod
     def paths(self, job: Job) -> Iterator[tuple[np.ndarray, np.ndarray, Sums]]:
@@ -39,6 +44,13 @@ class _OnCpu(ABC):
         if level not in known:
             known[level] = self._coefficients(level)
         return known[level]
+
+    def with_design(self, design: Design) -> Self:
+        """The sampler for other values of the parameters. One compilation has one kernel."""
+        other = replace(self, design=design)
+        if (design.nominal, design.options) == (self.design.nominal, self.design.options):
+            vars(other)["_source"] = self._source
+        return other
 
     def samples(self, job: Job) -> Iterator[tuple[np.ndarray, Sums]]:
         """Like `paths`, but with the difference of the fine and the coarse values."""
@@ -60,8 +72,6 @@ class _OnCpu(ABC):
 @dataclass(frozen=True)
 class Twin(_OnCpu):
     """The integer model, compiled and vectorised. It returns the core's integers."""
-
-    design: Design
 
     @cached_property
     def _source(self) -> str:
@@ -98,7 +108,6 @@ class Float(_OnCpu):
     With `true_normals`, Scheme 1's q-bit normals are refined to true ones, as in classical MLMC.
     """
 
-    design: Design
     true_normals: bool = False
 
     @cached_property
@@ -106,7 +115,7 @@ class Float(_OnCpu):
         return FloatSource(self.design, true_normals=self.true_normals)
 
     def _coefficients(self, level: int) -> list[np.ndarray]:
-        return self._source.coefficients(level)
+        return self._source.coefficients(self.design, level)
 
     def paths(self, job: Job) -> Iterator[tuple[np.ndarray, np.ndarray, Sums]]:
         self.design.check_grid(job.level, job.has_coarse_path)

@@ -74,7 +74,7 @@ class AdaptiveEstimator(Estimator):
             wanted = self._wanted_samples(target)
             if (steps := steps_of(wanted)) > self.max_steps - self.steps:
                 share = max(0, self.max_steps - self.steps) / steps
-                last = {tally: int(count * share) for tally, count in wanted.items()}
+                last = {t: int(count * share / t.batch) * t.batch for t, count in wanted.items()}
                 self._sample(
                     {t: count for t, count in last.items() if t.samples_for(count) == count}
                 )

@@ -57,7 +57,8 @@ class Bakhvalov:
         """The samples in order, a few rows at a time, with each part's faults."""
         kernel, n = library(self._text).run_rows, side(job.count)
         keys = np.array([job.key(each) for each in range(2**GENERATOR_BITS)], dtype=np.uint32)
-        fine, coarse = (np.append(each, 0) for each in self._source.coefficients(job.level))
+        coefficients = self._source.coefficients(self.design, job.level)
+        fine, coarse = (np.append(each, 0) for each in coefficients)
         columns = -(-n // BLOCKS_AT_ONCE) * BLOCKS_AT_ONCE
         for row in range(0, -(-job.count // max(n, 1)), _ROWS_AT_ONCE):
             outputs = [np.empty((_ROWS_AT_ONCE, columns), kind) for kind in (float, np.int64)]

@@ -8,7 +8,7 @@ Unless the back end is exact, it also has a correction term, which varies little
 samples.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
@@ -26,13 +26,25 @@ def run_in_turn(tasks: list[Task]) -> Iterable[Sums]:
     return (sampler(job) for sampler, job in tasks)
 
 
+def begun(run: Callable[[list[Task]], Iterator[Sums]]) -> Runner:
+    """A runner whose work goes on while the caller does something else. `run` hands the tasks out,
+    yields empty sums to say so, and then yields the results."""
+
+    def runner(tasks: list[Task]) -> Iterator[Sums]:
+        next(results := run(tasks))
+        return results
+
+    return runner
+
+
 @dataclass(eq=False)
 class Tally:
     """One term on one level: its sampler, and the sums of the samples taken so far.
 
     `weight` is the relative cost of a step. It is a constant and not a measured time, so that a
     seed fixes the result. `jobs` counts the streams that are used up. Until a run's last stage, the
-    term takes more samples only once it needs `patience` times those that it has.
+    term takes more samples only once it needs `patience` times those that it has. A `batch` of
+    samples takes no longer than a single one, so every job after the first has whole batches.
     """
 
     sampler: Sampler
@@ -42,6 +54,7 @@ class Tally:
     weight: float = 1.0
     sums: Sums = field(default_factory=Sums)
     jobs: int = 0
+    batch: int = field(default=1, kw_only=True)
     patience: ClassVar[int] = 1
 
     @property
@@ -68,13 +81,14 @@ class Tally:
 
     def samples_for(self, more: int) -> int:
         """How many samples `next_jobs` takes if it is asked for `more`."""
-        return more
+        return more + -more % self.batch if self.jobs else more
 
     def add(self, sums: Sums) -> None:
         self.sums += sums
 
     def next_jobs(self, count: int, seed: int) -> list[Job]:
         """Jobs of nearly equal size for `count` more samples, each with a new stream."""
+        count = self.samples_for(count)
         pieces = -(-count // self.largest_job)
         return self._jobs([(count + piece) // pieces for piece in range(pieces)], seed)
 

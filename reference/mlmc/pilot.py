@@ -14,7 +14,7 @@ from bitsde.compiler.options import Options
 from bitsde.compiler.pilot.ranges import payoff_spread
 from bitsde.compiler.problem import Problem
 from bitsde.compiler.rewrites.pipeline import Passes, recurrence_of
-from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence
+from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, PathValues, Recurrence
 from bitsde.compiler.symbolic.graph import constant, evaluate, substitute, value_of, variable
 from bitsde.reference.kernels.samplers import Float
 
@@ -64,12 +64,12 @@ class Pilot:
 
 
 def run_pilot(design: Design) -> Pilot:
-    return _pilot(design.problem, design.options, design.first_level)
+    return _pilot(design.problem, design.nominal, design.options, design.first_level)
 
 
 @lru_cache(maxsize=64)  # runs that differ in their seed or their ε share it
-def _pilot(problem: Problem, options: Options, first_level: int) -> Pilot:
-    design = replace(compile_design(problem, options), first_level=first_level)
+def _pilot(problem: Problem, nominal: Problem, options: Options, first_level: int) -> Pilot:
+    design = replace(compile_design(nominal, options), problem=problem, first_level=first_level)
     recurrence, scheme = design.recurrence, design.scheme
     level = max(design.first_level, _LEAST_LEVEL)
     random = recurrence.is_random(recurrence.payoff)
@@ -87,7 +87,7 @@ def _pilot(problem: Problem, options: Options, first_level: int) -> Pilot:
         partly_noise_free=not all(map(recurrence.is_random, followed)),
         horizon=problem.horizon,
         bump_level=recurrence.resolving_level,
-        monitoring_bias=_monitoring_bias(problem, design.options.passes, level + 1),
+        monitoring_bias=_monitoring_bias(design, level + 1),
         shifted=design.options.shift,
         start_errors=_start_errors(recurrence, problem.values, level),
         normal_bits=scheme.bits if isinstance(scheme, Scheme1) else None,
@@ -110,10 +110,10 @@ def coarser_steps_are_unstable(design: Design) -> bool:
 
 def _blows_up(design: Design, below_the_first: int, factor: float) -> bool:
     """Whether a level makes some state `factor` times as large as steps eight times shorter do."""
-    recurrence, values = design.recurrence, design.problem.values
+    recurrence, values = design.recurrence, design.recurrence.path_values(design.problem.values)
     level = design.first_level - below_the_first
-    coarse = _walk(recurrence, values, level, _LEAST_PATHS, _STABILITY_STEPS)
-    fine = _walk(recurrence, values, level + 3, _LEAST_PATHS, 8 * _STABILITY_STEPS)
+    coarse = _ends(recurrence, values, level, _LEAST_PATHS, _STABILITY_STEPS)
+    fine = _ends(recurrence, values, level + 3, _LEAST_PATHS, 8 * _STABILITY_STEPS)
     states = (each.name for each in recurrence.variables if each.state)
     return any(_usual_size(coarse[n]) > factor * _usual_size(fine[n]) > 0 for n in states)
 
@@ -129,18 +129,21 @@ def _searched_spread(design: Design, level: int) -> float:
     return float(np.ptp(payoffs[np.isfinite(payoffs)].tolist() or [0]))
 
 
-def _monitoring_bias(problem: Problem, passes: Passes, level: int) -> float:
+def _monitoring_bias(design: Design, level: int) -> float:
     """Run the same paths with and without the shift, whose purpose is to remove this bias."""
-    if passes.bridge:
-        return 0.0
-    plain, shifted = (recurrence_of(problem, replace(passes, shift=each)) for each in (False, True))
-    if plain.variables == shifted.variables:
+    if not (pair := _plain_and_shifted(design.nominal, design.options.passes)):
         return 0.0
     paths = max(_LEAST_PATHS, _STEPS >> level)
-    without, corrected = (
-        _payoffs(each, problem.values, level, paths) for each in (plain, _with_true_start(shifted))
-    )
+    without, corrected = (_payoffs(each, design.problem.values, level, paths) for each in pair)
     return abs(float(_differences(without, corrected).mean())) * 2 ** (level / 2)
+
+
+@lru_cache(maxsize=16)
+def _plain_and_shifted(problem: Problem, passes: Passes) -> tuple[Recurrence, Recurrence] | None:
+    if passes.bridge:
+        return None
+    plain, shifted = (recurrence_of(problem, replace(passes, shift=each)) for each in (False, True))
+    return None if plain.variables == shifted.variables else (plain, _with_true_start(shifted))
 
 
 def _start_errors(recurrence: Recurrence, values: dict[str, float], level: int) -> list[float]:
@@ -154,12 +157,13 @@ def _start_errors(recurrence: Recurrence, values: dict[str, float], level: int) 
     moved = {name: start for name, start in starts.items() if np.ptp(start)}
     if not moved:
         return []
-    payoffs = _payoffs(recurrence, values | moved, level, _START_PATHS)
-    payoffs = np.broadcast_to(payoffs, (len(levels), _START_PATHS))
+    ends = _walk(recurrence, values | moved, level, _START_PATHS, _MOST_STEPS_OF_A_PATH)
+    payoffs = np.broadcast_to(value_of(recurrence.payoff, ends), (len(levels), _START_PATHS))
     changes = np.abs(_differences(payoffs[:-1], payoffs[-1])).mean(axis=1)
     return (changes * np.minimum(1, 2 ** ((level - levels[:-1]) / 2))).tolist()
 
 
+@lru_cache(maxsize=16)
 def _with_true_start(recurrence: Recurrence) -> Recurrence:
     finest = {LEVEL: constant(_NO_SHIFT_LEVEL)}
     variables = (replace(v, initial=substitute(v.initial, finest)) for v in recurrence.variables)
@@ -170,9 +174,14 @@ def _starts(recurrence: Recurrence, inputs: dict[str, Any]) -> dict[str, Any]:
     return {each.name: value_of(each.initial, inputs) for each in recurrence.variables}
 
 
-def _payoffs(recurrence: Recurrence, given: dict[str, Any], level: int, paths: int) -> np.ndarray:
-    ends = _walk(recurrence, given, level, paths, _MOST_STEPS_OF_A_PATH)
-    return np.atleast_1d(value_of(recurrence.payoff, ends))
+def _payoffs(recurrence: Recurrence, values: dict[str, float], level: int, paths: int) -> Any:
+    ends = _ends(recurrence, recurrence.path_values(values), level, paths, _MOST_STEPS_OF_A_PATH)
+    return np.atleast_1d(value_of(recurrence.payoff, values | ends))
+
+
+@lru_cache(maxsize=16)
+def _ends(recurrence: Recurrence, values: PathValues, *size: int) -> dict[str, Any]:
+    return _walk(recurrence, dict(values), *size)
 
 
 def _walk(

@@ -6,11 +6,12 @@ a term needs, and whether ε can be reached at all.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, wraps
 from itertools import pairwise
 from statistics import NormalDist, fmean
+from typing import Any, TypeVar
 
 from bitsde.compiler.interface.jobs import MAX_LEVEL, Term
 
@@ -40,6 +41,23 @@ _MOST_OUTLIER_STEPS = 2**26
 _MOST_TAIL_STEPS = 2**30
 _DEEPEST_TAIL = 12  # levels above the first
 
+Answer = TypeVar("Answer")
+Rule = Callable[[Any, Sequence[Level]], Answer]
+
+
+def _remembered(rule: Rule[Answer]) -> Rule[Answer]:
+    """A round asks a rule many times. Its answer holds until a term gets more samples."""
+
+    @wraps(rule)
+    def remembering(self: Any, levels: Sequence[Level]) -> Answer:
+        known = vars(self).setdefault("_known", {})
+        key = rule, *((each, each.spent) for level in levels for each in level.tallies)
+        if key not in known:
+            known[key] = rule(self, levels)
+        return known[key]
+
+    return remembering
+
 
 @dataclass(frozen=True)
 class Safeguards:
@@ -52,7 +70,7 @@ class Safeguards:
     stride: int
     logarithmic: bool  # whether the means follow the law (84)
 
-    @property
+    @cached_property
     def spread(self) -> float:
         """How far the functional can vary, rare paths included."""
         return self.pilot.spread(PUSH)
@@ -73,6 +91,7 @@ class Safeguards:
         """The number of levels that the pilot knows to miss a part of the problem."""
         return max(self.pilot.bump_level, self._start_level)
 
+    @_remembered
     def _peak(self, levels: Sequence[Level]) -> int:
         """While the steps are too long for the problem, fine and coarse paths agree for the wrong
         reason, and the differences between them grow from level to level. So no level counts
@@ -102,6 +121,7 @@ class Safeguards:
 
     # How large the bias may be
 
+    @_remembered
     def bias(self, levels: Sequence[Level]) -> Bias:
         """What the means of the levels that count lead one to expect.
 
@@ -148,6 +168,7 @@ class Safeguards:
         depth = finest - self.first_level
         return self.spread * 4.0 ** -(depth + 1) if depth < _DEEPEST_TAIL else 0.0
 
+    @_remembered
     def dependence_bias(self, levels: Sequence[Level]) -> float:
         """Scheme 2's steps are uncorrelated, but not independent. Paths feel that where a
         coefficient is rough, as a square root is at zero. If they often go there, the levels' mean
@@ -172,6 +193,7 @@ class Safeguards:
 
     # How many samples a term needs
 
+    @_remembered
     def variances(self, levels: Sequence[Level]) -> dict[Tally, float]:
         """The variances with which the terms of the coupled levels count."""
         result: dict[Tally, float] = {}
@@ -181,6 +203,7 @@ class Safeguards:
             result |= {each: each.gain * v for each, v in zip(tallies, floors, strict=True)}
         return result
 
+    @_remembered
     def _level_variances(self, coupled: Sequence[Level]) -> list[float]:
         return self._floored([x.variance for x in coupled], [x.witness for x in coupled])
 
@@ -276,11 +299,13 @@ class Safeguards:
         """Some rare paths are seen by one term alone. If they could move the mean by ε, that term
         takes enough samples to meet them often."""
         probability, push = self._own_tail(tally)
-        if self.spread * probability <= target:  # this spares the pilot a run for each push
+        if self.spread * probability <= target:
             return 0.0
-        size = self.pilot.spread(push)
         # A main term leaves the far end of its tail to the next level. A correction has all of it.
         enough = _VISITS / probability if tally.term == Term.MAIN else math.inf
+        if tally.moments.count >= enough:  # these two returns spare the pilot a run for each push
+            return 0.0
+        size = self.pilot.spread(push)
         return min(2 * size / target, enough) if size * probability > target else 0.0
 
     def _own_tail(self, tally: Tally) -> tuple[float, int]:

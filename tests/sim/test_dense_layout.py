@@ -1,13 +1,18 @@
 """The dense layout gives the same samples on every back end, and keeps the lanes busy."""
 
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import bitsde
 from bitsde.compiler.interface.jobs import MAX_COUNT, Job, Term
+from bitsde.compiler.interface.registers import RegisterMap
 from bitsde.compiler.noise.bit_layout import CLUSTER_LANES, batches_per_block, blocks_of
+from bitsde.hw.lane.folded_tables import folded_tables
 from bitsde.link.driver import Driver
 from bitsde.reference.kernels.samplers import Twin
 from bitsde.reference.models import integer_model
@@ -16,6 +21,7 @@ from support import design
 
 CORES = {
     "small lanes": ("gbm-max", {"precision": "auto", "lanes": 11, "max_level": 6}),
+    "folded tables": ("european", {"scheme": 1, "precision": "auto", "lanes": 5, "max_level": 6}),
     "large lanes": ("basket", {"sobol": True, "lanes": 8, "max_level": 6}),
 }
 
@@ -51,9 +57,37 @@ def test_the_core_the_twin_and_the_model_agree_around_every_boundary(core, level
         assert count != 333 or sums == integer_model.job_samples(built, job).sums(built)
 
 
+def test_each_job_has_its_own_parameters(core):
+    """Folded tables must be filled again, although the level stays."""
+    built, job = core.design, Job(level=3, count=100, seed=1)
+    for end in ("low", "high", "low"):
+        problem = built.problem.with_values(
+            {p.name: vars(p)[end] for p in built.problem.parameters}
+        )
+        other = replace(built, problem=problem)
+        assert core(job, RegisterMap(other)) == Twin(other)(job)
+    assert bool(folded_tables(built)) == (built.problem.name == "european")
+
+
+def test_an_estimate_asks_for_whole_batches_after_the_first_samples_of_a_level():
+    jobs, batch = [], design("gbm-max", precision="auto").batch
+
+    class Recording(ThreadPoolExecutor):
+        def submit(self, sampler, job):
+            jobs.append(job)
+            return super().submit(sampler, job)
+
+    bitsde.estimate("gbm-max", precision="auto", eps=2e-3, seed=1, executor=Recording(1))
+    later = [job.count for job in jobs if job.term == Term.MAIN and job.stream]
+    assert batch == CLUSTER_LANES * design("gbm-max", precision="auto").slots
+    assert len(later) > 5
+    assert not any(count % batch for count in later)
+
+
 def test_low_levels_and_small_jobs_keep_the_lanes_busy(core):
     """The plain layout would give each of these jobs one or two blocks, and so as many lanes."""
-    least = {0: 0.2, 1: 0.4, 2: 0.8} if core.design.options.lanes > 8 else {0: 0.45, 1: 0.85}
+    lanes = core.design.options.lanes
+    least = {11: {0: 0.2, 1: 0.4, 2: 0.8}, 8: {0: 0.45, 1: 0.85}, 5: {0: 0.12, 2: 0.4}}[lanes]
     for level, share in least.items():
         job = Job(level=level, count=2**15 >> level, seed=1)
         assert job.steps / core(job).cycles / CLUSTER_LANES > share

@@ -2,6 +2,7 @@ import csv
 import math
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from statistics import NormalDist
 
 import numpy as np
@@ -10,7 +11,9 @@ from lines import BOARD
 
 import bitsde
 from bitsde.base.option_kinds import NamedLists
-from support import command
+from bitsde.compiler.pilot import ranges
+from bitsde.sweeps import rounds
+from support import command, design
 
 RUN = {"eps": 0.1, "seed": 1}
 
@@ -65,17 +68,45 @@ def test_neighbouring_points_share_their_errors(options):
 
 
 def test_the_points_rounds_are_batched_and_no_result_depends_on_that():
-    rounds = []
+    counts = []
 
     def run(*strikes):
         def count(activity, done, total):
-            rounds[-1] += not done
+            counts[-1] += not done
 
-        rounds.append(0)
+        counts.append(0)
         return values(bitsde.sweep("european", over={"strike": strikes}, progress=count, **RUN))
 
     assert run(90, 100, 110) == run(90) + run(100) + run(110)
-    assert rounds[0] == max(rounds[1:])
+    assert counts[0] == max(counts[1:])
+
+
+def test_points_that_start_later_or_in_the_other_group_get_the_same_results(monkeypatch):
+    run = partial(bitsde.sweep, "european", over={"strike": range(90, 111, 3)}, **RUN)
+    together = values(run())
+    monkeypatch.setattr(rounds, "SIDE_BY_SIDE", 2)
+    assert values(run()) == together
+
+
+@pytest.mark.parametrize(("name", "pilots"), [("strike", 1), ("sigma", 3)])
+def test_points_share_the_pilots_paths_unless_those_depend_on_the_parameter(name, pilots):
+    base, spreads = design("barrier"), set()
+    ranges._pushed_paths.cache_clear()
+    for factor in (0.99, 1, 1.01):
+        changed = base.problem.values | {name: base.problem.values[name] * factor}
+        spreads.add(ranges.payoff_spread(base.recurrence, changed, base.first_level))
+    assert (len(spreads), ranges._pushed_paths.cache_info().misses) == (3, pilots)
+
+
+def test_a_point_takes_few_jobs_and_few_spare_steps():
+    def run(call, **more):
+        result = call("european", eps=0.01, seed=1, executor=(executor := Counting()), **more)
+        return executor.jobs, result.steps
+
+    jobs, steps = run(bitsde.estimate)
+    jobs_in_a_sweep, steps_in_a_sweep = run(bitsde.sweep, over={"strike": [100]})
+    assert jobs_in_a_sweep < 2 * jobs
+    assert steps_in_a_sweep < 1.4 * steps
 
 
 def test_a_point_that_fails_loses_no_other(capsys, tmp_path):

@@ -49,8 +49,20 @@ def test_the_twin_is_the_integer_model_with_other_options(options):
 
 
 @pytest.mark.long
-def test_long_draws():
-    assert_twin_equals_model(design("bm-max"), Job(level=15, count=5, seed=1))
+@pytest.mark.parametrize("options", [{}, {"precision": "auto"}], ids=str)
+def test_long_draws(options):
+    built, job = design("bm-max", **options), Job(level=15, count=5, seed=1)
+    assert_twin_equals_model(built, job)
+    expected = float_model.job_differences(built, job, true_normals=False)
+    assert np.abs(all_samples(Float(built), job) - expected).max() < 1e-9
+
+
+@pytest.mark.parametrize("level", [15, 18])
+def test_a_lean_core_follows_the_float_paths_whose_draws_it_sees_in_part(level):
+    built = design("bm-max", precision="auto", max_level=18)
+    job = Job(level=level, count=40, seed=1, coupled=False)
+    exact, rounded = (all_samples(each(built), job) for each in (Float, Twin))
+    assert np.abs(exact - rounded).max() < exact.std() / 100
 
 
 @pytest.mark.parametrize(

@@ -13,9 +13,14 @@ LANES, CLOCK_HZ = 36, 120e6  # the same for both, so that only the widths differ
 
 def costs(**options: object) -> np.ndarray:
     """The median steps, and the median seconds on the board and on the twin."""
-    estimate = partial(bitsde.estimate, "gbm-max", eps=EPS, **options)
-    runs = [partial(estimate, seed=seed) for seed in range(SEEDS)]
-    return np.median([[run().steps, *modelled(run, LANES, CLOCK_HZ)[-3:-1]] for run in runs], 0)
+    estimate, steps = partial(bitsde.estimate, "gbm-max", eps=EPS, **options), []
+    estimate(eps=0.1)  # compiles the kernels
+
+    def run(seed: int) -> None:
+        steps.append(estimate(seed=seed).steps)
+
+    seconds = [modelled(partial(run, seed), LANES, CLOCK_HZ)[-3:-1] for seed in range(SEEDS)]
+    return np.median(np.column_stack([steps, seconds]), axis=0)
 
 
 if __name__ == "__main__":

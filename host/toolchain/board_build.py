@@ -74,6 +74,7 @@ class BoardBuild:
         self.design, self.board, self.baud, self.extras = design, board, baud, extras
         self._progress, self._activity = progress, ""
         self._minutes, self._began = minutes or math.inf, time.monotonic()
+        self._netlists: dict[tuple[int, float], Netlist] = {}
         platform = board.platform()
         self.family, self.device = family_of(platform), platform.device
         self.usual_mhz = board.clock_mhz or self.family.clock_mhz
@@ -106,10 +107,12 @@ class BoardBuild:
         return {name: text for name, text in plan.files.items() if not name.endswith(".debug.v")}
 
     def netlist(self, lanes: int, pll: Pll) -> Netlist:
-        files = self.files(lanes, pll)
-        activity = f"synthesising {_lanes(lanes)} (a tool's first start takes 90 s more)"
-        self._tell(activity)
-        return synthesise(files, lambda log: self._tell(activity))
+        if (key := (lanes, pll.mhz)) not in self._netlists:
+            files = self.files(lanes, pll)
+            activity = f"synthesising {_lanes(lanes)} (a tool's first start takes 90 s more)"
+            self._tell(activity)
+            self._netlists[key] = synthesise(files, lambda log: self._tell(activity))
+        return self._netlists[key]
 
     def usage(self, result: Result) -> Usage:
         counts = {name: result.usage(cell) for name, cell in self.family.cells.items()}

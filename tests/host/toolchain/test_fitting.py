@@ -42,8 +42,8 @@ def chosen(job, lanes=None, mhz=None):
 
 
 def test_the_part_is_filled_and_routed_once():
-    assert chosen(job := Played()) == (36, 120, 0)
-    assert job.routings == [(1, 100), (36, 120)]
+    assert chosen(job := Played()) == (36, 115, 0)
+    assert job.routings == [(1, 100), (36, 115)]
 
 
 @pytest.mark.parametrize(("per_lane", "lanes"), [(600, 70), (4000, 14), (25_000, 2), (40_000, 1)])

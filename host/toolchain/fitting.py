@@ -1,6 +1,6 @@
 """Searches for the lanes and the clock that give the most steps a second.
 
-Routing a full part takes half an hour, so the search is made to need it once. Netlists, which take
+Routing a full part takes half an hour, so the search mostly needs it once. Netlists, which take
 minutes, decide the lanes. A small core, which is routed first, shows which clock to ask for.
 """
 
@@ -18,8 +18,9 @@ from .board_build import Bitstream, BoardBuild, OutOfTime, TooSlow, Usage
 _FEWER_LANES = (1, 0.85, 0.7)  # the shares of the lanes that fit, tried in turn
 _MOST_NETLISTS = 3  # of about the size that fits
 _CLOCK_TRIES = 3
-_FULL_PART_SHARE = 0.77  # of a single lane's Fmax; full parts reach 0.78 to 0.84 of it
+_FULL_PART_SHARE = 0.77  # of a single lane's Fmax; full parts reach 0.77 to 0.84 of it
 _NEXT_TRY_SHARE = 0.97  # of the Fmax that was reached, as the next placement will differ
+_GOOD_SHARE = 0.92  # of the Fmax that was reached; a slower clock is worth another routing
 
 
 def best_bitstream(
@@ -56,11 +57,19 @@ def _bitstreams(job: BoardBuild, lanes: int | None, mhz: float | None) -> Iterat
     )
     for count in (*hopeful, last):
         try:
-            yield job.route(count, pll) if mhz else _at_most(job, count, pll)
+            yield from [job.route(count, pll)] if mhz else _near_fmax(job, count, pll)
             return
         except ToolError as error:
             if isinstance(error, OutOfTime) or count == last:
                 raise
+
+
+def _near_fmax(job: BoardBuild, lanes: int, pll: Pll) -> Iterator[Bitstream]:
+    """A bitstream for the clock of `pll` or less, and a faster one if that leaves much to gain."""
+    yield (first := _at_most(job, lanes, pll))
+    if first.clock_mhz < _GOOD_SHARE * (fmax_mhz := first.routing.fmax_mhz):
+        with suppress(TooSlow):
+            yield job.route(lanes, _clock_below(job, _NEXT_TRY_SHARE * fmax_mhz), placements=1)
 
 
 def _at_most(job: BoardBuild, lanes: int, pll: Pll) -> Bitstream:

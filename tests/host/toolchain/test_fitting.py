@@ -17,7 +17,7 @@ from support import design
 class Played(BoardBuild):
     """Its sizes and clocks are like those of gbm-max on a ULX3S, where 36 lanes fit."""
 
-    def __init__(self, fmax=lambda lanes: 151 - 0.6 * lanes, per_lane=1350, most_routings=9):
+    def __init__(self, fmax=lambda lanes: 151 - 0.8 * lanes, per_lane=1350, most_routings=9):
         super().__init__(design("gbm-max"), find_board("ulx3s-85f"), 1_000_000, silent)
         self.fmax, self.per_lane, self.most_routings = fmax, per_lane, most_routings
         self.routings = []
@@ -33,7 +33,7 @@ class Played(BoardBuild):
         if len(self.routings) == self.most_routings:
             raise OutOfTime("time ran out")
         self.routings.append((lanes, round(mhz)))
-        return Routing(Path(), self.fmax(lanes), self.fmax(lanes) >= mhz)
+        return Routing(Path(), fmax := self.fmax(lanes), fmax >= mhz)
 
 
 def chosen(job, lanes=None, mhz=None):
@@ -58,6 +58,16 @@ def test_a_missed_clock_lowers_whichever_is_free():
     assert chosen(Played(fmax), mhz=100) == (30, 100, 0)
     assert chosen(Played(fmax), lanes=36) == (36, 86, 0)
     assert chosen(Played(lambda lanes: 80), lanes=1) == (1, 77, 0)
+
+
+def test_a_clock_far_below_what_was_reached_is_raised():
+    assert chosen(job := Played(), lanes=8) == (8, 140, 0)
+    assert job.routings == [(1, 100), (8, 115), (8, 140)]
+
+
+def test_a_raised_clock_that_is_missed_loses_nothing():
+    reached = iter([150, 145, 130])
+    assert chosen(Played(lambda lanes: next(reached)), lanes=8) == (8, 115, 0)
 
 
 def test_when_time_runs_out_the_best_bitstream_so_far_will_do():

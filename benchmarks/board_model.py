@@ -42,11 +42,11 @@ SWEEP = partial(bitsde.sweep, over={"strike": np.linspace(90, 110, 200)})
 WIDTHS, AUTO = {"precision": "auto"}, {"auto": True}
 # The call, its problem and options, the lanes and clock of a full part, and the accuracies.
 RUNS = [
-    (bitsde.estimate, "heston", WIDTHS, 10, 110e6, (0.01, 0.005, 0.0026)),
-    (bitsde.estimate, "lookback", AUTO, 4, 112.5e6, (0.002, 0.001, 0.00025)),
-    (bitsde.estimate, "gbm-max", AUTO, 4, 112.5e6, (2e-5, 1e-5, 3e-6)),
+    (bitsde.estimate, "heston", WIDTHS, 10, 103.125e6, (0.01, 0.005, 0.0026)),
+    (bitsde.estimate, "lookback", AUTO, 4, 105e6, (0.002, 0.001, 0.00025)),
+    (bitsde.estimate, "gbm-max", AUTO, 4, 105e6, (2e-5, 1e-5, 3e-6)),
     (bitsde.estimate, "gbm-max", {"scheme": 1, **WIDTHS}, 58, 117.5e6, (1e-3, 2e-4)),
-    (SWEEP, "heston", WIDTHS, 10, 110e6, (0.05, 0.02)),
+    (SWEEP, "heston", WIDTHS, 10, 103.125e6, (0.05, 0.02)),
 ]
 CHECKS = [
     ("lookback", {"auto": True, "lanes": 8}, 2e-3, 5),

@@ -21,7 +21,7 @@ BUILDS = [
     ("gbm-max", WIDTHS, "ulx3s-85f", 40, 125),
     ("heston", WIDTHS, "ulx3s-85f", 1, 100),
     ("heston", WIDTHS, "ulx3s-85f", "auto", "auto"),
-    ("lookback", {"auto": True}, "ulx3s-85f", 4, 112.5),
+    ("lookback", {"auto": True}, "ulx3s-85f", 4, 105),
 ]
 XILINX = [("heston", 2, 8), ("gbm-max", 2, 16)]
 

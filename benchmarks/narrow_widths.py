@@ -7,7 +7,7 @@ from board_model import modelled, print_row
 
 import bitsde
 
-EPS, SEEDS = 5e-4, 7
+EPS, SEEDS = 5e-4, 25
 LANES, CLOCK_HZ = 36, 120e6  # the same for both, so that only the widths differ
 
 

@@ -18,7 +18,7 @@ BUILDS = [
     # problem, options, board, lanes, clock in MHz
     ("gbm-max", {}, "icebreaker", 1, 24),
     ("gbm-max", {"scheme": 1, **WIDTHS}, "ulx3s-85f", "auto", "auto"),
-    ("gbm-max", WIDTHS, "ulx3s-85f", 40, 125),
+    ("gbm-max", {"baud": 3_000_000, **WIDTHS}, "ulx3s-85f", 40, 129.17),
     ("heston", WIDTHS, "ulx3s-85f", 1, 100),
     ("heston", WIDTHS, "ulx3s-85f", "auto", "auto"),
     ("lookback", {"auto": True}, "ulx3s-85f", 4, 105),

@@ -22,6 +22,7 @@ BUILDS = [
     ("heston", WIDTHS, "ulx3s-85f", 1, 100),
     ("heston", WIDTHS, "ulx3s-85f", "auto", "auto"),
     ("lookback", {"auto": True}, "ulx3s-85f", 4, 105),
+    ("gbm-max", {"auto": True}, "ulx3s-85f", 4, 105),
 ]
 XILINX = [("heston", 2, 8), ("gbm-max", 2, 16)]
 

@@ -20,7 +20,7 @@ _MOST_NETLISTS = 3  # of about the size that fits
 _CLOCK_TRIES = 3
 _FULL_PART_SHARE = 0.77  # of a single lane's Fmax; full parts reach 0.77 to 0.84 of it
 _NEXT_TRY_SHARE = 0.97  # of the Fmax that was reached, as the next placement will differ
-_GOOD_SHARE = 0.92  # of the Fmax that was reached; a slower clock is worth another routing
+_GOOD_SHARE = 0.95  # of the Fmax that was reached; a slower clock is worth another routing
 
 
 def best_bitstream(

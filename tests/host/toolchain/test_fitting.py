@@ -17,7 +17,7 @@ from support import design
 class Played(BoardBuild):
     """Its sizes and clocks are like those of gbm-max on a ULX3S, where 36 lanes fit."""
 
-    def __init__(self, fmax=lambda lanes: 151 - 0.8 * lanes, per_lane=1350, most_routings=9):
+    def __init__(self, fmax=lambda lanes: 151 - 0.9 * lanes, per_lane=1350, most_routings=9):
         super().__init__(design("gbm-max"), find_board("ulx3s-85f"), 1_000_000, silent)
         self.fmax, self.per_lane, self.most_routings = fmax, per_lane, most_routings
         self.routings = []
@@ -61,8 +61,13 @@ def test_a_missed_clock_lowers_whichever_is_free():
 
 
 def test_a_clock_far_below_what_was_reached_is_raised():
-    assert chosen(job := Played(), lanes=8) == (8, 140, 0)
-    assert job.routings == [(1, 100), (8, 115), (8, 140)]
+    assert chosen(job := Played(), lanes=8) == (8, 138, 0)
+    assert job.routings == [(1, 100), (8, 115), (8, 138)]
+
+
+def test_a_clock_is_raised_if_a_better_placement_could_beat_it_by_a_tenth():
+    reached = iter([134, 111, 115])
+    assert chosen(Played(lambda lanes: next(reached)), lanes=10) == (10, 107, 0)
 
 
 def test_a_raised_clock_that_is_missed_loses_nothing():

@@ -18,7 +18,7 @@ from .board_build import Bitstream, BoardBuild, OutOfTime, TooSlow, Usage
 _FEWER_LANES = (1, 0.85, 0.7)  # the shares of the lanes that fit, tried in turn
 _MOST_NETLISTS = 3  # of about the size that fits
 _CLOCK_TRIES = 3
-_FULL_PART_SHARE = 0.77  # of a single lane's Fmax; full parts reach 0.77 to 0.84 of it
+_FULL_PART_SHARE = 0.77  # of a single lane's Fmax; full parts reach 0.77 to 0.88 of it
 _NEXT_TRY_SHARE = 0.97  # of the Fmax that was reached, as the next placement will differ
 _GOOD_SHARE = 0.95  # of the Fmax that was reached; a slower clock is worth another routing
 

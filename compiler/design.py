@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any
 
 from bitsde.base.exceptions import InputError
 from bitsde.base.option_names import named
@@ -30,10 +29,13 @@ from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import Scheme2
 from bitsde.compiler.noise.sobol import Sobol
 from bitsde.compiler.pilot.ranges import Ranges, find_ranges
+from bitsde.compiler.pilot.trials import disagreement, hides_a_jump
 from bitsde.compiler.pilot.wording import Wording
-from bitsde.compiler.rewrites.choice import SOBOL_OPTIONS, Pick, picks
+from bitsde.compiler.rewrites.choice import Pick
 from bitsde.compiler.rewrites.pipeline import Passes, recurrence_of
+from bitsde.compiler.stepping.crossings import crossings_of
 from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence
+from bitsde.compiler.stepping.watched import touches_of
 from bitsde.compiler.symbolic.graph import Node, evaluate
 
 from .options import Options
@@ -63,6 +65,12 @@ class Design:
     touching_roots: dict[Node, float]  # these two are those of `Ranges`
     runaway_limits: dict[str, float]
     picks: tuple[Pick, ...] = ()  # the options that `auto` chose
+    notes: tuple[str, ...] = ()  # on those that it had to leave out
+
+    @property
+    def doubt(self) -> str | None:
+        """Why the design's methods cannot be trusted on this problem, or None."""
+        return doubt_about(self.nominal, self.options.passes, self.first_level)
 
     @property
     def has_core(self) -> bool:
@@ -186,35 +194,31 @@ def compile_design(problem: Problem, options: Options) -> Design:
     return replace(design, problem=problem, options=options)
 
 
-def automatic_design(problem: Problem, given: Mapping[str, Any]) -> Design:
-    """Compile with the options that `auto` picks. It leaves out, last first, those that the problem
-    turns out not to bear. If no choice has a core, the first that compiles will do for float64."""
-    check_values(problem)
-    wanted, designs, errors = picks(problem, given), [], []
-    for count in reversed(range(len(wanted) + 1)):
-        try:
-            designs.append(_with_picks(problem, given, wanted[:count]))
-        except InputError as error:
-            errors.append(error)
-        if designs and designs[-1].has_core:
-            return designs[-1]
-    if not designs:
-        raise errors[0]
-    return designs[0]
+@lru_cache(maxsize=64)
+def doubt_about(problem: Problem, passes: Passes, first_level: int) -> str | None:
+    """Why the methods in `passes` cannot be trusted, if they disagree with plain Euler steps.
 
-
-def _with_picks(problem: Problem, given: Mapping[str, Any], picked: list[Pick]) -> Design:
-    options = Options(**given, **{each.option: each.value for each in picked})
-    design = replace(compile_design(problem, options), picks=tuple(picked))
-    if design.sobol and design.first_level > design.sobol.last_level and "sobol" not in given:
-        others = [each for each in picked if each.option not in SOBOL_OPTIONS]
-        return _with_picks(problem, given, others)
-    return design
+    Paths give the exact derivative of their own mean, so the last derivative is left out.
+    """
+    if passes == passes.plain:
+        return None
+    try:
+        lower = replace(passes, derivative=passes.derivative[:-1])
+        rewritten, plain = (recurrence_of(problem, each) for each in (lower, lower.plain))
+    except InputError:  # plain steps have no such derivative
+        return doubt_about(problem, replace(passes, derivative=()), first_level)
+    if not (gap := disagreement(rewritten, plain, problem.values, first_level)):
+        return None
+    used = (named(k, v) for k, v in vars(passes).items() if v != vars(passes.plain)[k])
+    return (
+        f"with {' and '.join(used)}, the mean lies {gap:+.2g} from that of plain Euler steps on the "
+        "same noise, and shorter steps do not close the gap; leave that out for this problem"
+    )
 
 
 def _nominal(problem: Problem, options: Options) -> Problem:
-    """The problem with its nominal values, unless the present ones call for another time grid or
-    give a coefficient that the pilot has not seen."""
+    """The problem with its nominal values, unless the present ones call for another time grid, put
+    a limit on a wall, or give a coefficient that the pilot has not seen."""
     problem = replace(problem, exact=None)
     time_grid(problem)
     parameters = problem.parameters
@@ -222,18 +226,30 @@ def _nominal(problem: Problem, options: Options) -> Problem:
     if nominal == problem:
         return problem
     with suppress(InputError):  # one value may have moved its range, and the others not
-        if time_grid(nominal).serves(problem.values):
+        if time_grid(nominal).serves(problem.values) and _watched_alike(problem, nominal, options):
             recurrence, ranges = _piloted(nominal, options.passes, options.max_level)
             if ranges.covers(recurrence.coefficients, problem.values):
                 return nominal
     return replace(problem, parameters=tuple(replace(p, nominal=p.value) for p in parameters))
 
 
+def _watched_alike(one: Problem, other: Problem, options: Options) -> bool:
+    if (options.shift or options.bridge) and crossings_of(one) != crossings_of(other):
+        return False
+    return touches_of(one) == touches_of(other)
+
+
 @lru_cache(maxsize=64)
 def _piloted(problem: Problem, passes: Passes, max_level: int) -> tuple[Recurrence, Ranges]:
     """Kept apart from the formats, so that a run which widens those needs no second pilot."""
     recurrence = recurrence_of(problem, passes)
-    return recurrence, find_ranges(problem, recurrence, max_level=max_level)
+    ranges = find_ranges(problem, recurrence, max_level=max_level)
+    if passes.derivative and hides_a_jump(recurrence, problem.values, ranges.first_level):
+        raise InputError(
+            f"{named('derivative', passes.derivative[-1])}: the functional jumps, and on some paths "
+            "no noise is left to smooth the jump, so no path's derivative shows it"
+        )
+    return recurrence, ranges
 
 
 @lru_cache(maxsize=64)

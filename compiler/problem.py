@@ -7,13 +7,15 @@ from numbers import Real
 
 from bitsde.base.exceptions import InputError
 from bitsde.base.spelling import canonical, suggestion
-from bitsde.compiler.symbolic.graph import Node, describe, evaluate, value_of, variable
+from bitsde.compiler.symbolic.graph import ZERO, Node, describe, evaluate, value_of, variable
 
 from .dag import ordered
 
 MAX_NOISES = 8
 TIME = variable("t")
 DEFAULT_RANGE = 0.5  # a parameter with no stated range may move by this share of its value
+NO_WALL = 1e30  # a wall at this distance stands for none
+_FAR = 1e18
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,18 @@ class State:
     walls: tuple[Node, ...]  # the lower and the upper one, for the last three boundaries
     range: tuple[float, float] | None
 
+    @property
+    def near_walls(self) -> tuple[Node | None, Node | None]:
+        """The lower and the upper wall of any boundary, or None for a side that has none."""
+        if self.boundary in ("positive", "absolute"):
+            return ZERO, None
+        low, high = [wall if is_near(wall) else None for wall in self.walls] or (None, None)
+        return low, high
+
+
+def is_near(wall: Node) -> bool:
+    return wall.op != "constant" or abs(wall.data) < _FAR
+
 
 @dataclass(frozen=True)
 class Event:
@@ -70,7 +84,7 @@ class Problem:
     """An SDE and a functional. Make one with `bitsde.load`.
 
     `statement` has its equations as its file words them, and `origin` is the built-in name or the
-    path by which it was loaded.
+    path by which it was loaded. The drifts are those of its `calculus`.
     """
 
     name: str
@@ -83,6 +97,7 @@ class Problem:
     events: tuple[Event, ...] = ()
     statement: tuple[str, ...] = field(default=(), compare=False)
     origin: str = field(default="", compare=False)
+    calculus: str = "ito"
 
     def __repr__(self) -> str:
         return f"<Problem {self.name}: {'; '.join(self.statement)}>"

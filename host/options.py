@@ -22,7 +22,8 @@ from bitsde.base.option_kinds import (
 from bitsde.base.option_kinds import require_positive as require_positive
 from bitsde.base.option_names import named, spelt_as_flag
 from bitsde.base.outputs import PathLike
-from bitsde.compiler.design import Design, automatic_design, compile_design
+from bitsde.compiler.automatic import automatic_design
+from bitsde.compiler.design import Design, compile_design
 from bitsde.compiler.interface.extras import Extras
 from bitsde.compiler.interface.job_queue import QUEUE_SIZES
 from bitsde.compiler.interface.jobs import MAX_SEED
@@ -137,6 +138,8 @@ def design_for(problem: ProblemLike, options: Mapping[str, Any]) -> Design:
     design = automatic_design(loaded, chosen)
     flags = " ".join(spelt_as_flag(each.option, each.value) for each in design.picks)
     logging.getLogger("bitsde").info("--auto picks %s", flags or "nothing beyond the options given")
+    for note in design.notes:
+        logging.getLogger("bitsde").info("%s", note)
     return design
 
 

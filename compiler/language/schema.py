@@ -10,9 +10,15 @@ from bitsde.base.spelling import canonical, suggestion
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.dates.grid import time_grid
 from bitsde.compiler.dates.schedules import schedules, with_gathered_fixings
-from bitsde.compiler.problem import MAX_NOISES, TIME, Parameter, Problem, State, check_values
-from bitsde.compiler.stepping.boundaries import NO_WALL
-from bitsde.compiler.stepping.milstein import milstein_weight
+from bitsde.compiler.problem import (
+    MAX_NOISES,
+    NO_WALL,
+    TIME,
+    Parameter,
+    Problem,
+    State,
+    check_values,
+)
 from bitsde.compiler.symbolic.graph import ZERO, Node, constant, parameter, variable
 
 from .entries import at_key, check_keys, expression, number, ordered_pair, pair
@@ -55,7 +61,7 @@ def problem_from_tables(tables: Mapping[str, Any], *, name: str) -> Problem:
         [_state(key, entry, uniform, along_path, key in jumping) for key, entry in entries.items()]
     )
     with at_key("calculus"):
-        states = _in_itos_form(states, tables.get("calculus", "ito"))
+        calculus = _calculus(tables.get("calculus", "ito"))
 
     functional = tables["functional"]
     with at_key("functional"):
@@ -65,7 +71,9 @@ def problem_from_tables(tables: Mapping[str, Any], *, name: str) -> Problem:
     with at_key("functional.exact"):
         exact = number(functional["exact"]) if "exact" in functional else None
 
-    problem = Problem(name, horizon, parameters, states, value, exact, title, events)
+    problem = Problem(
+        name, horizon, parameters, states, value, exact, title, events, calculus=calculus
+    )
     check_values(problem)
     _check_size(problem)
     return replace(problem, statement=statement(tables))
@@ -81,15 +89,11 @@ def _check_size(problem: Problem) -> None:
         raise InputError(f"a problem may have {MAX_NODES} operations, this has {count}")
 
 
-def _in_itos_form(states: tuple[State, ...], calculus: Any) -> tuple[State, ...]:
-    name = str(calculus).lower().translate(str.maketrans("ôō", "oo"))
+def _calculus(entry: Any) -> str:
+    name = str(entry).lower().translate(str.maketrans("ôō", "oo"))
     if name not in _CALCULI:
-        raise InputError(f"unknown calculus {calculus!r}; {suggestion(name, _CALCULI)}")
-    noises = range(len(states[0].diffusion) if name == "stratonovich" else 0)
-    return tuple(
-        replace(each, drift=sum((milstein_weight(each, states, n) for n in noises), each.drift))
-        for each in states
-    )
+        raise InputError(f"unknown calculus {entry!r}; {suggestion(name, _CALCULI)}")
+    return name
 
 
 def _named_entries(table: Any, limit: int, *, taken: Collection[str]) -> Mapping[str, Any]:

@@ -11,8 +11,11 @@ from bitsde.compiler.dag import ordered
 from bitsde.compiler.noise.sobol import MAX_WORD_BITS
 from bitsde.compiler.problem import MAX_NOISES, Problem
 from bitsde.compiler.stepping.barriers import with_barriers_as_chances
+from bitsde.compiler.stepping.crossings import crossings_of
 from bitsde.compiler.stepping.euler import euler_recurrence, has_a_lone_average, watchers
-from bitsde.compiler.stepping.milstein import milstein_weight, noise_commutes
+from bitsde.compiler.stepping.milstein import milstein_weight, moving_states, noise_commutes
+from bitsde.compiler.stepping.path_terms import terms_of
+from bitsde.compiler.stepping.watched import EXTREMES, comparisons
 from bitsde.compiler.symbolic.graph import ZERO
 from bitsde.compiler.symbolic.operations import OPERATIONS
 
@@ -51,25 +54,34 @@ def _methods(problem: Problem, given: Mapping[str, Any], *, sums: bool) -> Itera
     """`sums` says that a coarse increment is the sum of two fine ones."""
     plain, order = euler_recurrence(problem), len(Names.of(given.get("derivative")))
     jumps = order > 1 or smoothed(plain).payoff != plain.payoff
-    commutes = noise_commutes(problem)
+    commutes, crossings = noise_commutes(problem), crossings_of(problem)
+    watched = watchers(problem, crossings)
     if commutes:
-        if not _is_steep(problem) and not _is_additive(problem):
+        if not _is_steep(problem) and _suits_milstein(problem, differentiated=bool(order)):
             yield Pick("method", "milstein", "the diffusion is smooth, and the noise commutes")
-    elif sums and not (jumps or order or watchers(problem) or given.keys() & _MILSTEIN_OPTIONS):
-        yield Pick("method", "milstein", "with antithetic paths, it needs no Lévy areas")
-        yield Pick("antithetic", True, "the noise does not commute")
+    elif sums and not (jumps or order or _looks_between_steps(problem)):
+        if not given.keys() & _MILSTEIN_OPTIONS:
+            yield Pick("method", "milstein", "with antithetic paths, it needs no Lévy areas")
+            yield Pick("antithetic", True, "the noise does not commute")
     if not given.get("shift") and not given.get("bridge"):
         may_bridge = sums and "bridge" not in given and problem.noises < MAX_NOISES
         # A bridge's mean gains nothing beside a step of strong order ½, and an event that a
         # condition sets off acts at the step's end whatever a bridge shows.
-        helps_mean = has_a_lone_average(problem) and commutes and not _is_steep(problem)
+        helps_mean = has_a_lone_average(problem, crossings) and commutes and not _is_steep(problem)
         has_conditions = any(event.condition for event in problem.events)
-        if may_bridge and (watchers(problem) or helps_mean) and not has_conditions:
+        if may_bridge and (watched or helps_mean) and not has_conditions:
             yield Pick("bridge", True, "the result depends on the path between the steps")
-        elif watchers(problem):
+        elif watched:
             yield Pick("shift", True, "the path between the steps counts, and bridges do not suit")
     if sums and jumps:
         yield Pick("smooth", True, "the functional, or its derivative, jumps with a final value")
+
+
+def _looks_between_steps(problem: Problem) -> bool:
+    """The error of such a problem is not that of the Lévy areas."""
+    terms = (term.op in (*EXTREMES, "exit_time") for term in terms_of(problem.value))
+    walls = (state.boundary == "absorb" for state in problem.states)
+    return any(terms) or any(walls) or any(event.condition for event in problem.events)
 
 
 def _is_steep(problem: Problem) -> bool:
@@ -78,16 +90,22 @@ def _is_steep(problem: Problem) -> bool:
     return any(n.args and not n.uniform and OPERATIONS[n.op].domain for n in nodes)
 
 
-def _is_additive(problem: Problem) -> bool:
+def _suits_milstein(problem: Problem, *, differentiated: bool) -> bool:
+    """Its terms must not be zero. At a kink or a wall they jump, which bars a derivative."""
     states, noises = problem.states, range(problem.noises)
-    return all(milstein_weight(each, states, j) == ZERO for each in states for j in noises)
+    weights = {
+        milstein_weight(each, states, moving_states(each, problem), j)
+        for each in states
+        for j in noises
+    }
+    return weights != {ZERO} and not (differentiated and any(map(comparisons, weights)))
 
 
 def keeping_the_law(problem: Problem, given: Mapping[str, Any]) -> dict[str, Any]:
     """The options for a run that needs the functional's distribution. It rules out the methods that
     keep only its expectation."""
     ruled_out = {"smooth": False, "antithetic": False, "derivative": ()}
-    if with_barriers_as_chances(problem) != problem.value:
+    if with_barriers_as_chances(problem, crossings_of(problem)) != problem.value:
         ruled_out["bridge"] = False
     if asked := next((name for name in ruled_out if given.get(name)), None):
         raise InputError(

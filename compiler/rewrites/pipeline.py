@@ -1,6 +1,7 @@
 """The passes that turn a problem into its recurrence, in their order."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 from bitsde.base.exceptions import InputError
 from bitsde.base.option_names import named
@@ -11,8 +12,9 @@ from bitsde.compiler.stepping.methods import check_method
 from bitsde.compiler.stepping.recurrence import Recurrence
 
 from .antithetic import with_antithetic_path
-from .sensitivities import differentiated
+from .sensitivities import differentiated, prepared
 from .smoothing import smoothed
+from .stratonovich import in_itos_form
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,9 +28,19 @@ class Passes:
     antithetic: bool
     derivative: tuple[str, ...]
 
+    @property
+    def plain(self) -> "Passes":
+        """Euler's steps for the same quantity."""
+        off = dict.fromkeys(("shift", "bridge", "smooth", "antithetic"), False)
+        return Passes(method="euler", derivative=self.derivative, **off)
 
+
+@lru_cache(maxsize=32)
 def recurrence_of(problem: Problem, passes: Passes) -> Recurrence:
     check_method(problem, passes.method, antithetic=passes.antithetic)
+    problem = in_itos_form(problem)
+    if passes.derivative:
+        problem = prepared(problem, passes.derivative)
     recurrence = euler_recurrence(problem, passes.method, shift=passes.shift, bridge=passes.bridge)
     if passes.smooth and not passes.derivative:
         recurrence = smoothed(recurrence)

@@ -2,19 +2,50 @@
 
 Each variable gets a second one for its derivative, which the chain rule carries through the step.
 The mean of the functional's derivative is the derivative of its mean, unless the functional jumps.
+A jump that smoothing or a bridge has removed comes back where the noise vanishes, which
+`pilot.trials` looks for.
 """
 
+from collections.abc import Collection
 from dataclasses import replace
 
 from bitsde.base.exceptions import InputError
 from bitsde.base.option_names import named
 from bitsde.compiler.dag import ordered
-from bitsde.compiler.stepping.recurrence import Recurrence, Variable, carried, needed_by
+from bitsde.compiler.problem import Parameter, Problem, State
+from bitsde.compiler.stepping.boundaries import vanish_at
+from bitsde.compiler.stepping.recurrence import SEAMLESS, Recurrence, Variable, carried, needed_by
 from bitsde.compiler.symbolic.derivative import derivative
 from bitsde.compiler.symbolic.graph import ONE, ZERO, Node, apply, as_node, parameter, variable
-from bitsde.compiler.symbolic.operations import OPERATIONS
+from bitsde.compiler.symbolic.guards import power_guards
+from bitsde.compiler.symbolic.operations import COMPARISONS, OPERATIONS
 
-_JUMPS = ("lt", "le", "eq")
+_LEAST_RANGE = 1e-3  # of a parameter's value or of the horizon
+_TINY = 1e-30
+
+
+def prepared(problem: Problem, names: Collection[str]) -> Problem:
+    """The same problem in a form that shows its derivatives by the parameters `names`.
+
+    The time grid takes a date for fixed if no range moves it, so those parameters get one. A wall at
+    which a state's coefficients vanish holds it without the jump that absorption has.
+    """
+
+    def movable(own: Parameter) -> Parameter:
+        reach = _LEAST_RANGE * max(abs(own.value), problem.horizon)
+        return replace(
+            own, low=min(own.low, own.value - reach), high=max(own.high, own.value + reach)
+        )
+
+    def truncated(state: State) -> State:
+        own, coefficients = variable(state.name), (state.drift, *state.diffusion)
+        if state.boundary == "absorb" and state.name not in problem.set_by_events:
+            if all(vanish_at(w, own, coefficients, problem) for w in state.near_walls if w):
+                return replace(state, boundary="truncate")
+        return state
+
+    parameters = tuple(movable(p) if p.name in names else p for p in problem.parameters)
+    return replace(problem, parameters=parameters, states=tuple(map(truncated, problem.states)))
 
 
 def differentiated(recurrence: Recurrence, name: str) -> Recurrence:
@@ -28,10 +59,13 @@ def differentiated(recurrence: Recurrence, name: str) -> Recurrence:
     new = {each: f"d({each})/d({name}) {len(recurrence.variables)}" for each in names}
     variables = [each for each in recurrence.variables if each.name in names]
     slopes: dict[Node, Node] = {by: ONE} | {variable(old): variable(new[old]) for old in names}
-    for node in ordered([recurrence.payoff, *(each.update for each in variables)]):
+    nodes = ordered([recurrence.payoff, *(each.update for each in variables)])
+    seamless = power_guards(nodes) | {node for node in nodes if node.data == SEAMLESS}
+    for node in nodes:
         if node not in slopes:
             slopes[node] = _slope(node, [slopes[arg] for arg in node.args], new)
-        if node.op in _JUMPS and not node.uniform and any(slopes[a] != ZERO for a in node.args):
+        is_a_jump = node.op in COMPARISONS and not node.uniform and node not in seamless
+        if is_a_jump and any(slopes[arg] != ZERO for arg in node.args):
             raise InputError(
                 f"{asked}: the functional jumps as {name} changes, which no path's derivative "
                 f"shows. {named('smooth', True)} removes the jump of a comparison of final values, "
@@ -65,6 +99,8 @@ def _slope(node: Node, inner: list[Node], new: dict[str, str]) -> Node:
         return ZERO
     if node.op == "advance":
         return apply("advance", inner[0], inner[1], node.args[2])
+    if node.op == "sqrt" and not node.uniform:  # one that is cut off at zero has no slope there
+        return inner[0] * 0.5 / apply("max", node, _TINY)
     if node.op == "hold":
         return apply("hold", inner[0], data=new[node.data])
     return as_node(OPERATIONS[node.op].slope(apply, node, *node.args, *inner))

@@ -8,11 +8,21 @@ expectation as it is.
 Milstein's step adds a term c·(z² − 1) to the gap. It moves the normal's threshold as if the mean
 were larger by c·(x² − 1), where x = mean / deviation (Cornish and Fisher). With a single Brownian
 motion that is allowed for, which takes nine tenths off the level variances.
+
+A comparison stays as it is unless these assumptions hold.
+
+1. The last step moves its states freely, with no boundary and no event.
+2. Its gap is nearly linear over a step, so it has no kink and does not turn back.
+3. The size of the jump is nearly the same a step before the end, which is when it is taken. So
+   nothing that it reads changes on the horizon itself, and it has no jump in a final value.
 """
 
 from dataclasses import replace
 
+import numpy as np
+
 from bitsde.compiler.dag import ordered
+from bitsde.compiler.dates.grid import CLOCK
 from bitsde.compiler.problem import MAX_NOISES
 from bitsde.compiler.stepping.continuity_correction import length
 from bitsde.compiler.stepping.recurrence import (
@@ -23,32 +33,46 @@ from bitsde.compiler.stepping.recurrence import (
     needed_by,
     noise,
 )
+from bitsde.compiler.stepping.watched import comparisons
 from bitsde.compiler.symbolic.derivative import derivative, has_flat_parts
-from bitsde.compiler.symbolic.graph import ONE, ZERO, Node, apply, constant, substitute, variable
+from bitsde.compiler.symbolic.graph import (
+    ONE,
+    ZERO,
+    Node,
+    apply,
+    constant,
+    substitute,
+    evaluate,
+    variable,
+)
+from bitsde.compiler.symbolic.operations import OPERATIONS
 
 _SURE = 6.5  # deviations, beyond which the chance is within 10⁻¹⁰ of 0 or 1
 _SKEWED = constant(3)  # deviations, beyond which the skew is held
 _TINY = 1e-30
+_AN_INSTANT = 2.0**-20  # on the clock
+_TRIALS, _ROUND_OFF = 256, 1e-13
 
 
 def smoothed(recurrence: Recurrence) -> Recurrence:
-    """Smooths every comparison of final values that the last step moves freely, with no boundary
-    and no event."""
     free = {
         variable(each.name): each.update.args[0]
         for each in recurrence.variables
         if each.state and each.update.args[0].op == "advance"
     }
     rest, parts, variables = recurrence.payoff, ZERO, list(recurrence.variables)
-    while jump := next((n for n in ordered([rest]) if _loadings(n, free, recurrence.noises)), None):
-        mean, loadings = _mean(jump, free), _loadings(jump, free, recurrence.noises)
+    widths = recurrence.widths
+    for jump in comparisons(recurrence.payoff):
+        loadings = _loadings(jump, free, recurrence.noises) if jump in ordered([rest]) else {}
         below, above = (substitute(rest, {jump: side}) for side in (ZERO, ONE))
+        if not (size := loadings and _steady(above - below, recurrence)):
+            continue
         values = {
-            "mean": mean,
+            "mean": _mean(jump, free),
             "first half": sum((each * early_noise(j) for j, each in loadings.items()), ZERO),
             "bend": _bend(jump, free, *loadings) if len(loadings) == 1 else ZERO,
             "deviation": length(list(loadings.values())),
-            "size": above - below,
+            "size": size,
         }
         for name, value in values.items():
             if not value.uniform:
@@ -60,9 +84,48 @@ def smoothed(recurrence: Recurrence) -> Recurrence:
         skew = values["bend"] * (x * x - ONE / (NOISE_WEIGHT * NOISE_WEIGHT))
         known = values["mean"] + skew + values["first half"] + tie
         chance = apply("normal_cdf", _ratio(known, values["deviation"], constant(_SURE)))
-        rest, parts = below, parts + chance * values["size"]
+        rest, parts, widths = below, parts + chance * values["size"], (*widths, values["deviation"])
     payoff = rest + parts
-    return replace(recurrence, variables=needed_by(payoff, variables), payoff=payoff)
+    return replace(recurrence, variables=needed_by(payoff, variables), payoff=payoff, widths=widths)
+
+
+def _steady(size: Node, recurrence: Recurrence) -> Node | None:
+    """`size` without the comparisons that cancel in it, or None if it fails assumption 3."""
+    states = {variable(each.name) for each in recurrence.variables if each.state}
+    moving = {node.args[0] for node in recurrence.step_nodes if node.op == "advance"} & states
+    for test in comparisons(size):
+        if not moving.isdisjoint(ordered([test])):
+            size, other = (substitute(size, {test: side}) for side in (ZERO, ONE))
+            if not _are_equal(size, other):
+                return None
+    clock = next((each.update for each in recurrence.variables if each.name == CLOCK.data), CLOCK)
+    end = 2**recurrence.grid.level
+    on, before = ({clock: constant(place)} for place in (end, end - _AN_INSTANT))
+    updates = (
+        each.update for each in recurrence.variables if variable(each.name) in ordered([size])
+    )
+    return size if all(substitute(u, on) == substitute(u, before) for u in updates) else None
+
+
+def _are_equal(one: Node, other: Node) -> bool:
+    """For random values of their variables, parameters and comparisons."""
+    tests = {test: variable(f"test {n}") for n, test in enumerate(comparisons(one - other))}
+    pair, random = [substitute(each, tests) for each in (one, other)], np.random.default_rng(0)
+    nodes, sizes = ordered(pair), 10 ** random.uniform(-12, 12, _TRIALS)
+    names = (node.data for node in nodes if node.op in ("variable", "parameter"))
+    values = evaluate(nodes, {name: sizes * random.standard_normal(_TRIALS) for name in names})
+    terms = sum(abs(values[arg]) for n in nodes if n.op in ("add", "sub") for arg in n.args)
+    return not np.any(abs(values[pair[0]] - values[pair[1]]) > _ROUND_OFF * terms)
+
+
+def _may_turn(gap: Node) -> bool:
+    """Whether it can rise and fall in one variable, as |x|, x·(1 − x) and sin(x) do."""
+    for node in (node for node in ordered([gap]) if node.args and not node.uniform):
+        read = [{n for n in ordered([arg]) if n.op == "variable"} for arg in node.args]
+        is_a_square = node.op == "mul" and read[0] & read[1]
+        if is_a_square or node.op == "abs" or OPERATIONS[node.op].periodic:
+            return True
+    return False
 
 
 def _mean(jump: Node, free: dict[Node, Node]) -> Node:
@@ -85,7 +148,7 @@ def _loadings(jump: Node, free: dict[Node, Node], noises: int) -> dict[int, Node
         return {}
     gap = jump.args[1] - jump.args[0]
     states = [node for node in ordered([gap]) if node.op == "variable"]
-    if has_flat_parts(gap) or not all(each in free for each in states):
+    if has_flat_parts(gap) or _may_turn(gap) or not all(each in free for each in states):
         return {}
     loadings = {j: _calm(derivative(_move(jump, free), noise(j))) for j in range(noises)}
     return {j: each for j, each in loadings.items() if each != ZERO}

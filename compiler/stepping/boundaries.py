@@ -1,13 +1,11 @@
 """What each kind of boundary does to a state after it has moved."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from bitsde.compiler.problem import State
-from bitsde.compiler.symbolic.graph import ONE, ZERO, Node, apply, exactly
-
-NO_WALL = 1e30  # a wall at this distance stands for none
-_FAR = 1e18
+from bitsde.compiler.probes import probes_of
+from bitsde.compiler.problem import Problem, State, is_near
+from bitsde.compiler.symbolic.graph import ONE, ZERO, Node, apply, exactly, substitute, variable
 
 
 @dataclass(frozen=True)
@@ -19,18 +17,22 @@ class Position:
 
 
 def moved(
-    state: State, before: Position, value: Node, margin: Node = ZERO, touched: Node = ZERO
+    state: State,
+    before: Position,
+    value: Node,
+    margins: tuple[Node, Node] = (ZERO, ZERO),
+    touched: Node = ZERO,
 ) -> Position:
-    """Where `state` ends up if a step or an event takes it to `value`. A wall absorbs it from as
-    far away as `margin`. If it has `touched` a wall on the way, it stays at the nearer one."""
+    """Where `state` ends up if a step or an event takes it to `value`. Each wall absorbs it from
+    as far away as its margin. If it has `touched` a wall on the way, it stays at the nearer one."""
     if state.boundary != "absorb":
         return Position(_RULES[state.boundary](value, *state.walls))
     low, high = state.walls
-    nearer = [wall for wall in state.walls if is_near(wall)] or [value]
+    nearer = [wall for wall in state.near_walls if wall] or [value]
     lower_half = apply("lt", before.value - low, high - before.value)
     stays = 1 - touched
     stopped = apply("select", touched, apply("select", lower_half, nearer[0], nearer[-1]), value)
-    for wall, reached in ((high, (high - margin, value)), (low, (value, low + margin))):
+    for wall, reached in ((high, (high - margins[1], value)), (low, (value, low + margins[0]))):
         if is_near(wall):
             stays *= apply("lt", *reversed(reached))
             stopped = apply("select", apply("lt", *reversed(reached)), stopped, wall)
@@ -47,8 +49,21 @@ def seen(state: State, value: Node) -> Node:
     return value
 
 
-def is_near(wall: Node) -> bool:
-    return wall.op != "constant" or abs(wall.data) < _FAR
+def is_moving(state: State, problem: Problem) -> Node:
+    """0 while expressions see `state` stand still at a wall, and else 1. Its noise then reaches
+    none of them. A truncated state whose noise vanishes at the wall needs no such switch."""
+    own, (low, high), moving = variable(state.name), state.near_walls, ONE
+    for wall, inside in ((low, (low, own)), (high, (own, high))):
+        if wall and state.boundary in ("absorb", "truncate"):
+            if state.boundary == "absorb" or not vanish_at(wall, own, state.diffusion, problem):
+                moving *= apply("lt", *filter(None, inside))
+    return moving
+
+
+def vanish_at(wall: Node, own: Node, coefficients: Iterable[Node], problem: Problem) -> bool:
+    """Whether all `coefficients` are zero while the state `own` stands on `wall`."""
+    on_the_wall = (substitute(each, {own: wall}) for each in coefficients)
+    return not any(probes_of(problem).values(each).any() for each in on_the_wall)
 
 
 def _reflected(value: Node, low: Node, high: Node) -> Node:

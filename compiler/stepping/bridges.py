@@ -7,6 +7,9 @@ Within a step, a value with the frozen variance v is a Brownian bridge from g₀
 
 with a standard exponential E, which comes from one more Brownian motion's normal as −log Φ(z).
 
+Where the noise vanishes, v is 0 and the bridge is its chord. `crossings` says which values may be
+treated as bridges at all.
+
 A coarse step is `halved`: it takes its midpoint from the two fine increments, and then the fine
 steps' own E for each half. That keeps it close to the fine path, and leaves its law as it is. The
 joint law of two such quantities would change, so a problem that watches several is not halved.
@@ -19,12 +22,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
-from bitsde.compiler.problem import State
+from bitsde.compiler.problem import State, is_near
 from bitsde.compiler.symbolic.graph import ONE, ZERO, Node, apply, exactly
 
-from .boundaries import is_near
 from .continuity_correction import length, loadings
-from .recurrence import LEVEL, NOISE_WEIGHT, early_noise, noise
+from .recurrence import LEVEL, NOISE_WEIGHT, SEAMLESS, early_noise, noise
 
 _IS_COARSE = apply("lt", NOISE_WEIGHT, 1)
 _SHIFT = apply("floor", LEVEL * 0.5)
@@ -47,11 +49,20 @@ class Piece:
         return _magnified(exactly("sub", self.end, self.begin))
 
     @property
+    def far(self) -> Node:
+        """Four deviations. From so far above zero, a crossing is impossible."""
+        return _reduced(4 * sum((apply("abs", each) for each in self.deviations), ZERO))
+
+    @property
+    def is_far(self) -> Node:
+        """1 if both ends are `far`. This needs no variance, so it holds where there is none."""
+        return apply("lt", self.far, apply("min", self.begin, self.end), data=SEAMLESS)
+
+    @property
     def area(self) -> Node:
-        """g₀·g₁, magnified, or 0 unless both are positive. It stops growing where a crossing has
-        become impossible, four deviations from zero."""
-        far = _reduced(4 * sum((apply("abs", each) for each in self.deviations), ZERO)) + _TINY
-        nearer = _magnified(apply("min", apply("max", apply("min", self.begin, self.end), 0), far))
+        """g₀·g₁, magnified, or 0 unless both are positive. It stops growing once both are `far`."""
+        lower = apply("max", apply("min", self.begin, self.end), 0)
+        nearer = _magnified(apply("min", lower, self.far))
         return exactly("mul", nearer, nearer + apply("abs", self.change))
 
 
@@ -78,7 +89,8 @@ class Bridges:
         """1 or 0, by a draw. Only the gap that is smallest where the step begins is followed."""
 
         def stays(piece: Piece) -> Node:
-            return apply("lt", piece.variance * piece.exponential, 2 * piece.area)
+            by_the_draw = apply("lt", piece.variance * piece.exponential, 2 * piece.area)
+            return apply("max", piece.is_far, by_the_draw)
 
         return _all_of([stays(piece) for piece in self._pieces(gaps, then)]) if gaps else ONE
 
@@ -86,7 +98,7 @@ class Bridges:
         def chance(piece: Piece) -> Node:
             area = piece.area
             ratio = area / apply("max", apply("max", piece.variance, area / _SURE), _TINY)
-            return 1 - apply("exp", -2 * ratio)
+            return apply("select", piece.is_far, ONE, 1 - apply("exp", -2 * ratio))
 
         return _all_of([chance(piece) for piece in self._pieces([gap], then)])
 
@@ -149,7 +161,7 @@ def _magnified(value: Node) -> Node:
 
 
 def _reduced(value: Node) -> Node:
-    return apply("scaled", value, -_SHIFT)
+    return ZERO if value == ZERO else apply("scaled", value, -_SHIFT)
 
 
 def _if_coarse(coarse: Node, fine: Node) -> Node:

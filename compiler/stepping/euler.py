@@ -1,9 +1,8 @@
 """Builds a problem's recurrence. A step moves the states, applies their boundaries, lets the events
 act, and then shows the result to the path terms."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 
 from bitsde.base.exceptions import InputError
 from bitsde.base.option_names import named
@@ -16,9 +15,10 @@ from bitsde.compiler.symbolic.graph import ONE, ZERO, Node, apply, constant, sub
 from bitsde.compiler.symbolic.guards import guarded
 
 from .barriers import with_barriers_as_chances
-from .boundaries import Position, moved, seen
+from .boundaries import Position, is_moving, moved, seen
 from .bridges import Bridges, gaps_to
-from .continuity_correction import overshoot
+from .continuity_correction import loadings, overshoot
+from .crossings import Crossings, crossings_of
 from .events import Positions, after_events, held
 from .methods import root_of_step, stepped
 from .path import Moment, Path
@@ -31,7 +31,9 @@ from .recurrence import (
     noise,
     running_mean,
 )
+from .watched import Touch, gap_of, thresholds_of, touches_of
 
+_PASSED = variable("has passed")
 _CLOCK_BITS = 20  # it counts the steps of the finest level that a core can have
 
 
@@ -42,14 +44,11 @@ def euler_recurrence(
     conditions of events allow for what happens between the steps by `shift` or by `bridge`."""
     grid = time_grid(problem)
     level, problem = resolving_level(problem, grid), with_gathered_fixings(problem, grid)
+    crossings = crossings_of(problem) if shift or bridge else Crossings()
     if bridge:
-        problem = replace(problem, value=with_barriers_as_chances(problem))
-
-    def margin(node: Node) -> Node:
-        reach = overshoot(node, problem.states, root_of_step(problem, grid)) if shift else ZERO
-        return substitute(reach, grid.during)
-
-    variables, path = _Stepper(problem, grid, method, margin, bridge).variables_and_path()
+        problem = replace(problem, value=with_barriers_as_chances(problem, crossings))
+    stepper = _Stepper(problem, grid, method, crossings, shift=shift, bridge=bridge)
+    variables, path = stepper.variables_and_path()
     results: dict[Node, Node] = {}
     for number, term in enumerate(terms_of(problem.value), start=1):
         results[term], added = PATH_TERMS[term.op].follow(path, f"{term.op} {number}", *term.args)
@@ -63,15 +62,22 @@ def euler_recurrence(
     return Recurrence(needed, payoff, noises, grid, level)
 
 
-def watchers(problem: Problem) -> int:
-    """How many things in the problem depend on what its paths do between the steps."""
-    terms = (PATH_TERMS[term.op].between_steps for term in terms_of(problem.value))
-    walls = (state.boundary == "absorb" for state in problem.states)
-    return sum(terms) + sum(walls) + sum(bool(event.condition) for event in problem.events)
+def watchers(problem: Problem, crossings: Crossings) -> int:
+    """How many things in the problem the shift or the bridges treat."""
+    terms = terms_of(problem.value)
+    exits = [term.args for term in terms if term.op == "exit_time"]
+    exits += [(variable(s.name), *s.walls) for s in problem.states if s.boundary == "absorb"]
+    gaps = [gaps_to(*each) for each in exits]
+    gaps += [[*map(gap_of, thresholds_of(e.condition))] for e in problem.events if e.condition]
+    extremes = sum(term in crossings.extremes or term.op == "stays positive" for term in terms)
+    return extremes + sum(not crossings.gaps.isdisjoint(each) for each in gaps)
 
 
-def has_a_lone_average(problem: Problem) -> bool:
-    return not watchers(problem) and [t.op for t in terms_of(problem.value)].count("average") == 1
+def has_a_lone_average(problem: Problem, crossings: Crossings) -> bool:
+    """Whether one average is all that bridges would serve."""
+    averaged = [term.args[0] for term in terms_of(problem.value) if term.op == "average"]
+    has_noise = len(averaged) == 1 and set(loadings(averaged[0], problem.states)) != {ZERO}
+    return has_noise and not watchers(problem, crossings)
 
 
 class _Stepper:
@@ -82,20 +88,38 @@ class _Stepper:
         problem: Problem,
         grid: Grid,
         method: str,
-        margin: Callable[[Node], Node],
+        crossings: Crossings,
+        *,
+        shift: bool,
         bridge: bool,
     ) -> None:
-        self.problem, self.grid, self.method, self.margin = problem, grid, method, margin
+        self.problem, self.grid, self.method = problem, grid, method
+        self.crossings, self.shift = crossings, shift
         self.carried = {
             state.name: Position(variable(state.name), _free(state)) for state in problem.states
         }
         self.current = self.moment(self.carried, {TIME: TIME})
-        free = [
-            replace(s, diffusion=tuple(b * _free(s) for b in s.diffusion)) for s in problem.states
-        ]
-        root_step, halved = root_of_step(problem, grid), watchers(problem) == 1
-        bridges = Bridges(free, root_step, self.begins, halved, has_a_lone_average(problem))
-        self.bridges = bridges if bridge else None
+        self.unbounded: dict[Node, Node] = {}  # where each state's step ends before its boundary
+        self.bridges = self._bridges() if bridge else None
+
+    def _bridges(self) -> Bridges:
+        problem, states = self.problem, []
+        for state in problem.states:
+            moving = _free(state) if state.boundary == "absorb" else is_moving(state, problem)
+            states.append(replace(state, diffusion=tuple(b * moving for b in state.diffusion)))
+        halved = watchers(problem, self.crossings) == 1
+        for_a_mean = has_a_lone_average(problem, self.crossings)
+        return Bridges(states, root_of_step(problem, self.grid), self.begins, halved, for_a_mean)
+
+    def margin(self, expression: Node) -> Node:
+        if not self.shift:
+            return ZERO
+        reach = overshoot(expression, self.problem.states, root_of_step(self.problem, self.grid))
+        return substitute(reach, self.grid.during)
+
+    def margin_of(self, inequality: Node) -> Node:
+        left, right = inequality.args
+        return self.margin(right - left) if gap_of(inequality) in self.crossings.gaps else ZERO
 
     def begins(self, expression: Node) -> Node:
         return substitute(substitute(expression, self.grid.during), self.current)
@@ -113,7 +137,7 @@ class _Stepper:
         moved_on = {state.name: self.step(state) for state in problem.states}
         arrival = self.moment(moved_on, {TIME: time.update})
         crossed = partial(self.crossed, arrival)
-        final = after_events(problem, grid, moved_on, at_next, self.margin, crossed)
+        final = after_events(problem, grid, moved_on, at_next, self.margin_of, crossed)
 
         variables = []
         for state in problem.states:
@@ -135,6 +159,8 @@ class _Stepper:
             end=self.current | {CLOCK: constant(2**grid.level)},
             has_events=bool(problem.events),
             bridges=self.bridges,
+            crossings=self.crossings,
+            touched=partial(self.touched, arrival),
         )
         return [*variables, time, clock], path
 
@@ -146,24 +172,50 @@ class _Stepper:
         def now(coefficient: Node) -> Node:
             return guarded(before.free, substitute(coefficient, self.grid.during), self.current)
 
-        value = stepped(state, self.problem, self.grid, self.method, now)
-        touched = ZERO
-        if self.bridges and state.boundary == "absorb":
-            gaps, ends = gaps_to(before.value, *state.walls), {before.value: value}
+        own, treated = before.value, self.crossings.gaps
+        value = self.unbounded[own] = stepped(state, self.problem, self.grid, self.method, now)
+        if state.boundary != "absorb":
+            return Position(held(state.name, moved(state, before, value).value))
+        touched, (low, high) = ZERO, state.walls
+        if self.bridges:
+            gaps = [gap for gap in gaps_to(own, low, high) if gap in treated]
             bridges = replace(self.bridges, now=now)
-            touched = 1 - bridges.stays_positive(gaps, lambda gap: substitute(gap, ends))
-        after = moved(state, before, value, now(self.margin(before.value)), touched)
+            touched = 1 - bridges.stays_positive(gaps, lambda gap: substitute(gap, {own: value}))
+        lower, upper = (
+            now(self.margin(own)) if gap in treated else ZERO for gap in (own - low, high - own)
+        )
+        after = moved(state, before, value, (lower, upper), touched)
         return Position(held(state.name, after.value), after.free)
 
+    def ends(self, arrival: Moment, expression: Node) -> Node:
+        return substitute(substitute(expression, self.grid.during), arrival)
+
+    def touched(self, arrival: Moment, watcher: Node, expression: Node) -> list[Node]:
+        """For each touch that matters to `watcher`, the expression's value there if the step has
+        passed it, and else the one where the step ends."""
+        values = []
+        for touch in touches_of(self.problem).get(watcher, ()):
+            place = {touch.node: apply("select", _PASSED, touch.value, touch.node)}
+            moment = {**arrival, _PASSED: self.passed(arrival, touch)}
+            values.append(self.ends(moment, substitute(expression, {**self.grid.during, **place})))
+        return values
+
+    def passed(self, arrival: Moment, touch: Touch) -> Node:
+        if touch.side is not None:
+            ends = self.unbounded[touch.node], touch.value
+            return apply("le", *(ends[::-1] if touch.side else ends))
+        is_below = apply("lt", touch.node, touch.value)
+        return 1 - apply("eq", self.begins(is_below), self.ends(arrival, is_below))
+
     def crossed(self, arrival: Moment, condition: Node) -> Node:
-        """Whether a bridge met a threshold that the step did not begin beyond."""
-        if not self.bridges or condition.op not in ("lt", "le") or condition in self.grid.during:
-            return ZERO
-        gap = condition.args[0] - condition.args[1]
-        stays = self.bridges.stays_positive(
-            [gap], lambda each: substitute(substitute(each, self.grid.during), arrival)
-        )
-        return apply("lt", 0, self.begins(gap)) * (1 - stays)
+        """Whether the condition held at a touch, or a bridge met a threshold that the step did not
+        begin beyond."""
+        on_the_way = self.touched(arrival, condition, condition)
+        if self.bridges and condition.op in ("lt", "le"):
+            if (gap := gap_of(condition)) in self.crossings.gaps:
+                stays = self.bridges.stays_positive([gap], partial(self.ends, arrival))
+                on_the_way.append(apply("lt", 0, self.begins(gap)) * (1 - stays))
+        return reduce(partial(apply, "max"), on_the_way) if on_the_way else ZERO
 
 
 def _free(state: State) -> Node:

@@ -23,7 +23,7 @@ def after_events(
     crossed: Callable[[Node], Node],
 ) -> Positions:
     """The states after the events of one grid point. `now` gives `t` and the clock there, and
-    `crossed` tells whether a condition held on the way."""
+    `crossed` tells whether a condition held on the way. `margin` is the shift of an inequality."""
     states = {state.name: state for state in problem.states}
     for event in (merged(each, grid) for each in schedules(problem, grid)):
         values = {variable(n): seen(states[n], each.value) for n, each in positions.items()}
@@ -53,15 +53,15 @@ def held(name: str, value: Node) -> Node:
 def _trigger(event: Event, problem: Problem, grid: Grid, margin: Callable[[Node], Node]) -> Node:
     if event.condition is None:
         return grid.is_on(event.dates or event_dates(event, problem))
-    return _met_early(event.condition, grid, margin)
+    return _met_early(event.condition, margin)
 
 
-def _met_early(condition: Node, grid: Grid, margin: Callable[[Node], Node]) -> Node:
+def _met_early(condition: Node, margin: Callable[[Node], Node]) -> Node:
     """The shift moves each threshold towards the path, as it does the ends of an exit interval."""
-    if condition.op in ("lt", "le") and condition not in grid.during and not condition.uniform:
+    if condition.op in ("lt", "le") and not condition.uniform:
         left, right = condition.args
-        return apply(condition.op, left, right + margin(right - left))
+        return apply(condition.op, left, right + margin(condition))
     if condition.op in ("add", "mul", "min", "max"):  # the ways to write "and" and "or"
-        parts = (_met_early(each, grid, margin) for each in condition.args)
+        parts = (_met_early(each, margin) for each in condition.args)
         return apply(condition.op, *parts)
     return condition

@@ -12,6 +12,7 @@ from bitsde.compiler.symbolic.graph import ZERO, Node, apply, constant, variable
 
 from .milstein import (
     milstein_weight,
+    moving_states,
     noise_commutes,
     noise_term,
     root_volatility,
@@ -74,14 +75,15 @@ def stepped(
     if method == "truncated-milstein" and (sigma := root_volatility(state)):
         lift, slope = truncated_parts(own, sigma, unscaled, unscaled * NOISE_WEIGHT * z)
         return apply("max", moved(sigma * sigma * step * -0.25, slope * z * root_step) + lift, 0)
+    states, moving = problem.states, moving_states(state, problem)
     if problem.noises > 1:
         axes = [[constant(j == k) for k in range(len(noise))] for j in range(len(noise))]
-        means = (term for axis in axes for term in symmetric_terms(state, problem.states, axis))
-        squares = symmetric_terms(state, problem.states, noise)
+        means = (term for axis in axes for term in symmetric_terms(state, states, moving, axis))
+        squares = symmetric_terms(state, states, moving, noise)
         return moved(
             now(noise_term(state, noise)) * root_step,
             *(now(term) * -step for term in means),
             *(now(term) * step * NOISE_WEIGHT * NOISE_WEIGHT for term in squares),
         )
-    weight = now(milstein_weight(state, problem.states)) * step
+    weight = now(milstein_weight(state, states, moving)) * step
     return moved(-weight, *terms, weight * NOISE_WEIGHT * NOISE_WEIGHT * z * z)

@@ -1,4 +1,8 @@
-"""The Milstein scheme (thesis III.2.3), and its truncated form for square-root diffusions."""
+"""The Milstein scheme (thesis III.2.3), and its truncated form for square-root diffusions.
+
+Its terms say how a diffusion changes as the noise moves the states within a step. They assume that
+the noise does move them, so a state that stands still at a wall counts with none.
+"""
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations
@@ -21,21 +25,34 @@ from bitsde.compiler.symbolic.graph import (
     variable,
 )
 
+from .boundaries import is_moving
+
+Switches = Mapping[str, Node]  # for each state, 1 while the noise moves it and else 0
+
 _TRIALS = 256
 _TINY = 1e-30
 
 
-def milstein_weight(state: State, states: Sequence[State], noise: int = 0) -> Node:
+def moving_states(state: State, problem: Problem) -> Switches:
+    """For the step of `state`. Once that is absorbed, it takes no steps at all."""
+    switches = {each.name: is_moving(each, problem) for each in problem.states}
+    return switches | ({state.name: ONE} if state.boundary == "absorb" else {})
+
+
+def milstein_weight(
+    state: State, states: Sequence[State], moving: Switches, noise: int = 0
+) -> Node:
     """½ Σ_k b_k ∂b/∂x_k for one Brownian motion: the weight of its ΔW² − h in a step of `state`.
 
     It is also what that motion adds to the drift when Stratonovich's equation is written as Itô's.
     """
     own = state.diffusion[noise]
     # As ¼ ∂(b²)/∂x, the state's own term has no 0/0 where a square root vanishes.
-    weight = 0.25 * derivative(_square(own), variable(state.name))
+    weight = 0.25 * derivative(_square(own), variable(state.name)) * moving[state.name]
     for other in states:
         if other.name != state.name:
-            weight += 0.5 * other.diffusion[noise] * derivative(own, variable(other.name))
+            slope = derivative(own, variable(other.name)) * moving[other.name]
+            weight += 0.5 * other.diffusion[noise] * slope
     return weight
 
 
@@ -44,11 +61,16 @@ def noise_term(state: State, noise: Sequence[Node]) -> Node:
     return factored_sum(map(Node.__mul__, state.diffusion, noise), early=noise)
 
 
-def symmetric_terms(state: State, states: Sequence[State], noise: Sequence[Node]) -> list[Node]:
+def symmetric_terms(
+    state: State, states: Sequence[State], moving: Switches, noise: Sequence[Node]
+) -> list[Node]:
     """The terms of ½ Σ_k G_k ∂G/∂x_k. Apart from the Lévy areas, which vanish where the noise
     commutes, h times this, less its mean, is all that Milstein's method adds."""
     direction = {variable(each.name): noise_term(each, noise) for each in states}
-    return [0.5 * term for term in _along(direction, direction[variable(state.name)])]
+    direction |= {
+        variable(name): direction[variable(name)] * on for name, on in moving.items() if on != ONE
+    }
+    return [0.5 * term for term in _along(direction, noise_term(state, noise))]
 
 
 def _along(direction: Mapping[Node, Node], node: Node) -> list[Node]:

@@ -8,6 +8,7 @@ from bitsde.compiler.symbolic.graph import ONE, Node, substitute
 from bitsde.compiler.symbolic.guards import guarded
 
 from .bridges import Bridges
+from .crossings import Crossings
 
 Moment = Mapping[Node, Node]  # the values of the states, of `t` and of the clock
 
@@ -15,7 +16,10 @@ Moment = Mapping[Node, Node]  # the values of the states, of `t` and of the cloc
 @dataclass(frozen=True)
 class Path:
     """`margin` says how far an expression is expected to go beyond its grid points between them. It
-    is zero without the shift."""
+    is zero without the shift. The shift and the bridges apply where `crossings` allows.
+
+    `touched` takes a path term and an expression, and gives the expression's values at the walls
+    and folds that a step has passed, as far as they matter to the term."""
 
     grid: Grid
     horizon: Node
@@ -27,6 +31,8 @@ class Path:
     end: Moment
     has_events: bool
     bridges: Bridges | None
+    crossings: Crossings
+    touched: Callable[[Node, Node], list[Node]]
 
     @property
     def is_uneven(self) -> bool:
@@ -50,10 +56,12 @@ class Path:
         """On the grid point, after its events. The value is needed `only_if` that holds."""
         return guarded(only_if, self._on_points(expression), self.after_events)
 
-    def around_events(self, expression: Node) -> list[Node]:
-        """The value after a step, and also the one before its events if those can change it."""
+    def seen_by(self, term: Node, expression: Node) -> list[Node]:
+        """The values that a step shows to `term`: the one after the step, the one before its events
+        if those can change it, and those that it touched on the way."""
         latest, earlier = self.after_step(expression), self.step_ends(expression)
-        return [latest, earlier] if self.has_events and earlier != latest else [latest]
+        ends = [latest, earlier] if self.has_events and earlier != latest else [latest]
+        return ends + self.touched(term, expression)
 
     def _on_points(self, expression: Node) -> Node:
         return substitute(expression, self.grid.on_points)

@@ -23,6 +23,8 @@ from .recurrence import LEVEL, Variable, carried, running_mean
 
 Followed = tuple[Node, list[Variable]]  # a term's value after the last step, and what it needs
 
+_DIRECTIONS = {"maximum": ("max", "min", "add", -1), "minimum": ("min", "max", "sub", 1)}
+
 
 @dataclass(frozen=True, kw_only=True)
 class PathTerm:
@@ -30,7 +32,6 @@ class PathTerm:
 
     arity: int
     follow: Callable[..., Followed]
-    between_steps: bool = False  # whether it depends on what a path does between its grid points
     function: bool = True  # whether a problem file may call it by name
 
 
@@ -47,14 +48,22 @@ def _at(path: Path, name: str, expression: Node, date: Node) -> Followed:
     return own, [Variable(name, ZERO, apply("select", is_due, latest, own), follows=latest)]
 
 
-def _extreme(op: str, outwards: str, path: Path, name: str, expression: Node) -> Followed:
-    watched = apply(outwards, expression, path.margin(expression))
-    own, latest = variable(name), reduce(partial(apply, op), path.around_events(watched))
+def _extreme(term: str, path: Path, name: str, expression: Node) -> Followed:
+    op, inwards, outwards, sign = _DIRECTIONS[term]
+    own, whole = variable(name), apply(term, expression)
+    is_treated, wall = whole in path.crossings.extremes, path.crossings.extremes.get(whole)
+
+    def clipped(value: Node) -> Node:
+        return apply(inwards, value, wall) if wall else value
+
+    margin = path.margin(expression) if is_treated else ZERO
+    watched = expression if margin == ZERO else clipped(apply(outwards, expression, margin))
+    latest = reduce(partial(apply, op), path.seen_by(whole, watched))
     if latest.uniform:
         return latest, []
-    if path.bridges:
-        sign = 1 if op == "min" else -1
-        latest = apply(op, latest, sign * path.bridges.minimum(sign * expression, path.step_ends))
+    if path.bridges and is_treated:
+        between = sign * path.bridges.minimum(sign * expression, path.step_ends)
+        latest = apply(op, latest, clipped(between))
     return own, [Variable(name, path.at_start(watched), apply(op, own, latest), follows=latest)]
 
 
@@ -76,13 +85,17 @@ def _average(path: Path, name: str, expression: Node) -> Followed:
 
 def _exit_time(path: Path, name: str, expression: Node, low: Node, high: Node) -> Followed:
     """The length of all steps that begin before the exit."""
-    above = apply("lt", low, expression - path.margin(expression - low))
-    within = above * apply("lt", expression + path.margin(expression - high), high)
-    latest, pending = reduce(Node.__mul__, path.around_events(within)), variable(f"{name} pending")
+    shifted = path.crossings.gaps | path.crossings.out_of_reach
+    lower = path.margin(expression - low) if expression - low in shifted else ZERO
+    upper = path.margin(expression - high) if high - expression in shifted else ZERO
+    within = apply("lt", low, expression - lower) * apply("lt", expression + upper, high)
+    seen = path.seen_by(apply("exit_time", expression, low, high), within)
+    latest, pending = reduce(Node.__mul__, seen), variable(f"{name} pending")
     if latest.uniform:
         return latest * path.horizon, []
     if path.bridges:
-        latest *= path.bridges.stays_positive(gaps_to(expression, low, high), path.step_ends)
+        gaps = [gap for gap in gaps_to(expression, low, high) if gap in path.crossings.gaps]
+        latest *= path.bridges.stays_positive(gaps, path.step_ends)
     inside = Variable(pending.data, path.at_start(within), exactly("mul", pending, latest), latest)
     share = variable(name)
     if path.grid.weight != ONE:  # a path that stays inside must give the horizon exactly
@@ -93,22 +106,21 @@ def _exit_time(path: Path, name: str, expression: Node, low: Node, high: Node) -
 def _stays_positive(path: Path, name: str, gap: Node) -> Followed:
     """1 if the gap never closes, else 0. With bridges, the chance of that on this grid."""
     own, factor = variable(name), apply("lt", 0, gap)
-    if path.bridges:
-        chance = path.bridges.chance_to_stay_positive(gap, path.step_ends)
-        latest = chance * path.after_step(factor) if path.has_events else chance
-    else:
-        latest = reduce(Node.__mul__, path.around_events(factor))
+    latest = path.after_step(factor)
+    if path.bridges:  # the grid point counts apart if an event or a date can change the gap there
+        on_the_point = ONE if latest == path.step_ends(factor) else latest
+        latest = path.bridges.chance_to_stay_positive(gap, path.step_ends) * on_the_point
     return own, [replace(carried(name, exactly("mul", own, latest)), initial=path.at_start(factor))]
 
 
 PATH_TERMS = {
     "final": PathTerm(arity=1, follow=_final),
     "at": PathTerm(arity=2, follow=_at),
-    "maximum": PathTerm(arity=1, follow=partial(_extreme, "max", "add"), between_steps=True),
-    "minimum": PathTerm(arity=1, follow=partial(_extreme, "min", "sub"), between_steps=True),
+    "maximum": PathTerm(arity=1, follow=partial(_extreme, "maximum")),
+    "minimum": PathTerm(arity=1, follow=partial(_extreme, "minimum")),
     "average": PathTerm(arity=1, follow=_average),
-    "exit_time": PathTerm(arity=3, follow=_exit_time, between_steps=True),
-    "stays positive": PathTerm(arity=1, follow=_stays_positive, between_steps=True, function=False),
+    "exit_time": PathTerm(arity=3, follow=_exit_time),
+    "stays positive": PathTerm(arity=1, follow=_stays_positive, function=False),
 }
 
 

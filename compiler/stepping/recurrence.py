@@ -19,6 +19,10 @@ NOISE_WEIGHT = parameter("the noise weight")
 # offsets. `early_noise` and `swapped_noise` say what they are.
 EARLY, SWAPPED = MAX_NOISES, 2 * MAX_NOISES
 
+# The data of a comparison whose two outcomes agree where it turns, as long as its first argument,
+# which is a width of the noise, is not zero.
+SEAMLESS = "seamless"
+
 PathValues = tuple[tuple[str, float], ...]
 
 
@@ -64,6 +68,7 @@ class Recurrence:
     each Brownian motion. Its functional is then `payoff`, an expression of the variables.
 
     The levels start at `grid.level`. Those below `resolving_level` may miss a bump in `t`.
+    `widths` are the deviations with which the payoff smooths its jumps.
     """
 
     variables: tuple[Variable, ...]
@@ -71,6 +76,7 @@ class Recurrence:
     noises: int
     grid: Grid
     resolving_level: int
+    widths: tuple[Node, ...] = ()
 
     @cached_property
     def step_nodes(self) -> list[Node]:

@@ -5,10 +5,11 @@ not fire. Such a value may well be undefined or out of range, and that must not 
 """
 
 from collections.abc import Iterable, Mapping
+from itertools import permutations
 
 from bitsde.compiler.dag import ordered
 
-from .graph import Node, apply, substitute
+from .graph import ZERO, Node, apply, substitute
 from .operations import OPERATIONS
 
 
@@ -30,3 +31,9 @@ def guards_of(nodes: Iterable[Node]) -> dict[Node, Node]:
             if node.op != "select" or node.args[0] != guard:
                 guards.setdefault(node, guard)
     return guards
+
+
+def power_guards(nodes: Iterable[Node]) -> set[Node]:
+    """The tests x == 0 with which a power of x avoids log(0). They make it jump nowhere."""
+    sums = (node.args[0] for node in nodes if node.op == "log" and node.args[0].op == "add")
+    return {a for each in sums for a, b in permutations(each.args) if a == apply("eq", b, ZERO)}

@@ -335,4 +335,5 @@ OPERATIONS: dict[str, Operation] = {
     ),
 }
 FUNCTIONS = {name: each for name, each in OPERATIONS.items() if each.function}
+COMPARISONS = ("lt", "le", "eq")
 CONSTANTS = {"pi": np.pi, "π": np.pi}

@@ -12,13 +12,14 @@ from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.sums import Moments, Sums
 from bitsde.compiler.options import Options
+from bitsde.compiler.rewrites.stratonovich import states_without_walls
 from bitsde.reference.mlmc.hierarchy import Tally
 
 
 def identity(design: Design, backend: str | None) -> dict[str, Any]:
     """All that decides a job's result, apart from the seed."""
-    problem = design.problem
-    equations = repr((problem.duration, problem.states, problem.value, *problem.events))
+    problem, states = design.problem, states_without_walls(design.problem)
+    equations = repr((problem.duration, states, problem.value, *problem.events))
     options = _sampling_options(design.options)
     return {
         "problem": hashlib.sha256(equations.encode()).hexdigest(),

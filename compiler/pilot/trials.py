@@ -1,0 +1,105 @@
+"""Trials of a rewritten recurrence on plain paths, for what its methods assume and cannot see."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bitsde.compiler.stepping.recurrence import (
+    EARLY,
+    LEVEL,
+    NOISE_WEIGHT,
+    SEAMLESS,
+    SWAPPED,
+    Recurrence,
+    noise,
+)
+
+from .block_steps import BlockStepper, Values
+
+_COARSE_LEVEL, _LAST_LEVEL = 5, 14
+_GAP, _LEAST_GAP = 4, 2  # between the two levels
+_STEPS = 2**19  # of all paths on the fine level, if the step has up to `_NODES` operations
+_NODES = 200
+_LEAST_PATHS, _BLOCK_STEPS = 64, 32
+_SIGNIFICANT = 4  # standard errors
+_ROUND_OFF = 1e-9
+_MOST_WITHOUT_NOISE = 1 / 200
+
+
+def disagreement(
+    rewritten: Recurrence, plain: Recurrence, values: Mapping[str, float], first_level: int
+) -> float:
+    """How far the mean of `rewritten` lies from that of `plain` on the same noise, if shorter steps
+    do not close that gap; and else 0.
+
+    Plain Euler steps have a bias themselves, so a sound method differs from them too. But on each
+    path that difference shrinks like √h or faster. So the mean difference on a fine level counts
+    only where it exceeds what half that rate leaves of a coarse level's differences, and also the
+    change of the plain mean between the two levels, which is large while they miss the problem.
+    """
+    coarse = max(first_level, plain.resolving_level, _COARSE_LEVEL)
+    if (gap := min(_GAP, _LAST_LEVEL - coarse)) < _LEAST_GAP:
+        return 0.0
+    paths = _paths(rewritten, coarse + gap)
+    runs = [_Run(each, values, n) for n in (coarse + gap, coarse) for each in (rewritten, plain)]
+    for normals in _blocks(rewritten.noises, coarse + gap, paths):
+        for run in runs:
+            run.advance(normals, 2 ** (coarse + gap - run.level))
+    payoffs = np.array([np.broadcast_to(r.ends()[r.recurrence.payoff], paths) for r in runs])
+    own, usual, own_coarse, usual_coarse = payoffs[:, np.isfinite(payoffs).all(axis=0)]
+    if len(own) < _LEAST_PATHS // 2:  # the run itself will report the undefined values
+        return 0.0
+    difference = own - usual
+    clear = abs(difference.mean()) - _SIGNIFICANT * difference.std() / len(own) ** 0.5
+    expected = np.abs(own_coarse - usual_coarse).mean() * 2 ** (-gap / 5)
+    unsettled = abs(np.mean(usual - usual_coarse)) + _ROUND_OFF * np.abs(usual).mean()
+    return float(difference.mean()) if clear > max(expected, unsettled) else 0.0
+
+
+def hides_a_jump(recurrence: Recurrence, values: Mapping[str, float], first_level: int) -> bool:
+    """Whether the noise that smooths a jump is missing on more than a stray path."""
+    in_steps = [node.args[0] for node in recurrence.step_nodes if node.data == SEAMLESS]
+    if not in_steps and not recurrence.widths:
+        return False
+    level = max(first_level, _COARSE_LEVEL + _GAP)
+    run, shares = _Run(recurrence, values, level), []
+    for normals in _blocks(recurrence.noises, level, _paths(recurrence, level)):
+        along = run.advance(normals, 1)
+        shares.append(max((np.mean(along[each] == 0) for each in in_steps), default=0))
+    ends = run.ends()
+    at_the_end = (np.mean(ends[each] == 0) for each in recurrence.widths if each in ends)
+    return bool(max([np.mean(shares), *at_the_end]) > _MOST_WITHOUT_NOISE)
+
+
+def _paths(recurrence: Recurrence, level: int) -> int:
+    size = max(1, len(recurrence.step_nodes) / _NODES)
+    return max(_LEAST_PATHS, int(_STEPS / size) >> level)
+
+
+def _blocks(noises: int, level: int, paths: int) -> Iterator[np.ndarray]:
+    draw = partial(np.random.default_rng(0).standard_normal, (noises, _BLOCK_STEPS, paths))
+    return (draw() for _ in range(2**level // _BLOCK_STEPS))
+
+
+class _Run:
+    """Fine paths of one level."""
+
+    def __init__(self, recurrence: Recurrence, values: Mapping[str, float], level: int) -> None:
+        inputs = {**values, LEVEL.data: float(level), NOISE_WEIGHT.data: 1.0}
+        self.recurrence, self.level = recurrence, level
+        self._stepper = BlockStepper(recurrence, inputs)
+
+    def advance(self, normals: np.ndarray, merged: int) -> Values:
+        """Take a step for every `merged` rows of each Brownian motion's `normals`."""
+        noises, rows, paths = normals.shape
+        own = normals.reshape(noises, -1, merged, paths).sum(axis=2) / merged**0.5
+        steps, inputs = rows // merged, dict[Any, Any]()
+        for j, each in enumerate(own):
+            inputs[noise(j)], inputs[noise(EARLY + j)] = each, np.zeros((steps, 1))
+            inputs[noise(SWAPPED + j)] = each[np.arange(steps) ^ 1]
+        return self._stepper.advance(inputs, steps)
+
+    def ends(self) -> Values:
+        return self._stepper.at_end()

@@ -2,8 +2,8 @@
 
 Python itself evaluates the expressions. Each path is taken with short steps, and again with steps
 four times as long. An error of the order √h then cancels in twice the first less the second. The
-steps are Euler's, or Heun's for an equation of Stratonovich. Dates must be multiples of 1/256 of the
-horizon.
+steps are Euler's, or Heun's for an equation of Stratonovich. A date must be a multiple of 1/256
+of the horizon.
 """
 
 import ast

@@ -17,7 +17,7 @@ _METHODS = ({"method", "antithetic"}, {"shift"}, {"bridge"}, {"smooth"})
 
 
 def automatic_design(problem: Problem, given: Mapping[str, Any]) -> Design:
-    """Methods that disagree with plain Euler steps are left out, and the design's `notes` say so."""
+    """Methods that disagree with plain Euler steps are left out, as the design's `notes` say."""
     check_values(problem)
     wanted = picks(problem, given)
     design, notes = _first_with_a_core(problem, given, wanted), list[str]()
@@ -28,12 +28,13 @@ def automatic_design(problem: Problem, given: Mapping[str, Any]) -> Design:
         )
         wanted = [each for each in wanted if each not in doubted]
         design = _first_with_a_core(problem, given, wanted)
-    return replace(design, notes=tuple(notes))
+    return replace(design, notes=tuple(notes), given=tuple(given))
 
 
-def for_histograms(design: Design, given: Mapping[str, Any]) -> Design:
+def for_histograms(design: Design) -> Design:
     """What `auto` makes of the same problem and options for a core with a histogram."""
-    return automatic_design(design.problem, keeping_the_law(design.problem, {}) | {**given})
+    given = {name: getattr(design.options, name) for name in design.given}
+    return automatic_design(design.problem, keeping_the_law(design.problem, {}) | given)
 
 
 def _doubted(design: Design) -> list[Pick]:

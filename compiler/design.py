@@ -66,6 +66,7 @@ class Design:
     runaway_limits: dict[str, float]
     picks: tuple[Pick, ...] = ()  # the options that `auto` chose
     notes: tuple[str, ...] = ()  # on those that it had to leave out
+    given: tuple[str, ...] = ()  # the options that it was given
 
     @property
     def doubt(self) -> str | None:
@@ -211,8 +212,8 @@ def doubt_about(problem: Problem, passes: Passes, first_level: int) -> str | Non
         return None
     used = (named(k, v) for k, v in vars(passes).items() if v != vars(passes.plain)[k])
     return (
-        f"with {' and '.join(used)}, the mean lies {gap:+.2g} from that of plain Euler steps on the "
-        "same noise, and shorter steps do not close the gap; leave that out for this problem"
+        f"with {' and '.join(used)}, the mean lies {gap:+.2g} from that of plain Euler steps on "
+        "the same noise, and shorter steps do not close the gap; leave that out for this problem"
     )
 
 
@@ -246,8 +247,8 @@ def _piloted(problem: Problem, passes: Passes, max_level: int) -> tuple[Recurren
     ranges = find_ranges(problem, recurrence, max_level=max_level)
     if passes.derivative and hides_a_jump(recurrence, problem.values, ranges.first_level):
         raise InputError(
-            f"{named('derivative', passes.derivative[-1])}: the functional jumps, and on some paths "
-            "no noise is left to smooth the jump, so no path's derivative shows it"
+            f"{named('derivative', passes.derivative[-1])}: the functional jumps, and on some "
+            "paths no noise is left to smooth the jump, so no path's derivative shows it"
         )
     return recurrence, ranges
 

@@ -68,6 +68,10 @@ class Probes:
         )
         return on, probes
 
+    @staticmethod
+    def between(on: Points, probes: Points, share: float) -> Points:
+        return {name: on[name] + share * (probes[name] - on[name]) for name in on}
+
     def is_zero(self, node: Node, on: Points, probes: Points) -> np.ndarray:
         """For each point `on` a threshold, whether the node is zero there but for round-off."""
         return np.abs(self.values(node, on)) <= _ZERO * np.abs(self.values(node, probes))

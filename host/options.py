@@ -28,6 +28,7 @@ from bitsde.compiler.interface.extras import Extras
 from bitsde.compiler.interface.job_queue import QUEUE_SIZES
 from bitsde.compiler.interface.jobs import MAX_SEED
 from bitsde.compiler.options import Options
+from bitsde.compiler.rewrites.choice import keeping_the_law
 from bitsde.problems.loading import ProblemLike, built_in_problems, load
 
 # It is told what is going on, and how many of how many units are done. The total is 0 if unknown.
@@ -138,8 +139,6 @@ def design_for(problem: ProblemLike, options: Mapping[str, Any]) -> Design:
     design = automatic_design(loaded, chosen)
     flags = " ".join(spelt_as_flag(each.option, each.value) for each in design.picks)
     logging.getLogger("bitsde").info("--auto picks %s", flags or "nothing beyond the options given")
-    for note in design.notes:
-        logging.getLogger("bitsde").info("%s", note)
     return design
 
 
@@ -154,8 +153,19 @@ def _implied(options: Mapping[str, Any]) -> dict[str, Any]:
     return implied
 
 
-def core_design(problem: ProblemLike, options: Mapping[str, Any]) -> Design:
-    """The design for a call that makes or runs gateware."""
+def law_keeping(problem: ProblemLike, options: Mapping[str, Any]) -> dict[str, Any]:
+    """`options`, with the methods ruled out that would change the functional's distribution."""
+    check_values(declarations_of(ParameterValues), {"parameters": options.get("parameters")})
+    return keeping_the_law(load(problem).with_values(options.get("parameters") or {}), options)
+
+
+def core_design(
+    problem: ProblemLike, options: Mapping[str, Any], *, histogram: bool = False
+) -> Design:
+    """The design for a call that makes or runs gateware. For a core with a `histogram`, `auto`
+    picks what it picks for `cdf`."""
+    if histogram and options.get("auto"):
+        options = law_keeping(problem, {"parameters": options.get("parameters")}) | {**options}
     design = design_for(problem, options)
     if design.options.scheme == "normal":
         raise InputError(

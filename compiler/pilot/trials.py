@@ -64,10 +64,10 @@ def hides_a_jump(recurrence: Recurrence, values: Mapping[str, float], first_leve
     if not in_steps and not recurrence.widths:
         return False
     level = max(first_level, _COARSE_LEVEL + _GAP)
-    run, shares = _Run(recurrence, values, level), []
+    run, shares = _Run(recurrence, values, level), list[float]()
     for normals in _blocks(recurrence.noises, level, _paths(recurrence, level)):
         along = run.advance(normals, 1)
-        shares.append(max((np.mean(along[each] == 0) for each in in_steps), default=0))
+        shares.append(max((float(np.mean(along[each] == 0)) for each in in_steps), default=0))
     ends = run.ends()
     at_the_end = (np.mean(ends[each] == 0) for each in recurrence.widths if each in ends)
     return bool(max([np.mean(shares), *at_the_end]) > _MOST_WITHOUT_NOISE)

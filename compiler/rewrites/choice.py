@@ -59,10 +59,9 @@ def _methods(problem: Problem, given: Mapping[str, Any], *, sums: bool) -> Itera
     if commutes:
         if not _is_steep(problem) and _suits_milstein(problem, differentiated=bool(order)):
             yield Pick("method", "milstein", "the diffusion is smooth, and the noise commutes")
-    elif sums and not (jumps or order or _looks_between_steps(problem)):
-        if not given.keys() & _MILSTEIN_OPTIONS:
-            yield Pick("method", "milstein", "with antithetic paths, it needs no Lévy areas")
-            yield Pick("antithetic", True, "the noise does not commute")
+    elif sums and not (jumps or order or _is_watched(problem) or given.keys() & _MILSTEIN_OPTIONS):
+        yield Pick("method", "milstein", "with antithetic paths, it needs no Lévy areas")
+        yield Pick("antithetic", True, "the noise does not commute")
     if not given.get("shift") and not given.get("bridge"):
         may_bridge = sums and "bridge" not in given and problem.noises < MAX_NOISES
         # A bridge's mean gains nothing beside a step of strong order ½, and an event that a
@@ -77,8 +76,8 @@ def _methods(problem: Problem, given: Mapping[str, Any], *, sums: bool) -> Itera
         yield Pick("smooth", True, "the functional, or its derivative, jumps with a final value")
 
 
-def _looks_between_steps(problem: Problem) -> bool:
-    """The error of such a problem is not that of the Lévy areas."""
+def _is_watched(problem: Problem) -> bool:
+    """Whether it depends on the path between the steps, which outweighs the Lévy areas."""
     terms = (term.op in (*EXTREMES, "exit_time") for term in terms_of(problem.value))
     walls = (state.boundary == "absorb" for state in problem.states)
     return any(terms) or any(walls) or any(event.condition for event in problem.events)

@@ -9,26 +9,47 @@ A jump that smoothing or a bridge has removed comes back where the noise vanishe
 from collections.abc import Collection
 from dataclasses import replace
 
+import numpy as np
+
 from bitsde.base.exceptions import InputError
 from bitsde.base.option_names import named
 from bitsde.compiler.dag import ordered
+from bitsde.compiler.probes import probes_of
 from bitsde.compiler.problem import Parameter, Problem, State
 from bitsde.compiler.stepping.boundaries import vanish_at
-from bitsde.compiler.stepping.recurrence import SEAMLESS, Recurrence, Variable, carried, needed_by
+from bitsde.compiler.stepping.continuity_correction import length, loadings
+from bitsde.compiler.stepping.recurrence import (
+    LEVEL,
+    SEAMLESS,
+    Recurrence,
+    Variable,
+    carried,
+    needed_by,
+)
 from bitsde.compiler.symbolic.derivative import derivative
-from bitsde.compiler.symbolic.graph import ONE, ZERO, Node, apply, as_node, parameter, variable
+from bitsde.compiler.symbolic.graph import (
+    ONE,
+    ZERO,
+    Node,
+    apply,
+    as_node,
+    parameter,
+    substitute,
+    variable,
+)
 from bitsde.compiler.symbolic.guards import power_guards
 from bitsde.compiler.symbolic.operations import COMPARISONS, OPERATIONS
 
 _LEAST_RANGE = 1e-3  # of a parameter's value or of the horizon
 _TINY = 1e-30
+_NEAR_ZERO, _MOST = 1e-9, 0.75  # shares of the way to a probe, and of the probes
 
 
 def prepared(problem: Problem, names: Collection[str]) -> Problem:
     """The same problem in a form that shows its derivatives by the parameters `names`.
 
-    The time grid takes a date for fixed if no range moves it, so those parameters get one. A wall at
-    which a state's coefficients vanish holds it without the jump that absorption has.
+    The time grid takes a date for fixed if no range moves it, so those parameters get one. A wall
+    at which a state's coefficients vanish holds it without the jump that absorption has.
     """
 
     def movable(own: Parameter) -> Parameter:
@@ -39,13 +60,37 @@ def prepared(problem: Problem, names: Collection[str]) -> Problem:
 
     def truncated(state: State) -> State:
         own, coefficients = variable(state.name), (state.drift, *state.diffusion)
-        if state.boundary == "absorb" and state.name not in problem.set_by_events:
-            if all(vanish_at(w, own, coefficients, problem) for w in state.near_walls if w):
-                return replace(state, boundary="truncate")
-        return state
+        if state.boundary != "absorb" or state.name in problem.set_by_events:
+            return state
+        stays = all(vanish_at(w, own, coefficients, problem) for w in state.near_walls if w)
+        return replace(state, boundary="truncate") if stays else state
 
+    def with_floors(state: State) -> State:
+        return replace(state, diffusion=tuple(_floored(b, problem) for b in state.diffusion))
+
+    states = tuple(with_floors(truncated(each)) for each in problem.states)
     parameters = tuple(movable(p) if p.name in names else p for p in problem.parameters)
-    return replace(problem, parameters=parameters, states=tuple(map(truncated, problem.states)))
+    return replace(problem, parameters=parameters, states=states)
+
+
+def _floored(diffusion: Node, problem: Problem) -> Node:
+    """`diffusion`, with a floor as the data of each root whose argument bounces off zero.
+
+    The slope of √v is 1 / (2·√v), and a step can end so near zero that it has no variance. But the
+    root moves by a deviation within the step, so in its slope it counts as at least two of those.
+    That vanishes with the step, as long as a drift takes v away from zero at once.
+    """
+    probes, floored = probes_of(problem), dict[Node, Node]()
+    for root in (node for node in ordered([diffusion]) if node.op == "sqrt" and not node.uniform):
+        on, away = probes.threshold(root.args[0])
+        near = probes.between(on, away, _NEAR_ZERO)
+        slopes = (derivative(root.args[0], variable(s.name)) * s.drift for s in problem.states)
+        drift = sum(slopes, ZERO)
+        bounces = (probes.values(drift, near) > 0) & ~probes.is_zero(drift, near, away)
+        if bounces.sum() > _MOST * bounces.size:
+            deviation = np.median(probes.values(length(loadings(root, problem.states)), near))
+            floored[root] = Node("sqrt", root.args, 2 * float(deviation) * problem.horizon**0.5)
+    return substitute(diffusion, floored)
 
 
 def differentiated(recurrence: Recurrence, name: str) -> Recurrence:
@@ -100,7 +145,8 @@ def _slope(node: Node, inner: list[Node], new: dict[str, str]) -> Node:
     if node.op == "advance":
         return apply("advance", inner[0], inner[1], node.args[2])
     if node.op == "sqrt" and not node.uniform:  # one that is cut off at zero has no slope there
-        return inner[0] * 0.5 / apply("max", node, _TINY)
+        floor = node.data * apply("pow", 2, LEVEL * -0.5) if node.data else _TINY
+        return inner[0] * 0.5 / apply("max", node, floor)
     if node.op == "hold":
         return apply("hold", inner[0], data=new[node.data])
     return as_node(OPERATIONS[node.op].slope(apply, node, *node.args, *inner))

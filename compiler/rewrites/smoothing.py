@@ -41,8 +41,8 @@ from bitsde.compiler.symbolic.graph import (
     Node,
     apply,
     constant,
-    substitute,
     evaluate,
+    substitute,
     variable,
 )
 from bitsde.compiler.symbolic.operations import OPERATIONS

@@ -27,7 +27,7 @@ def in_itos_form(problem: Problem) -> Problem:
 
 
 def states_without_walls(problem: Problem) -> tuple[State, ...]:
-    """The states with Itô's drifts as if no wall stopped them. Checkpoints name a problem by these."""
+    """The states with Itô's drifts as if no wall stopped them, by which checkpoints go."""
     always = {each.name: ONE for each in problem.states}
     return problem.states if problem.calculus == "ito" else _corrected(problem, lambda _: always)
 

@@ -52,11 +52,12 @@ def seen(state: State, value: Node) -> Node:
 def is_moving(state: State, problem: Problem) -> Node:
     """0 while expressions see `state` stand still at a wall, and else 1. Its noise then reaches
     none of them. A truncated state whose noise vanishes at the wall needs no such switch."""
-    own, (low, high), moving = variable(state.name), state.near_walls, ONE
-    for wall, inside in ((low, (low, own)), (high, (own, high))):
-        if wall and state.boundary in ("absorb", "truncate"):
-            if state.boundary == "absorb" or not vanish_at(wall, own, state.diffusion, problem):
-                moving *= apply("lt", *filter(None, inside))
+    own, moving, absorbs = variable(state.name), ONE, state.boundary == "absorb"
+    for side, wall in enumerate(
+        state.near_walls if absorbs or state.boundary == "truncate" else ()
+    ):
+        if wall and (absorbs or not vanish_at(wall, own, state.diffusion, problem)):
+            moving *= apply("lt", own, wall) if side else apply("lt", wall, own)
     return moving
 
 

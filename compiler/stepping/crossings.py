@@ -1,12 +1,12 @@
 """Where the shift and the bridges may allow for what a path does between its grid points.
 
 Both take a watched value for a Brownian motion, which goes a little beyond its grid points. That
-changes no limit as long as these assumptions hold, and each term is tried for them by itself. A term
-that fails keeps the plain treatment.
+changes no limit as long as these assumptions hold, and each term is tried for them by itself. A
+term that fails keeps the plain treatment.
 
 1. A value that comes near a limit passes it. It does not where the limit is at the end of its range
-   or beyond, as 0 is for x² + y², nor where it can stay at the limit, as max(x, 0) does at 0. A wall
-   is the exception: a state does reach its own wall, and its extreme is clipped there.
+   or beyond, as 0 is for x² + y², nor where it can stay at the limit, as max(x, 0) does at 0. A
+   wall is the exception: a state does reach its own wall, and its extreme is clipped there.
 2. The noise does not vanish at the limit like a root. Whether a path gets there then hangs on the
    drift, which neither method looks at.
 3. An event may act a little early, or after the path has gone back. So it must not put the path
@@ -114,14 +114,14 @@ class _Trial:
                 yield term, wall
 
     def may_act_early(self, gap: Node, plain: set[Node]) -> bool:
-        """Assumption 3, for the threshold of a condition. `plain` are the gaps that no method moves."""
+        """Assumption 3, for a condition's threshold. No method moves the gaps in `plain`."""
         probes, read = self.probes, set(ordered([gap]))
         on, away = probes.threshold(gap)
         for event in (each for each in self.problem.events if each.condition):
             new = {variable(name): each for name, each in event.assignments}
-            if gap in map(gap_of, comparisons(event.condition or ZERO)):
-                if any(probes.is_zero(each, on, away).any() for each in _edges(event, read)):
-                    return False
+            is_its_own = gap in map(gap_of, comparisons(event.condition or ZERO))
+            if is_its_own and any(probes.is_zero(e, on, away).any() for e in _edges(event, read)):
+                return False
             if not read.isdisjoint(new):
                 after = np.abs(probes.values(substitute(gap, new), on))
                 puts_back = (after <= _NEAR * np.abs(probes.values(gap, away))).any()
@@ -134,7 +134,7 @@ class _Trial:
         """Whether even the longest step's shift is too small to close the gap."""
         longest = self.problem.duration * 2.0 ** min(0, 1 - time_grid(self.problem).level)
         shift = overshoot(gap, self.problem.states, apply("sqrt", longest))
-        return not self.probes.has_both_signs(gap) and (self.probes.values(gap - shift) > 0).all()
+        return not self.probes.has_both_signs(gap) and all(self.probes.values(gap - shift) > 0)
 
     def _fails_within(self, gap: Node, inside: np.ndarray) -> bool:
         """Whether a clipping wall leaves a reason for the comparison to fail."""
@@ -145,7 +145,7 @@ class _Trial:
         """Whether the gap has noise, and near its threshold no power of itself between 0 and 1."""
         noise, (on, away) = self._noise(gap), self.probes.threshold(gap)
         near, nearer = (
-            self.probes.values(noise, {k: on[k] + share * (away[k] - on[k]) for k in on})
+            self.probes.values(noise, self.probes.between(on, away, share))
             for share in (_NEAR, _NEARER)
         )
         with np.errstate(all="ignore"):

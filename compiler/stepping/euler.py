@@ -211,10 +211,10 @@ class _Stepper:
         """Whether the condition held at a touch, or a bridge met a threshold that the step did not
         begin beyond."""
         on_the_way = self.touched(arrival, condition, condition)
-        if self.bridges and condition.op in ("lt", "le"):
-            if (gap := gap_of(condition)) in self.crossings.gaps:
-                stays = self.bridges.stays_positive([gap], partial(self.ends, arrival))
-                on_the_way.append(apply("lt", 0, self.begins(gap)) * (1 - stays))
+        gap = gap_of(condition) if condition.op in ("lt", "le") else ZERO
+        if self.bridges and gap in self.crossings.gaps:
+            stays = self.bridges.stays_positive([gap], partial(self.ends, arrival))
+            on_the_way.append(apply("lt", 0, self.begins(gap)) * (1 - stays))
         return reduce(partial(apply, "max"), on_the_way) if on_the_way else ZERO
 
 

@@ -125,7 +125,7 @@ def root_volatility(state: State) -> Node | None:
     """σ, if the state's diffusion is σ·√x."""
     scale, rest = split(state.diffusion[0])
     own = variable(state.name)
-    return scale if rest in (apply("sqrt", own), apply("sqrt", apply("max", own, 0))) else None
+    return scale if rest.op == "sqrt" and rest.args[0] in (own, apply("max", own, 0)) else None
 
 
 def truncated_parts(own: Node, sigma: Node, root_step: Node, change: Node) -> tuple[Node, Node]:

@@ -84,7 +84,7 @@ def _places(expression: Node, problem: Problem) -> Iterator[Touch]:
         if node.op == "abs" or (node.op == "mul" and node.args[0] == node.args[1]):
             fold = Touch(node.args[0], ZERO)
         elif node.op == "eq" and node not in power_guards(nodes):
-            fold = Touch(*sorted(node.args, key=lambda each: each.uniform))
+            fold = Touch(node.args[1], node.args[0])  # a constant is the first
         else:
             continue
         gap = fold.node - fold.value

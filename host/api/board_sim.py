@@ -27,7 +27,7 @@ def board_sim(
         >>> with bitsde.board_sim("ou") as board:  # doctest: +SKIP
         ...     result = bitsde.estimate("ou", eps=0.1, backend="board", port=board.port)
     """
-    design = core_design(problem, options)
+    design = core_design(problem, options, histogram=gateware.histogram)
     from bitsde.sim.board import simulated_core
 
     with closing(simulated_core(design, extras=gateware.extras(max(QUEUE_SIZES)))) as board:

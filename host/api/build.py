@@ -129,7 +129,7 @@ def build(
     family = family_of(found.platform())
     options = {**family.options, **found.options, **options}
     lanes = None if isinstance(target.lanes, str) else target.lanes
-    design = core_design(problem, options | {"lanes": lanes or 1})
+    design = core_design(problem, options | {"lanes": lanes or 1}, histogram=target.histogram)
     extras, limit = target.extras(family.queue_words), target.time_limit
     job = BoardBuild(design, found, target.baud, progress, extras=extras, minutes=limit)
     mhz = None if isinstance(target.clock_mhz, str) else target.clock_mhz or job.usual_mhz

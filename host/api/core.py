@@ -71,4 +71,4 @@ def core(problem: ProblemOption, *, bus: BusOptions, **options: DesignOption) ->
         >>> m = amaranth.Module()  # doctest: +SKIP
         >>> m.submodules.sde = bitsde.core("ou", bus="wishbone", lanes=2)  # doctest: +SKIP
     """
-    return bus.attachment().component(core_design(problem, options))
+    return bus.attachment().component(core_design(problem, options, histogram=bus.histogram))

@@ -50,7 +50,8 @@ def verilog(
     from bitsde.hw.verilog.names import check_module_name
 
     check_module_name(name)
-    attachment, design = bus.attachment(), core_design(problem, options)
+    attachment = bus.attachment()
+    design = core_design(problem, options, histogram=bus.histogram)
     given = {"problem": problem, **options, **vars(bus), "name": name, "output": "."}
     command = command_line("verilog", declarations_for(verilog), given, design)
     folder = output_folder(output)

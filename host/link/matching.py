@@ -13,6 +13,7 @@ from typing import Any
 
 from bitsde.base.exceptions import InputError, ToolError
 from bitsde.base.option_names import named, spelt, spelt_as_flag
+from bitsde.compiler.automatic import for_histograms
 from bitsde.compiler.design import Design, compile_design
 from bitsde.compiler.interface import stored_options
 from bitsde.compiler.interface.histogram import Bins
@@ -46,6 +47,11 @@ class Wanted:
         design = replace(self.design, options=options) if self.any_lanes else self.design
         if design.digest == digest:
             return design
+        if design.options.auto and not self.bins:  # the core for `cdf` gives expectations too
+            other = for_histograms(design)
+            other = replace(other, options=replace(other.options, lanes=design.options.lanes))
+            if other.digest == digest:
+                return replace(other, first_level=max(other.first_level, design.first_level))
 
         candidates = _stored(bus, registers, options)
         if not (is_stored := bool(candidates)):

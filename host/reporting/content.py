@@ -9,7 +9,7 @@ from bitsde.base.spelling import printable
 from bitsde.options import Progress
 from bitsde.sampling.record import Run
 from bitsde.views.curves import Panel, Records
-from bitsde.views.results import flat
+from bitsde.views.results import flat, subject_of
 
 _SHOWN_APART = ("problem", "reason", "options", "parameters", "version")
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -21,7 +21,7 @@ class Content:
     def __init__(self, run: Run[Any], progress: Progress) -> None:
         result = run.result
         self.result, self.design, self.progress = result, run.design, progress
-        name = printable(result.problem)
+        name = subject_of(result)
         self.title = f"{name}: scheme {result.scheme} on {result.backend}, seed {result.seed}"
 
     @property
@@ -60,7 +60,7 @@ class Content:
         opening = Opening(
             title=problem.title or printable(result.problem),
             equations=[*problem.statement, *filter(None, [self._parameters()])],
-            answer=result._answer(),
+            answer=result._title() if result.options["derivative"] else result._answer(),
             notices=result._notices(),
             command=printable(command),
         )

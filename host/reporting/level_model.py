@@ -9,7 +9,7 @@ import numpy as np
 from bitsde.reference.mlmc.decay import LEAST_RATE
 from bitsde.views.curves import Measured
 
-_SKIPPED_SHARE = 0.4  # of the levels: the first are not yet asymptotic
+_SKIPPED_SHARE = 0.3  # of the levels that count: the first are not yet asymptotic
 _CLEAR = 3  # standard errors
 _MOST_WEIGHT = 10
 

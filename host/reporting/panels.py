@@ -7,6 +7,7 @@ from itertools import pairwise
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.sums import Moments
 from bitsde.reference.cdf import estimator
+from bitsde.reference.mlmc.decay import onset
 from bitsde.sampling.cdf_run import Distribution
 from bitsde.sampling.estimate_run import Estimate
 from bitsde.sampling.levels_run import Levels
@@ -42,9 +43,11 @@ class LevelPlots:
         ]
         self.variances = [Measured(each.variance) for each in self.rows]
         bits = [Measured(1 / design.bits_per_sample(level)) for level in self.levels]
-        self.alpha, self.beta, self.gamma = (
-            fitted(self.levels, each) for each in (self.means, self.variances, bits)
+        counted = slice(1 + onset([each.mean**2 + each.variance for each in self.rows]), None)
+        self.alpha, self.beta = (
+            fitted(self.levels[counted], each[counted]) for each in (self.means, self.variances)
         )
+        self.gamma = fitted(self.levels, bits)
 
     def panels(self) -> Iterator[Panel]:
         yield from self._decay()

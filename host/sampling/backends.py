@@ -183,9 +183,7 @@ def open_backend(
         raise InputError(f"{named('scheme', 'normal')} runs on {named('backend', 'float')} alone")
     if name != "float":
         design.require_core()
-    reference = Float(design, true_normals=scheme != "2")
-    on_cpu = Float(design, true_normals=scheme == "normal") if name == "float" else Twin(design)
-    sampler: Sampler = Binned(on_cpu, bins) if bins else on_cpu
+    sampler: Sampler | None = None
     with ExitStack() as stack:
         runner = stack.enter_context(open_runner(where, progress))
         if name in SIMULATORS:
@@ -203,4 +201,7 @@ def open_backend(
             wanted = Wanted(design, load(problem or design.problem), any_lanes=any_lanes, bins=bins)
             sampler = pool = stack.enter_context(open_pool(wanted, where.port, where.baud))
             design, runner = pool.design, pool.beside(runner, progress)
+        reference = Float(design, true_normals=scheme != "2")
+        on_cpu = Float(design, true_normals=scheme == "normal") if name == "float" else Twin(design)
+        sampler = sampler or (Binned(on_cpu, bins) if bins else on_cpu)
         yield Backend(name, design, sampler, on_cpu, reference, runner)

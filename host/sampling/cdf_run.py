@@ -14,10 +14,9 @@ from bitsde.base.option_names import named
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.histogram import Bins
 from bitsde.compiler.interface.jobs import Job, Term
-from bitsde.compiler.rewrites.choice import keeping_the_law
 from bitsde.link.traffic import Traffic
-from bitsde.options import Progress, design_for, seed_or_fresh
-from bitsde.problems.loading import ProblemLike, load
+from bitsde.options import Progress, design_for, law_keeping, seed_or_fresh
+from bitsde.problems.loading import ProblemLike
 from bitsde.provenance import provenance
 from bitsde.reference.cdf.estimator import DistributionEstimator
 from bitsde.reference.cdf.levels import DistributionLevel, counts_of
@@ -149,7 +148,8 @@ def run_cdf(
     began, seed = time.perf_counter(), seed_or_fresh(seed)
     low, high = map(float, interval)
     bins, any_lanes = Bins.covering(low, high), "lanes" not in options
-    design, warnings = design_for(problem, keeping_the_law(load(problem), options)), list[str]()
+    design, warnings = design_for(problem, law_keeping(problem, options)), list[str]()
+    dropped = list(design.notes)
     if design.stride != 1:
         raise InputError(f"cdf refines by 2 only, so it takes no {named('refine', 4)}")
     while True:
@@ -173,7 +173,9 @@ def run_cdf(
         design, warnings = retry.design, [retry.warning]
 
     tallies, errors = estimator.tallies, estimator.errors
-    reason = distrust(tallies, eps, reason and reason + _slow_decay(estimator, design))
+    reason = design.doubt or distrust(
+        tallies, eps, reason and reason + _slow_decay(estimator, design)
+    )
     points = np.append(low + bins.width * np.arange(bins.count), high)
     values = monotone(_extended(estimator.smoothed.values, points))
     density = estimator.density()
@@ -192,7 +194,8 @@ def run_cdf(
         delta=estimator.smoother.radius * bins.width,
         converged=reason is None,
         reason=reason,
-        warnings=warnings
+        warnings=dropped
+        + warnings
         + opened.warnings
         + _warnings(estimator, opened, high)
         + _layers(density.unresolved, points),

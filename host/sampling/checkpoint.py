@@ -3,8 +3,9 @@
 The estimator is deterministic, so to resume is to run it again and answer from a journal whatever
 it has asked before. To go on to a smaller ε, it starts from the sums that the last run ended with.
 
-A file that was written under other rules of the estimator cannot be replayed, as these rules ask
-for other jobs. Its samples are inherited instead: every later run starts from their sums.
+A file that was written under other rules or for another core cannot be replayed. Its finished runs
+are settled: `earlier_runs` gives their results again. Its samples are inherited: every later run on
+the same core starts from their sums.
 """
 
 import hashlib
@@ -22,21 +23,26 @@ from bitsde.compiler.design import Design
 from bitsde.compiler.interface.sums import Sums
 from bitsde.options import seed_or_fresh
 from bitsde.reference.mlmc.hierarchy import Level, Runner, Tally, Task
-from bitsde.reference.mlmc.sobol_tally import SobolTally
 
 from .backends import Backend
+from .earlier_runs import EarlierRun
 from .stored_runs import (
+    RULES,
     core_name,
     decode,
     encode,
+    finished_run,
     identity,
     job_name,
     require_the_same_run,
+    restore,
+    set_aside,
+    stored_options,
+    summed_by_term,
     term_name,
 )
 
 FORMAT, VERSION = "bitsde checkpoint", 1
-_RULES = 3  # goes up whenever the estimator would ask for other jobs than before
 _SECONDS_BETWEEN_SAVES = 1
 
 
@@ -49,44 +55,29 @@ class Checkpoint:
         self.path, self.eps, self._saved_at = output_file(file), eps, 0.0
         run = identity(design, backend)
         self._content: dict[str, Any] = {"format": FORMAT, "version": VERSION, "run": run}
-        self._content |= {"seed": seed_or_fresh(seed), "finished": [], "jobs": {}}
+        self._content |= {"given": list(design.given), "seed": seed_or_fresh(seed)}
+        self._content |= {"finished": [], "jobs": {}}
         if self.path.exists() and self.path.stat().st_size:
-            self._content = self._load(run, seed)
-        if self._content.get("rules") != _RULES:
-            self._inherit()
+            self._content = self._load()
+            require_the_same_run(self.path, self._content, design, backend, seed)
+        if (self._content.get("rules"), self._content.get("design")) != (RULES, core_name(design)):
+            self._inherit(core_name(design))
         self.seed: int = self._content["seed"]
-        # The run is the same, so another core is an earlier release's discretisation of it.
         stored = {key.split()[0] for key in self._content["jobs"]}
-        self.warnings = [
-            f"the samples in {self.path.name} were taken on another time grid or with other number "
-            "formats, so they are set aside and the run starts afresh"
-        ] * bool(stored and core_name(design) not in stored)
-        settled = [each["terms"] for each in self._content["settled"] if each["eps"] == eps]
-        self.is_settled = bool(settled) and not self.warnings  # finished at this ε, by other rules
-        self._start = self._starting_sums(settled)
+        self.warnings = [set_aside(self.path)] if stored and core_name(design) not in stored else []
+        settled = (each for each in self._content["settled"] if each["eps"] == eps)
+        entry = {"options": stored_options(self._content), "edition": 0} | next(settled, {})
+        self.earlier = EarlierRun.of(entry) if "terms" in entry else None
+        coarser = [each for each in self._content["finished"] if each["eps"] > eps]
+        start = min(coarser, key=lambda each: each["eps"])["terms"] if coarser else {}
+        self._start = self._content["inherited"] | start
 
-    def _starting_sums(self, settled: list[dict[str, Any]]) -> dict[str, Any]:
-        inherited = self._content["inherited"]
-        if settled:  # the other cores hold the faults that made that run start again
-            cores = {term.split()[0] for term in settled[0]}
-            return {k: v for k, v in inherited.items() if k.split()[0] not in cores} | settled[0]
-        coarser = [each for each in self._content["finished"] if each["eps"] > self.eps]
-        return inherited | (min(coarser, key=lambda each: each["eps"])["terms"] if coarser else {})
+    def _inherit(self, core: str) -> None:
+        inherited, settled = summed_by_term(self._content["jobs"]), list(self._content["finished"])
+        self._content |= {"rules": RULES, "design": core}
+        self._content |= {"inherited": inherited, "settled": settled}
 
-    def _inherit(self) -> None:
-        """Add up the journal by term. Of several jobs on one stream, the longest holds the rest."""
-        streams: dict[str, dict[int, Sums]] = {}
-        for key in sorted(self._content["jobs"], key=lambda key: int(key.split()[-1])):
-            term, stream, _ = key.rsplit(maxsplit=2)
-            streams.setdefault(term, {})[int(stream)] = decode(self._content["jobs"][key])
-        inherited = {
-            term: {"jobs": max(jobs) + 1, **encode(sum(jobs.values(), Sums()))}
-            for term, jobs in streams.items()
-        }
-        settled = list(self._content["finished"])
-        self._content |= {"rules": _RULES, "inherited": inherited, "settled": settled}
-
-    def _load(self, run: dict[str, Any], seed: int | None) -> dict[str, Any]:
+    def _load(self) -> dict[str, Any]:
         try:
             content = json.loads(self.path.read_bytes())
             later = content["format"] == FORMAT and content["version"] > VERSION
@@ -99,7 +90,6 @@ class Checkpoint:
             raise InputError(
                 f"{self.path} needs a later bitsde: it has version {content['version']}"
             )
-        require_the_same_run(self.path, content, run, seed)
         return content
 
     def _save(self) -> None:
@@ -136,9 +126,8 @@ class Checkpoint:
 
     def finish(self, design: Design, tallies: list[Tally]) -> None:
         """Store the final sums, from which a run to a smaller ε can start."""
-        terms = {term_name(core_name(design), t): _state(t) for t in tallies}
         others = [each for each in self._content["finished"] if each["eps"] != self.eps]
-        self._content["finished"] = [*others, {"eps": self.eps, "terms": terms}]
+        self._content["finished"] = [*others, {"eps": self.eps, **finished_run(design, tallies)}]
         self._save()
 
 
@@ -152,17 +141,8 @@ class _Continued(Backend):
         fresh = super().level(level, coupled)
         for tally in fresh.tallies:
             if entry := self.start.get(term_name(core_name(self.design), tally)):
-                tally.sums, tally.jobs = decode(entry), entry["jobs"]
-                if isinstance(tally, SobolTally):
-                    tally.means, tally.set_aside = list(entry["means"]), entry["set_aside"]
+                restore(tally, entry)
         return fresh
-
-
-def _state(tally: Tally) -> dict[str, Any]:
-    state = {"jobs": tally.jobs, **encode(tally.sums)}
-    if isinstance(tally, SobolTally):
-        state |= {"means": tally.means, "set_aside": tally.set_aside}
-    return state
 
 
 def _check(content: dict[str, Any]) -> str:

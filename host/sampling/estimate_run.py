@@ -3,8 +3,8 @@
 import math
 import time
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
 from operator import attrgetter
 from typing import Any
@@ -32,13 +32,19 @@ from .advice import advice_on_auto, advising, cures, is_slow
 from .algorithms import Algorithm
 from .backends import STEP_LIMITS, TRIAL_SHARE, Backend, BackendOptions, open_backend
 from .checkpoint import Checkpoint
+from .earlier_runs import EarlierRun, Journal, UnfinishedError
 from .record import Run
 from .restarts import RetryPolicy, distrust, faults, free_options
+from .stored_runs import core_name
 
 HIGH_KURTOSIS = 100
 _COARSE_LEVELS = 6
 _KURTOSIS_SAMPLES = 2**13
 _KURTOSIS_STEPS = 2**18
+_AGREEING = 2.5  # error bars
+_SLACK_OF_RULES = 1.1  # today's rules may give a stored run a somewhat larger error bar
+
+Opener = Callable[[Design], AbstractContextManager[Backend]]
 
 
 @dataclass(frozen=True)
@@ -173,20 +179,68 @@ class Goal:
     def reach(
         self,
         design: Design,
-        opener: Callable[[Design], AbstractContextManager[Backend]],
+        opener: Opener,
         began: float,
-        journal: Checkpoint | None = None,
+        journal: Journal | None = None,
     ) -> Run[Estimate]:
         """`opener` gives the back end for `design`, and for any design that takes its place."""
+        earlier = journal.earlier if journal else None
+        stored = self._recalled(earlier, design, opener, began) if earlier else None
+        if earlier and stored and earlier.is_sound_for(design):
+            return stored
+        run = self._sampled(design, opener, began, journal)
+        if not stored:
+            return run
+        old, new = stored.result, run.result
+        if new.converged and abs(old.value - new.value) <= _AGREEING * math.hypot(
+            old.rmse, new.rmse
+        ):
+            return stored
+        note = (
+            f"the checkpoint's value {with_error(old.value, old.rmse)} is set aside: an earlier "
+            "release's discretisation gave it, and today's does not confirm it"
+        )
+        return replace(run, result=replace(new, warnings=[note, *new.warnings]))
+
+    def _recalled(
+        self,
+        earlier: EarlierRun,
+        design: Design,
+        opener: Opener,
+        began: float,
+    ) -> Run[Estimate] | None:
+        """The earlier run's result, unless its samples fall short by today's rules."""
+        if earlier.first_level < design.coarsest_level:  # its grid missed a date
+            return None
+        with opener(design) as opened, suppress(UnfinishedError):
+            stored = earlier.backend(opened)
+            estimator = self._estimator(stored, RetryPolicy(design, self.eps, rebuildable=False))
+            if not isinstance(estimator, AdaptiveEstimator) or estimator.recall(self.eps):
+                return None
+            if earlier.may_be_coarser and estimator.rmse > _SLACK_OF_RULES * self.eps:
+                return None
+            seconds, name = time.perf_counter() - began, self.algorithm.algorithm
+            result = _result(estimator, name, stored, self.eps, None, [], seconds)
+            if earlier.core != core_name(opened.design):
+                options = result.options | {**earlier.options}
+                result = replace(result, design=earlier.core, options=options)
+            return Run(replace(result, scheme=result.options["scheme"]), stored.design)
+        return None
+
+    def _sampled(
+        self,
+        design: Design,
+        opener: Opener,
+        began: float,
+        journal: Journal | None,
+    ) -> Run[Estimate]:
         eps, advice, warnings = self.eps, self.advice, dict[str, str]()
+        dropped = design.notes
         while True:
             with opener(design) as opened:
                 policy = RetryPolicy(design, eps, opened.rebuildable, self.free)
                 estimator = self._estimator(journal.around(opened) if journal else opened, policy)
-                if journal and journal.is_settled and isinstance(estimator, AdaptiveEstimator):
-                    reason = estimator.recall(eps)
-                else:
-                    reason = estimator.reach(eps)
+                reason = estimator.reach(eps)
             retry = policy.after(estimator.sampled_levels)
             if not retry and reason and estimator.needs_independent_steps:
                 retry = policy.with_independent_steps()
@@ -194,9 +248,10 @@ class Goal:
                 break
             design, warnings[retry.kind] = retry.design, retry.warning
         if journal:
-            journal.finish(design, estimator.sampled)
+            journal.finish(opened.design, estimator.sampled)
         seconds, name = time.perf_counter() - began, self.algorithm.algorithm
-        notes = [*(journal.warnings if journal else []), *warnings.values(), *opened.warnings]
+        notes = [*dropped, *(journal.warnings if journal else []), *warnings.values()]
+        notes += opened.warnings
         if reason:
             reason = "; ".join(filter(None, [reason, *cures(estimator.pilot, design), advice]))
         elif advice and is_slow(estimator.steps, opened.name):
@@ -259,7 +314,7 @@ def _result(
         for each in estimator.levels
     ]
     overflows = sum(tally.sums.overflows for tally in tallies)
-    reason = distrust(tallies, eps, reason)
+    reason = design.doubt or distrust(tallies, eps, reason)
     if algorithm == "bakhvalov":
         warnings.append(
             "the samples are only pairwise independent, so the error is not normal: the RMSE "

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from fractions import Fraction
 from pathlib import Path
@@ -9,11 +10,17 @@ from typing import Any
 
 from bitsde.base.exceptions import InputError
 from bitsde.compiler.design import Design
-from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.interface.jobs import Job, Term
 from bitsde.compiler.interface.sums import Moments, Sums
 from bitsde.compiler.options import Options
 from bitsde.compiler.rewrites.stratonovich import states_without_walls
 from bitsde.reference.mlmc.hierarchy import Tally
+from bitsde.reference.mlmc.sobol_tally import SobolTally
+
+RULES = 4  # goes up whenever the estimator would ask for other jobs than before
+EDITION = 1  # goes up whenever a discretisation turns out to have had a wrong limit
+_PICKED: tuple[str, ...] = ("scheme", "bits", "method", "precision", "sobol")
+_PICKED += ("shift", "bridge", "smooth", "antithetic")
 
 
 def identity(design: Design, backend: str | None) -> dict[str, Any]:
@@ -47,17 +54,72 @@ def job_name(core: str, job: Job) -> str:
     return f"{term_name(core, job)} {job.stream} {job.count}"
 
 
+def stored_options(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """The design options in a file's content. One that it lacks has its default."""
+    defaults = _sampling_options(Options())
+    return {key: stored["run"].get(key, default) for key, default in defaults.items()}
+
+
+def finished_run(design: Design, tallies: list[Tally]) -> dict[str, Any]:
+    """All that a later release needs to give a run's result again."""
+    terms = {term_name(core_name(design), each): state_of(each) for each in tallies}
+    return {"terms": terms, "options": _sampling_options(design.options), "edition": EDITION}
+
+
+def state_of(tally: Tally) -> dict[str, Any]:
+    state = {"jobs": tally.jobs, **encode(tally.sums)}
+    if isinstance(tally, SobolTally):
+        state |= {"means": tally.means, "set_aside": tally.set_aside}
+    return state
+
+
+def restore(tally: Tally, state: Mapping[str, Any]) -> None:
+    tally.sums, tally.jobs = decode(state), state["jobs"]
+    if isinstance(tally, SobolTally):
+        tally.means, tally.set_aside = list(state["means"]), state["set_aside"]
+
+
+def summed_by_term(jobs: Mapping[str, Any]) -> dict[str, Any]:
+    """The state of each term, from its jobs by their `job_name`. Of several jobs on one stream, the
+    longest holds the rest, and of Sobol' points only the largest randomisations count."""
+    streams: dict[str, dict[int, Sums]] = {}
+    for key in sorted(jobs, key=lambda key: int(key.split()[-1])):
+        term, stream, _ = key.rsplit(maxsplit=2)
+        streams.setdefault(term, {})[int(stream)] = decode(jobs[key])
+    states = {}
+    for term, own in streams.items():
+        *place, kind, coupled = term.split()
+        is_sobol = int(kind) == Term.SOBOL
+        tally = (SobolTally if is_sobol else Tally)(lambda job: Sums(), 0)
+        tally.jobs = 0 if is_sobol else max(own) + 1
+        for sums in own.values():
+            tally.add(sums)
+        states[" ".join([*place, f"{Term.MAIN:d}" if is_sobol else kind, coupled])] = state_of(
+            tally
+        )
+    return states
+
+
 def require_the_same_run(
-    path: Path, stored: dict[str, Any], run: dict[str, Any], seed: int | None
+    path: Path, stored: dict[str, Any], design: Design, backend: str | None, seed: int | None
 ) -> None:
-    """`stored` is a file's content, and `run` the present run's `identity`."""
-    known = _sampling_options(Options()) | stored["run"]  # an absent option has its default
-    differing = [key for key in known if run.get(key) != known[key]]
+    """`stored` is a file's content. What `auto` picks may change from release to release."""
+    known, run = stored["run"] | stored_options(stored), identity(design, backend)
+    open_to_auto = set(_PICKED if known["auto"] else ()) - {*design.given, *stored.get("given", ())}
+    differing = [key for key in known if run.get(key) != known[key] and key not in open_to_auto]
     if differing := differing + ["seed"] * (seed not in (None, stored["seed"])):
         raise InputError(
             f"{path} is the checkpoint of another run: not the same "
             f"{', '.join(differing)}; name a new file"
         )
+
+
+def set_aside(path: Path) -> str:
+    """The run is the same, so another core in its file is an earlier release's."""
+    return (
+        f"the samples in {path.name} were taken with another discretisation or other number "
+        "formats, so they are set aside and the run starts afresh"
+    )
 
 
 def encode(sums: Sums) -> dict[str, Any]:
@@ -69,6 +131,6 @@ def encode(sums: Sums) -> dict[str, Any]:
     }
 
 
-def decode(entry: dict[str, Any]) -> Sums:
+def decode(entry: Mapping[str, Any]) -> Sums:
     own, reference = (Moments(tuple(map(Fraction, entry[k]))) for k in ("moments", "reference"))
     return Sums(own, entry["overflows"], frozenset(entry["faults"]), reference)

@@ -127,7 +127,7 @@ def run_sweep(
         points=ordered,
         converged=not reasons,
         reason="; ".join(reasons) or None,
-        warnings=backend.warnings + _notes(ordered, swept, lambda point: point.warnings),
+        warnings=[*given.notes, *backend.warnings, *_notes(ordered, swept, lambda p: p.warnings)],
         steps=sum(each.steps for each in ordered),
         eps=eps,
         seed=seed,
@@ -163,13 +163,17 @@ class _Shared:
     ) -> None:
         self.design, self.goal, self.journal, self._open_core = design, goal, journal, open_core
         self.first = open_core(design)
-        self._backends = {design.digest: self.first}
+        if design.options.auto and not self.first.rebuildable:  # it may hold the core for `cdf`
+            options = replace(self.first.design.options, lanes=design.options.lanes)
+            self.design = replace(self.first.design, options=options)
+        self._backends = {self.design.digest: self.first}
 
     def estimate(self, number: int, case: Case, batching: Batching) -> tuple[int, Point]:
         began, problem = time.perf_counter(), self.design.problem.with_values(case.values)
         try:
             design = from_a_stable_level(compile_design(problem, self.design.options))
-            result = self.goal.reach(design, partial(self._open, batching), began).result
+            journal = self.journal.of_point(design, self.goal.eps) if self.journal else None
+            result = self.goal.reach(design, partial(self._open, batching), began, journal).result
         except InputError as error:
             result = self._failed(problem, str(error))
         return number, Point(**vars(result), labels=case.labels)

@@ -50,7 +50,7 @@ class Shown(ABC):
     def _panels(self) -> list[Panel]: ...
 
     def _title(self) -> str:
-        return f"{printable(self.problem)}: {self._answer()}"
+        return f"{subject_of(self)}: {self._answer()}"
 
     def _notices(self) -> list[str]:
         notices = [f"This result cannot be trusted: {self.reason}."] if self.reason else []
@@ -64,6 +64,12 @@ class Shown(ABC):
         from .page import fragment
 
         return fragment(self._title(), self._notices(), self.table())
+
+
+def subject_of(result: Any) -> str:
+    """The problem's name, and the parameters by which the result is its derivative."""
+    name, by = printable(result.problem), getattr(result, "options", {}).get("derivative")
+    return f"the derivative of {name} by {' and '.join(by)}" if by else name
 
 
 def with_error(value: float, error: float) -> str:

@@ -29,6 +29,7 @@ class AdaptiveEstimator(Estimator):
     bias_share: float = BIAS_SHARE
     trial_steps: float = math.inf
     _rules: Safeguards = field(init=False)
+    _unmet: float = field(init=False)  # what rare paths could add to the mean of a finished run
 
     def reach(self, eps: float) -> str | None:
         """May be called again.
@@ -44,17 +45,19 @@ class AdaptiveEstimator(Estimator):
         if reason := self._rules.unresolvable():
             return reason
         target = math.inf
-        while target > eps and not self.stop(self.tallies):
+        while target > eps and not reason and not self.stop(self.tallies):
             target = max(eps, min(target, self.rmse) / 2)
-            if reason := self._reach(target):
-                return self._with_cause(reason)
-        return self._rules.too_rare(self.tallies)
+            reason = self._reach(target)
+        self._unmet = self._rules.unmet_tails(self.tallies)
+        if not reason and self._unmet:
+            reason = "some levels have too few samples to meet the paths that matter"
+        return reason and self._with_cause(reason)
 
     def recall(self, eps: float) -> str | None:
         """Take no sample, and judge the levels that `make_level` hands over with samples in them.
 
         They come from a finished run under other rules, which would not have chosen quite the same
-        levels and counts. So only a clear miss counts. If that run ended early, this one goes on.
+        levels and counts. So only a clear miss counts, and then this run goes on.
         """
         self._aim_at(eps)
         while self._add_level().main.moments.count and self.finest < MAX_LEVEL:
@@ -62,12 +65,12 @@ class AdaptiveEstimator(Estimator):
         self._drop_an_empty_level()
         if len(self.levels) < 3 or self._sampled_error > eps:
             return self.reach(eps)
-        if self.finest < self._rules.blind_levels or self.rmse > 2 * eps:
-            return "the stored levels are too coarse; go on from them with a slightly smaller --eps"
-        return None
+        is_a_miss = self.finest < self._rules.blind_levels or self.rmse > 2 * eps
+        return self.reach(eps) if is_a_miss else None
 
     def _aim_at(self, eps: float) -> None:
         self._rules = Safeguards(self.pilot, eps, self.first_level, self.stride, self.logarithmic)
+        self._unmet = 0.0
 
     def _reach(self, target: float) -> str | None:
         while not self.stop(self.tallies):
@@ -98,10 +101,9 @@ class AdaptiveEstimator(Estimator):
 
     @property
     def bias(self) -> float:
-        size = max(self._steps_bias, self._rules.dependence_bias(self._started))
-        if self.pilot.random and not self._sampled_error:
-            # Random samples that all agree prove no more than the safeguards guarantee.
-            return max(size, self._allowed_bias(self._rules.eps))
+        size = max(self._steps_bias, self._rules.dependence_bias(self._started), self._unmet)
+        if self.pilot.random and not self.standard_error:  # no spread bounds what is unseen
+            return max(size, self._allowed_bias(self._rules.eps), self._rules.beyond_the_pilot)
         return size
 
     @property
@@ -147,10 +149,10 @@ class AdaptiveEstimator(Estimator):
         """The samples missing from the cheapest counts that meet the variance's share (83)."""
         variances, for_the_bias = self._variances(), self._samples_for_the_bias(target)
         total = sum(math.sqrt(variance * tally.cost) for tally, variance in variances.items())
-        wanted, least = {}, self._rules.least_samples(self._started, self.tallies, target)
+        wanted = {}
         for tally, variance in variances.items():
             best = total * math.sqrt(variance / tally.cost) / (1 - self.bias_share) / target**2
-            count = max(best, for_the_bias.get(tally, 0), least[tally])
+            count = max(best, for_the_bias.get(tally, 0), self._rules.least_samples(tally, target))
             if count > tally.moments.count * (tally.patience if target > self._rules.eps else 1):
                 wanted[tally] = math.ceil(count * _SLACK) - tally.moments.count
         return wanted
@@ -186,4 +188,6 @@ class AdaptiveEstimator(Estimator):
     def _with_cause(self, reason: str) -> str:
         if (bias := self._rules.bias(self.levels)).is_slow:
             return f"{reason}; the bias decays slowly, about like h^{bias.rate:.2f} with the step h"
+        if self._rules.hangs_on_rare_paths(self.levels[0]):
+            return f"{reason}; the paths that move the functional are too rare to be met often"
         return reason

@@ -19,6 +19,13 @@ def rate(
     return min(max(_fit(values, errors, stride)[0], LEAST_RATE), most)
 
 
+def onset(squares: Sequence[float], least: float = 0.0) -> int:
+    """The place of the first mean square to reach half of the largest. While steps are too long for
+    a problem, fine and coarse paths agree for the wrong reason, so only later levels count."""
+    least = max(max(squares, default=0) / 2, least)
+    return next((place for place, square in enumerate(squares) if square >= least), 0)
+
+
 def least_rate(values: Sequence[float], stride: int) -> float:
     """The slowest rate that is within two standard errors of the fit, each value being known to
     about a tenth."""

@@ -36,8 +36,8 @@ _CONTINUOUS_RATE = 1.25  # of variances; those of a jump fall by ½, give or tak
 _SUDDEN_RATE = 2.75
 _SLOW_MEAN_ERROR = 1 / 8  # of the mean
 _BEYOND_THE_PUSH = 1e-9  # the probability of six standard deviations
-_VISITS = 32
-_MOST_OUTLIER_STEPS = 2**26
+_VISITS, _RARE = 32, 1e-3
+_MOST_UNSEEN_STEPS = 2**24
 _MOST_TAIL_STEPS = 2**30
 _DEEPEST_TAIL = 12  # levels above the first
 
@@ -93,13 +93,8 @@ class Safeguards:
 
     @_remembered
     def _peak(self, levels: Sequence[Level]) -> int:
-        """While the steps are too long for the problem, fine and coarse paths agree for the wrong
-        reason, and the differences between them grow from level to level. So no level counts
-        until their mean square has reached half of its peak."""
-        squares = {each.main.level: each.mean_square for each in levels[1:]}
-        least = max(max(squares.values(), default=0) / 2, (_ROUND_OFF * self.eps) ** 2)
-        reached = (level for level, square in squares.items() if square >= least)
-        return next(reached, self.first_level + self.stride)
+        peak = decay.onset([each.mean_square for each in levels[1:]], (_ROUND_OFF * self.eps) ** 2)
+        return self.first_level + self.stride * (1 + peak)
 
     @cached_property
     def _start_level(self) -> int:
@@ -131,7 +126,7 @@ class Safeguards:
         """
         coupled, resolving = levels[1:], self._resolving(levels)
         means, errors = [], []
-        for level, variance in zip(coupled, self._level_variances(coupled), strict=True):
+        for level, variance in zip(coupled, self._level_variances(levels), strict=True):
             mean, squared_error = level.best_mean()
             unseen = level.witness.gain * (variance - level.variance) / level.witness.moments.count
             means.append(mean)
@@ -144,7 +139,8 @@ class Safeguards:
         usual = Bias(usual.size * law.later_factor(usual.rate), usual.rate)
         if self._barrier_explains(usual.size, coupled[-1]):
             return usual
-        squares = self._floored([x.mean_square for x in coupled], [x.witness for x in coupled])
+        witnesses = [x.witness for x in coupled]
+        squares = self._floored([x.mean_square for x in coupled], witnesses, levels)
         beta = decay.least_rate(squares[squares.index(max(squares)) :], self.stride)
         slow = of_slow_decay(means[counted], errors[counted], self.stride, beta / 2)
         return slow if slow and slow.size > usual.size else usual
@@ -195,24 +191,42 @@ class Safeguards:
 
     @_remembered
     def variances(self, levels: Sequence[Level]) -> dict[Tally, float]:
-        """The variances with which the terms of the coupled levels count."""
-        result: dict[Tally, float] = {}
+        """The variances with which the terms count."""
+        result = {each: each.gain * each.moments.variance for each in levels[0].tallies}
         for term in Term:
             tallies = [each for level in levels[1:] for each in level.tallies if each.term == term]
-            floors = self._floored([each.moments.variance for each in tallies], tallies)
+            floors = self._floored([each.moments.variance for each in tallies], tallies, levels)
             result |= {each: each.gain * v for each, v in zip(tallies, floors, strict=True)}
+        for each in (each for level in levels[:2] for each in level.tallies if each.gain):
+            result[each] = max(result[each], self._unseen(each, levels))
         return result
 
     @_remembered
-    def _level_variances(self, coupled: Sequence[Level]) -> list[float]:
-        return self._floored([x.variance for x in coupled], [x.witness for x in coupled])
+    def _level_variances(self, levels: Sequence[Level]) -> list[float]:
+        coupled = levels[1:]
+        return self._floored([x.variance for x in coupled], [x.witness for x in coupled], levels)
 
-    def _floored(self, variances: Sequence[float], tallies: Sequence[Tally]) -> list[float]:
+    def _unseen(self, tally: Tally, levels: Sequence[Level]) -> float:
+        """The variance that outcomes could add which n samples have not met. Their probability is
+        about 1/n (Laplace's rule of succession), and none is larger than the spread.
+
+        A heavy tail has a huge spread at a far smaller probability. So once the functional is seen
+        to vary, the size is limited to what a fixed number of steps can rule out.
+        """
+        if tally.term != Term.MAIN and tally.moments.variance:  # it is small on every path
+            return 0.0
+        most = self.eps * (_MOST_UNSEEN_STEPS >> tally.level) if levels[0].variance else math.inf
+        return min(self.spread, most) ** 2 / max(1, tally.moments.count)
+
+    def _floored(
+        self, variances: Sequence[float], tallies: Sequence[Tally], levels: Sequence[Level]
+    ) -> list[float]:
         """On fine levels, most of a variance can lie in a few large samples, such as paths that
         cross a barrier on the fine grid alone. A term that has met none of them looks certain. So
         it counts with what the levels below predict, as far as one missed sample explains that.
         Such a sample shrinks like √h once three levels have shown that the others do."""
-        floors, steady = list(variances[:1]), self._steady_decay(variances)
+        floors = [max(variances[0], self._unseen(tallies[0], levels))] if tallies else []
+        steady = self._steady_decay(variances)
         for own, tally in zip(variances[1:], tallies[1:], strict=True):
             if len(floors) in steady:
                 floors.append(own)
@@ -260,7 +274,7 @@ class Safeguards:
             level.witness: level.witness.gain
             * variance
             / (error * growth ** (finest - level.main.level)) ** 2
-            for level, variance in zip(levels[1:], self._level_variances(levels[1:]), strict=True)
+            for level, variance in zip(levels[1:], self._level_variances(levels), strict=True)
         }
 
     def first_samples(self, tally: Tally) -> int:
@@ -268,32 +282,9 @@ class Safeguards:
         least = max(_LEAST_SAMPLES[tally.term], _LEAST_STEPS >> tally.level)
         return least if self.pilot.random else 2
 
-    def least_samples(
-        self, levels: Sequence[Level], tallies: Sequence[Tally], target: float
-    ) -> dict[Tally, float]:
-        squares = {each.main.level: each.mean_square for each in levels[1:]}
-        return {
-            each: max(
-                self.first_samples(each),
-                min(
-                    self._outlier_samples(squares, each, target), _MOST_OUTLIER_STEPS >> each.level
-                ),
-                min(self._tail_samples(each, target), _MOST_TAIL_STEPS >> each.level),
-            )
-            for each in tallies
-        }
-
-    def _outlier_samples(self, squares: dict[int, float], tally: Tally, target: float) -> float:
-        """So many that one extreme path would move the level's mean by less than ε. Its size falls
-        like √h, or up to like h if the levels below have shown that their samples do."""
-        if tally.term != Term.MAIN:
-            return 0.0
-        below = [square for level, square in squares.items() if level < tally.level]
-        below = below[self._steady_decay(below).start :]
-        shown = len(below) >= _DECAYING_LEVELS and all(below)
-        beta = min(max(decay.least_rate(below, self.stride), 1), 2) if shown else 1
-        halvings = (self.first_level + (tally.level - self.first_level) * beta) / 2
-        return self.spread * 2 ** (-halvings * tally.coupled) / target
+    def least_samples(self, tally: Tally, target: float) -> float:
+        for_the_tail = min(self._tail_samples(tally, target), _MOST_TAIL_STEPS >> tally.level)
+        return max(self.first_samples(tally), for_the_tail)
 
     def _tail_samples(self, tally: Tally, target: float) -> float:
         """Some rare paths are seen by one term alone. If they could move the mean by ε, that term
@@ -331,19 +322,27 @@ class Safeguards:
             )
         if self._start_level > last:
             return f"--shift moves a barrier past the start even with {2**last:,} steps"
+        if self.beyond_the_pilot > self.eps:
+            return "only rare paths beyond six standard deviations move the functional"
         return None
 
-    def too_rare(self, tallies: Sequence[Tally]) -> str | None:
-        """Why the mean may lie in paths that the run has not met."""
-        if self.pilot.random and not self.spread:
-            if self.pilot.spread(2 * PUSH) * _BEYOND_THE_PUSH > self.eps:
-                return "only paths beyond six standard deviations move the functional"
+    @property
+    def beyond_the_pilot(self) -> float:
+        """What rarer paths than the pilot's could add to the mean, if those all agree."""
+        is_blind = self.pilot.random and not self.spread
+        return self.pilot.spread(2 * PUSH) * _BEYOND_THE_PUSH if is_blind else 0.0
+
+    def unmet_tails(self, tallies: Sequence[Tally]) -> float:
+        """What rare paths could add to the mean, if some term had too few samples to meet them."""
         # An event of the size `spread` that adds ε to the mean adds spread·ε to the variance.
-        elif sum(each.moments.variance for each in tallies) < self.spread * self.eps and any(
-            each.moments.count < self._tail_samples(each, self.eps) / 4 for each in tallies
-        ):
-            return "the paths that move the functional are too rare to be sampled often enough"
-        return None
+        if sum(each.moments.variance for each in tallies) >= self.spread * self.eps:
+            return 0.0
+        short = (t for t in tallies if t.moments.count < self._tail_samples(t, self.eps) / 4)
+        chances = (min(self._own_tail(t)[0], 1 / max(1, t.moments.count)) for t in short)
+        return self.spread * max(chances, default=0)
+
+    def hangs_on_rare_paths(self, first: Level) -> bool:
+        return first.variance < _RARE * self.spread**2
 
 
 def _rate(values: Sequence[float]) -> float:

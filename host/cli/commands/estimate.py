@@ -7,6 +7,7 @@ from bitsde.cli.display import Status, digits_for, print_facts, print_line, prin
 from bitsde.cli.flags import add_call
 from bitsde.cli.sampled_runs import run_and_show
 from bitsde.sampling.estimate_run import Estimate
+from bitsde.views.results import subject_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +22,7 @@ def run(arguments: argparse.Namespace) -> Status:
 def _show(result: Estimate) -> None:
     how = f"{result.algorithm}, " if result.algorithm != "adaptive" else ""
     how += f"scheme {result.scheme} on {result.backend}"
-    print_line(f"{result.problem}: {how}, seed {result.seed}")
+    print_line(f"{subject_of(result)}: {how}, seed {result.seed}")
     print_table(
         ("level", "samples", "mean", "variance", "round-off", "its samples", "back end"),
         (

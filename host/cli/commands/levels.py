@@ -7,6 +7,7 @@ from bitsde.cli.display import Status, print_line, print_table, verdict
 from bitsde.cli.flags import add_call
 from bitsde.cli.sampled_runs import run_and_show
 from bitsde.sampling.levels_run import Levels
+from bitsde.views.results import subject_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +21,9 @@ def run(arguments: argparse.Namespace) -> Status:
 
 
 def _show(result: Levels) -> None:
-    print_line(f"{result.problem}: scheme {result.scheme} on {result.backend}, seed {result.seed}")
+    print_line(
+        f"{subject_of(result)}: scheme {result.scheme} on {result.backend}, seed {result.seed}"
+    )
     clocked = any(each.cycles for each in result.levels)
     headings = ["level", "samples", "mean", "variance", "kurtosis", "bits/sample", "steps/s"]
     rows = []

@@ -8,6 +8,7 @@ from bitsde.cli.display import Status, digits_for, print_facts, print_line, prin
 from bitsde.cli.flags import add_call
 from bitsde.cli.sampled_runs import run_and_show
 from bitsde.sweeps.sweep_run import Point, Sweep
+from bitsde.views.results import subject_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +21,9 @@ def run(arguments: argparse.Namespace) -> Status:
 
 
 def _show(result: Sweep) -> None:
-    print_line(f"{result.problem}: scheme {result.scheme} on {result.backend}, seed {result.seed}")
+    print_line(
+        f"{subject_of(result)}: scheme {result.scheme} on {result.backend}, seed {result.seed}"
+    )
     labels, digits = list(result.points[0].labels), digits_for(result.eps)
 
     def row(point: Point) -> list[str]:

@@ -15,14 +15,20 @@ steps' own E for each half. That keeps it close to the fine path, and leaves its
 joint law of two such quantities would change, so a problem that watches several is not halved.
 
 What happens within a step shrinks like √h, and fixed point would lose it on the fine levels. So
-such values are magnified by a power of two near 1/√h before they are multiplied.
+such values are magnified by a power of two near 1/√h before they are multiplied. For the same
+reason a gap's volatility has a ceiling, well above what it is at the threshold. Paths that pass the
+ceiling are far from there, and their variances would leave no bits for those that are near.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
-from bitsde.compiler.problem import State, is_near
+import numpy as np
+
+from bitsde.compiler.probes import probes_of
+from bitsde.compiler.problem import TIME, Problem, State, is_near
 from bitsde.compiler.symbolic.graph import ONE, ZERO, Node, apply, exactly
 
 from .continuity_correction import length, loadings
@@ -32,6 +38,7 @@ _IS_COARSE = apply("lt", NOISE_WEIGHT, 1)
 _SHIFT = apply("floor", LEVEL * 0.5)
 _SURE = 12  # for g₀·g₁ / v above this, the chance of a crossing is below 10⁻¹⁰
 _TINY = 1e-30
+_CEILING = 4  # times the usual volatility on a threshold
 
 
 @dataclass(frozen=True)
@@ -76,13 +83,14 @@ class Bridges:
     now: Callable[[Node], Node]
     halved: bool
     for_a_mean: bool  # whether the one thing that they serve is an average
+    ceiling: Callable[[Node], float]  # of a gap's volatility
 
     def minimum(self, expression: Node, then: Callable[[Node], Node]) -> Node:
         def lowest(piece: Piece) -> Node:
             reach = piece.change * piece.change + 2 * piece.variance * piece.exponential
             return 0.5 * (exactly("add", piece.begin, piece.end) - _reduced(apply("sqrt", reach)))
 
-        first, *rest = map(lowest, self._pieces([expression], then))
+        first, *rest = map(lowest, self._pieces([expression], then, math.inf))
         return reduce(lambda low, other: _if_coarse(apply("min", low, other), low), rest, first)
 
     def stays_positive(self, gaps: Sequence[Node], then: Callable[[Node], Node]) -> Node:
@@ -92,15 +100,17 @@ class Bridges:
             by_the_draw = apply("lt", piece.variance * piece.exponential, 2 * piece.area)
             return apply("max", piece.is_far, by_the_draw)
 
-        return _all_of([stays(piece) for piece in self._pieces(gaps, then)]) if gaps else ONE
+        if not gaps:
+            return ONE
+        return _all_of([*map(stays, self._pieces(gaps, then, max(map(self.ceiling, gaps))))])
 
     def chance_to_stay_positive(self, gap: Node, then: Callable[[Node], Node]) -> Node:
         def chance(piece: Piece) -> Node:
-            area = piece.area
+            area = apply("min", piece.area, 16 * piece.variance)  # as its bits are the ratio's
             ratio = area / apply("max", apply("max", piece.variance, area / _SURE), _TINY)
             return apply("select", piece.is_far, ONE, 1 - apply("exp", -2 * ratio))
 
-        return _all_of([chance(piece) for piece in self._pieces([gap], then)])
+        return _all_of([chance(piece) for piece in self._pieces([gap], then, self.ceiling(gap))])
 
     def mean_above_chord(self, expression: Node) -> Node:
         """A bridge's mean over the step, less that of its two ends. It has the variance v / 12,
@@ -117,10 +127,13 @@ class Bridges:
     def _loadings(self, expression: Node) -> list[Node]:
         return [self.now(each) for each in loadings(expression, self.states)]
 
-    def _pieces(self, gaps: Sequence[Node], then: Callable[[Node], Node]) -> list[Piece]:
+    def _pieces(
+        self, gaps: Sequence[Node], then: Callable[[Node], Node], ceiling: float
+    ) -> list[Piece]:
         """The whole step. If `halved`, on the coarse path its two halves."""
         rows = [[self.now(gap), then(gap), *self._loadings(gap)] for gap in gaps]
         begin, end, *volatilities = reduce(_nearer, rows)
+        volatilities = [_within(each, ceiling) for each in volatilities]
         own = len(volatilities)  # the Brownian motion that the bridges have to themselves
         scale = self.root_step * apply("pow", 2, _SHIFT) * (NOISE_WEIGHT if self.halved else ONE)
         deviations = [each * scale for each in volatilities if each != ZERO]
@@ -136,6 +149,17 @@ class Bridges:
         # The fine path has no early noise, so its only piece gets its whole draw.
         early, late = early_noise(own), noise(own) - early_noise(own)
         return [piece(_if_coarse(middle, begin), end, late), piece(begin, middle, early)]
+
+
+def volatility_ceiling(problem: Problem, gap: Node) -> float:
+    """From the gap's volatility on its threshold, for parameters all over their ranges."""
+    probes, random = probes_of(problem), np.random.default_rng(0)
+    on, _ = probes.threshold(gap)
+    on |= {p.name: random.uniform(p.low, p.high, len(on[TIME.data])) for p in problem.parameters}
+    sizes = probes.values(length(loadings(gap, problem.states)), on)
+    if not (sizes := sizes[(sizes > 0) & np.isfinite(sizes)]).size:
+        return math.inf
+    return 2.0 ** math.ceil(math.log2(max(_CEILING * np.median(sizes), sizes.max())))
 
 
 def gaps_to(expression: Node, low: Node, high: Node) -> list[Node]:
@@ -154,6 +178,12 @@ def _swing(deviations: list[Node]) -> Node:
 def _nearer(one: list[Node], other: list[Node]) -> list[Node]:
     first = apply("lt", one[0], other[0])
     return [apply("select", first, a, b) for a, b in zip(one, other, strict=True)]
+
+
+def _within(value: Node, ceiling: float) -> Node:
+    if value.uniform or ceiling == math.inf:
+        return value
+    return apply("max", apply("min", value, ceiling), -ceiling)
 
 
 def _magnified(value: Node) -> Node:

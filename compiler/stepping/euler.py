@@ -16,7 +16,7 @@ from bitsde.compiler.symbolic.guards import guarded
 
 from .barriers import with_barriers_as_chances
 from .boundaries import Position, is_moving, moved, seen
-from .bridges import Bridges, gaps_to
+from .bridges import Bridges, gaps_to, volatility_ceiling
 from .continuity_correction import loadings, overshoot
 from .crossings import Crossings, crossings_of
 from .events import Positions, after_events, held
@@ -109,7 +109,8 @@ class _Stepper:
             states.append(replace(state, diffusion=tuple(b * moving for b in state.diffusion)))
         halved = watchers(problem, self.crossings) == 1
         for_a_mean = has_a_lone_average(problem, self.crossings)
-        return Bridges(states, root_of_step(problem, self.grid), self.begins, halved, for_a_mean)
+        root_step, ceiling = root_of_step(problem, self.grid), partial(volatility_ceiling, problem)
+        return Bridges(states, root_step, self.begins, halved, for_a_mean, ceiling)
 
     def margin(self, expression: Node) -> Node:
         if not self.shift:

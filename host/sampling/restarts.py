@@ -85,12 +85,18 @@ class RetryPolicy:
         return Retry(replace(design, first_level=first), "first level", warning)
 
     def _more_precise(self, levels: list[Level]) -> Retry | None:
-        if "precision" not in self.free or self.design.options.precision == MAX_PRECISION:
+        """Where even the most bits do not help, paths amplify every error, as a square-root
+        diffusion does that lingers at zero. Float64 alone is then cheaper than its correction."""
+        if "precision" not in self.free:
             return None
-        total, drowned = _root_cost(levels), _root_cost([each for each in levels if _drowned(each)])
-        if 2 * drowned <= total or (total / self.eps) ** 2 < _STEPS_WORTH_SAVING:
+        total, drowned = _root_cost(levels), [each for each in levels if _drowned(each)]
+        if 2 * _root_cost(drowned) <= total or (total / self.eps) ** 2 < _STEPS_WORTH_SAVING:
             return None
-        return self._rebuilt("round-off made most of the cost", "precision", MAX_PRECISION)
+        cause, last = "round-off made most of the cost", max(1, drowned[0].main.level - 1)
+        if self.design.options.precision != MAX_PRECISION:
+            return self._rebuilt(cause, "precision", MAX_PRECISION)
+        may_lower = "max_level" in self.free and last < self.design.options.max_level
+        return self._rebuilt(cause, "max_level", last) if may_lower else None
 
     def _rebuilt(self, cause: str, option: str, value: Any) -> Retry | None:
         if self.rebuildable:
@@ -105,7 +111,7 @@ class RetryPolicy:
 
 def free_options(given: Mapping[str, Any]) -> frozenset[str]:
     """The options that the caller left open, of those that a run may change."""
-    free = frozenset({"precision", "scheme"}).difference(given)
+    free = frozenset({"precision", "scheme", "max_level"}).difference(given)
     return free if given.get("fraction_bits") is None else free - {"precision"}
 
 

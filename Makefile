@@ -6,7 +6,7 @@ PACKAGES := base compiler constraints host hw reference sim
 AS_ROOT := $(shell [ "$$(id -u)" = 0 ] || echo sudo -n)
 INSTALL := apt-get install -qq -y -o DPkg::Lock::Timeout=300
 
-.PHONY: setup run test test-long lint docs site exact-values accuracy randomness faults installation litex bench bench-fpga clean system-tools always
+.PHONY: setup run test test-long lint docs site exact-values accuracy heston randomness faults installation litex bench bench-fpga clean system-tools always
 
 setup: .venv/installed system-tools
 
@@ -40,9 +40,14 @@ exact-values: .venv/installed
 	$(BIN)/ruff format -q tests/exact_values.py
 
 accuracy: .venv/installed
+	$(BIN)/python campaigns/composed_accuracy.py --runs defaults auto
+	$(BIN)/python campaigns/composed_accuracy.py --problems 150 --runs shift bridge smooth milstein antithetic sobol
 	$(BIN)/python campaigns/accuracy.py
 	$(BIN)/python campaigns/built_in_accuracy.py
 	$(BIN)/python campaigns/c_estimator.py
+
+heston: .venv/installed
+	$(BIN)/python campaigns/heston_benchmark.py
 
 randomness: .venv/installed
 	@$(call need,dieharder,dieharder)

@@ -31,6 +31,7 @@ class Probes:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self._random = problem, np.random.default_rng(0)
+        self._thresholds: dict[Node, tuple[Points, Points]] = {}
         self._domains = {each.name: self._domain(each) for each in problem.states}
         self._sizes = {each.name: abs(self.number(each.initial)) for each in problem.states}
         self.points: Points = {TIME.data: self._random.uniform(0, problem.horizon, _COUNT)}
@@ -60,6 +61,11 @@ class Probes:
     def threshold(self, gap: Node) -> tuple[Points, Points]:
         """Points on the threshold, and for each the probe from which it was found. The search moves
         one state, out in doubling steps and then back by halving."""
+        if gap not in self._thresholds:
+            self._thresholds[gap] = self._searched(gap)
+        return self._thresholds[gap]
+
+    def _searched(self, gap: Node) -> tuple[Points, Points]:
         read = ordered([gap])
         found = [self._along(gap, name) for name in self._sizes if variable(name) in read]
         on, probes = (

@@ -167,6 +167,8 @@ def core_design(
     if histogram and options.get("auto"):
         options = law_keeping(problem, {"parameters": options.get("parameters")}) | {**options}
     design = design_for(problem, options)
+    for note in design.notes:  # a run has them among its warnings
+        logging.getLogger("bitsde").info("%s", note)
     if design.options.scheme == "normal":
         raise InputError(
             f"{named('scheme', 'normal')} has no core; it runs on {named('backend', 'float')} alone"

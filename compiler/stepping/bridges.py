@@ -155,8 +155,8 @@ def volatility_ceiling(problem: Problem, gap: Node) -> float:
     """From the gap's volatility on its threshold, for parameters all over their ranges."""
     probes, random = probes_of(problem), np.random.default_rng(0)
     on, _ = probes.threshold(gap)
-    on |= {p.name: random.uniform(p.low, p.high, len(on[TIME.data])) for p in problem.parameters}
-    sizes = probes.values(length(loadings(gap, problem.states)), on)
+    values = {p.name: random.uniform(p.low, p.high, len(on[TIME.data])) for p in problem.parameters}
+    sizes = probes.values(length(loadings(gap, problem.states)), on | values)
     if not (sizes := sizes[(sizes > 0) & np.isfinite(sizes)]).size:
         return math.inf
     return 2.0 ** math.ceil(math.log2(max(_CEILING * np.median(sizes), sizes.max())))

@@ -22,7 +22,7 @@ import numpy as np
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.dates.grid import time_grid
 from bitsde.compiler.probes import Probes, probes_of
-from bitsde.compiler.problem import Event, Problem, State
+from bitsde.compiler.problem import TIME, Event, Problem, State
 from bitsde.compiler.symbolic.graph import ZERO, Node, apply, substitute, variable
 from bitsde.compiler.symbolic.operations import OPERATIONS
 
@@ -42,7 +42,7 @@ class Crossings:
         gaps: The distances to limits of exits, absorbing walls and conditions.
         extremes: The terms `maximum` and `minimum`, each with the wall that clips it, or None.
         barriers: The functional's comparisons of those extremes that need no clipping.
-        out_of_reach: Limits that no path passes and no shift reaches, which may thus be shifted.
+        out_of_reach: Other limits, so far off that no shift reaches them. They may be shifted too.
     """
 
     gaps: frozenset[Node] = frozenset()
@@ -89,7 +89,8 @@ class _Trial:
     def passes(self, gap: Node) -> bool:
         """Assumptions 1 and 2, for a limit that is no wall."""
         sticks = (self.probes.values(gap) == 0).any()
-        return self.probes.has_both_signs(gap) and not sticks and self._has_steady_noise(gap)
+        is_met = self.probes.has_both_signs(gap) and self.probes.threshold(gap)[0][TIME.data].size
+        return bool(is_met and not sticks and self._has_steady_noise(gap))
 
     def is_a_wall(self, expression: Node, gap: Node) -> bool:
         """The same for a state's own wall."""
@@ -134,7 +135,7 @@ class _Trial:
         """Whether even the longest step's shift is too small to close the gap."""
         longest = self.problem.duration * 2.0 ** min(0, 1 - time_grid(self.problem).level)
         shift = overshoot(gap, self.problem.states, apply("sqrt", longest))
-        return not self.probes.has_both_signs(gap) and all(self.probes.values(gap - shift) > 0)
+        return all(self.probes.values(gap - shift) > 0)
 
     def _fails_within(self, gap: Node, inside: np.ndarray) -> bool:
         """Whether a clipping wall leaves a reason for the comparison to fail."""

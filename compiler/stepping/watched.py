@@ -3,7 +3,7 @@
 A step that passes a reflecting wall ends on the near side of it, and one that takes u through zero
 ends with |u| above zero. No grid point ever lies on the wall or the fold, however short the steps,
 although the path was there. That matters to a comparison such as `maximum(x) >= wall`, which turns
-exactly there. So such an expression also counts with its value at the place that a step has passed.
+just there. So such an expression also counts with its value at the place that a step has passed.
 """
 
 from collections.abc import Iterator, Mapping
@@ -20,7 +20,8 @@ from bitsde.compiler.symbolic.guards import power_guards
 from bitsde.compiler.symbolic.operations import COMPARISONS
 
 EXTREMES = ("maximum", "minimum")
-_JUST_BESIDE = 1e-7  # of the way from a wall or a fold to a probe
+_JUST_BESIDE = 2e-3  # of the way to a probe; grid points find a wider strip soon enough
+_BY_CHANCE = 0.03  # of the probes may lie on a threshold that only crosses the wall
 
 
 @dataclass(frozen=True)
@@ -109,4 +110,4 @@ def _matters(touch: Touch, watcher: Node, problem: Problem) -> bool:
         if not (there > near if watcher.op == "maximum" else there < near).any():
             return False
         tests += map(on_the_path, comparisons(problem.value, reading=watcher))
-    return any(np.not_equal(*both(each)).any() for each in tests)
+    return any(np.not_equal(*both(each)).mean() > _BY_CHANCE for each in tests)

@@ -192,7 +192,7 @@ class Safeguards:
     @_remembered
     def variances(self, levels: Sequence[Level]) -> dict[Tally, float]:
         """The variances with which the terms count."""
-        result = {each: each.gain * each.moments.variance for each in levels[0].tallies}
+        result = {each: each.gain * each.moments.variance for x in levels[:1] for each in x.tallies}
         for term in Term:
             tallies = [each for level in levels[1:] for each in level.tallies if each.term == term]
             floors = self._floored([each.moments.variance for each in tallies], tallies, levels)

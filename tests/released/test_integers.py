@@ -1,4 +1,4 @@
-"""A design keeps its hash, and a seed keeps its samples, from one release to the next.
+"""In the plain layout, a design keeps its hash and a seed its samples from release to release.
 
 Each line of integers.jsonl is what `levels(problem, samples=50, seed=1, **options)` returned in the
 first release with those options. An entry of its `sums` is a level, its `sum` and its
@@ -33,6 +33,7 @@ def test_the_design_and_its_sums_are_the_released_ones(name):
     """The integer model stands in for the twin, which would have to be compiled for each case."""
     case = CASES[name]
     compiled = design(case["problem"], **case["options"])
+    assert not compiled.options.is_dense
     assert (compiled.digest, compiled.first_level) == (case["design"], case["first_level"])
     assert [model_sums(compiled, level) for level, *_ in case["sums"]] == case["sums"]
 

@@ -1,8 +1,9 @@
-"""Checkpoints that version 0.1.0 wrote continue to a smaller ε, and lose none of their samples."""
+"""Earlier releases' checkpoints give their values, continue to a smaller ε, and lose no sample."""
 
 import json
 import shutil
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -81,3 +82,62 @@ def test_a_stored_sweep_is_whole(tmp_path):
     values = [point.value for point in result.points]
     assert values == pytest.approx([7.294413728383072, 4.831185634170635], rel=1e-12)
     assert file.read_bytes() == before
+
+
+def test_a_run_with_auto_outlives_its_compiler(tmp_path):
+    file = Path(shutil.copy(HERE / "checkpoint-1-auto-barrier.json", tmp_path))
+    before, jobs = json.loads(file.read_text())["jobs"], []
+    run = partial(bitsde.estimate, "barrier", auto=True, checkpoint=file)
+
+    stored = run(eps=0.1, progress=lambda *told: jobs.append(told))
+    assert (stored.converged, stored.design, jobs) == (True, "f879b9a1e573ee55", [])
+    assert stored.value == pytest.approx(9.958851235503532, rel=1e-12)
+
+    finer = run(eps=0.02)
+    assert finer.design != stored.design
+    assert "set aside" in finer.warnings[0]
+    assert finer.value == pytest.approx(finer.exact, abs=3 * finer.rmse)
+    assert before.items() <= json.loads(file.read_text())["jobs"].items()
+    assert run(eps=0.1).value == stored.value
+
+
+def test_a_sweep_with_auto_outlives_its_compiler(tmp_path):
+    file = Path(shutil.copy(HERE / "sweep-checkpoint-1-auto.log", tmp_path))
+    before, stored = file.read_bytes(), pytest.approx([12.520806878174149, 7.718438862249254])
+    run = partial(bitsde.sweep, "barrier", over={"strike": [95, 105]}, auto=True, checkpoint=file)
+
+    assert [point.value for point in run(eps=0.2).points] == stored
+    assert file.read_bytes() == before
+
+    finer = run(eps=0.03)
+    assert all(point.converged and point.rmse <= 0.03 for point in finer.points)
+    assert "set aside" in finer.warnings[0]
+    assert file.read_bytes().startswith(before)
+    assert [point.value for point in run(eps=0.2).points] == stored
+
+
+def test_the_value_of_a_wrong_discretisation_is_not_repeated(tmp_path):
+    file = Path(shutil.copy(HERE / "checkpoint-1-auto-window.json", tmp_path))
+    before = json.loads(file.read_text())["jobs"]
+    for _ in range(2):
+        result = bitsde.estimate(HERE / "window.toml", auto=True, eps=0.02, checkpoint=file)
+        assert result.value == pytest.approx(0.707861, abs=3 * result.rmse)
+        assert "set aside" in result.warnings[0]
+    assert before.items() <= json.loads(file.read_text())["jobs"].items()
+
+
+def test_todays_files_outlive_a_compiler_that_picks_other_methods(tmp_path, monkeypatch):
+    def values(eps):
+        common = {"eps": eps, "auto": True, "backend": "float", "seed": 1}
+        sweep = bitsde.sweep("ou", over={"kappa": [1.1]}, checkpoint=tmp_path / "log", **common)
+        return bitsde.estimate("ou", checkpoint=tmp_path / "run", **common).value, sweep.points[
+            0
+        ].value
+
+    stored = [values(eps) for eps in (0.02, 0.005)]
+    monkeypatch.setattr("bitsde.compiler.rewrites.choice._SOBOL_BITS", 12)
+    assert [values(eps) for eps in (0.02, 0.005)] == stored
+    with pytest.raises(bitsde.InputError, match="not the same bits"):
+        bitsde.estimate(
+            "ou", eps=0.02, auto=True, bits=12, backend="float", checkpoint=tmp_path / "run"
+        )

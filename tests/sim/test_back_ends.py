@@ -1,6 +1,7 @@
 """The twin and both simulators return the same integers."""
 
 import pytest
+from heston_benchmark import CASES, tables
 
 import bitsde
 from support import PAPER_PROBLEMS
@@ -27,6 +28,11 @@ def assert_same_integers(name, backend, *arguments, **options):
 @pytest.mark.parametrize("name", PAPER_PROBLEMS)
 def test_icarus(name, scheme):
     assert_same_integers(name, "icarus", (0, 4), 23, scheme=scheme, lanes=LANES[name])
+
+
+@pytest.mark.long
+def test_a_heston_option_with_two_barriers_under_verilator():
+    assert_same_integers(tables(CASES[5]), "verilator", (0, 6), 2000, auto=True)
 
 
 def test_icarus_with_every_lane_at_work():

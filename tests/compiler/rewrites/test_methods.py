@@ -8,6 +8,7 @@ from scipy.stats import norm
 
 import bitsde
 from bitsde.compiler.interface.jobs import Job, Term
+from bitsde.options import core_design, law_keeping
 from bitsde.reference.kernels.samplers import Float, Twin
 from bitsde.reference.models import float_model, integer_model
 from support import all_samples, command, design, scalar_problem
@@ -202,3 +203,10 @@ def test_options_that_do_not_combine(options, cause):
 def test_cdf_refuses_what_keeps_only_the_mean(options):
     with pytest.raises(bitsde.InputError, match="distribution"):
         bitsde.cdf("barrier", interval=(0, 50), eps=0.1, **options)
+
+
+@pytest.mark.parametrize("name", ["ou", "digital", "barrier"])
+def test_auto_gives_a_core_with_a_histogram_the_design_of_cdf(name):
+    built = core_design(name, {"auto": True}, histogram=True)
+    assert built.digest == design(name, **law_keeping(name, {"auto": True})).digest
+    assert {"sobol", "smooth", "bridge"}.isdisjoint(each.option for each in built.picks)

@@ -109,6 +109,19 @@ def test_a_board_gives_the_twins_result():
         assert_is_the_twins(backend="board", port=board.port)
 
 
+def test_one_core_with_auto_serves_cdf_and_estimate():
+    common = {"auto": True, "seed": 1, "max_level": 8}
+    with bitsde.board_sim("ou", auto=True, max_level=8, histogram=True) as board:
+        on_board = common | {"backend": "board", "port": board.port}
+        function = bitsde.cdf("ou", interval=(0, 3), eps=0.1, **on_board)
+        mean = bitsde.estimate("ou", eps=0.05, **on_board)
+        sweep = bitsde.sweep("ou", over={"kappa": [1]}, eps=0.05, **on_board)
+    assert function.cdf == bitsde.cdf("ou", interval=(0, 3), eps=0.1, **common).cdf
+    assert mean.design == sweep.design == function.design
+    for each in (mean, *sweep.points):
+        assert each.value == pytest.approx(mean.exact, abs=3 * each.rmse)
+
+
 def test_the_command(capsys):
     arguments = ("cdf", "ou", "--from", "-1e-1", "--to", 3, "--eps", 0.02, "--seed", 1)
     result = command(capsys, *arguments, "--quantiles", "0.5,0.999", "--json").json

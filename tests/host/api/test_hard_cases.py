@@ -204,3 +204,22 @@ def test_the_first_level_follows_a_parameter_that_makes_the_equation_stiffer():
     result = bitsde.estimate(problem, parameters={"k": 200}, eps=2e-4, seed=1, backend="float")
     assert result.converged
     assert result.value == pytest.approx(1 / 400, abs=3 * 2e-4)
+
+
+def test_a_rare_event_above_a_high_first_level():
+    """The 64 fixings are independent standard normals."""
+    top = '[state.top]\ninitial = 0\n[[event]]\nevery = "1 / 64"\n'
+    top += 'set = { top = "max(top, x)", x = "0" }'
+    parts = {"initial": 0, "diffusion": "8", "state": top, "value": "final(top) > 3.6"}
+    for seed in range(5):
+        result = bitsde.estimate(scalar_problem(**parts), eps=2e-3, seed=seed, scheme="normal")
+        assert result.value == pytest.approx(1 - norm.cdf(3.6) ** 64, abs=3 * 2e-3)
+
+
+@pytest.mark.long
+def test_a_bias_that_hardly_decays_is_not_lost_in_the_noise():
+    """The inflow is just enough to keep x from zero, which Euler's steps reach on every level."""
+    parts = {"initial": 3, "drift": "1.3 - 0.5 * x", "diffusion": "sqrt(2.5 * x)"}
+    parts |= {"state": 'boundary = "truncate"', "value": "minimum(x) <= 0", "top": "horizon = 8"}
+    with pytest.warns(UserWarning, match="decays slowly"):
+        estimate(parts, 0.06)

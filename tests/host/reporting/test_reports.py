@@ -2,6 +2,7 @@
 
 import base64
 import csv
+import re
 import subprocess
 import sys
 from html.parser import HTMLParser
@@ -164,3 +165,13 @@ def test_a_report_is_of_the_problem_as_it_was_when_the_run_began(tmp_path):
         progress=lambda *_: problem.write_text("edited meanwhile"),
     )
     assert ElementTree.parse(tmp_path / "p.svg").getroot().tag.endswith("svg")
+
+
+def test_the_rates_come_from_the_levels_that_count(tmp_path):
+    """Two steps are too few for this variance, so the means and variances rise up to level 2."""
+    bitsde.estimate(
+        "heston", eps=0.02, auto=True, seed=1, backend="float", report=tmp_path / "r.html"
+    )
+    text = re.sub("<[^>]*>", " ", (tmp_path / "r.html").read_text())
+    assert re.search(r"the decay of the means\s+(not fitted|\d)", text)
+    assert 1.5 < float(re.search(r"of the variances\s+(\S+)", text)[1]) < 2.5

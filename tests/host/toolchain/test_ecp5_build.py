@@ -2,6 +2,7 @@
 
 import json
 
+import pytest
 from ecp5_simulation import NetlistPort
 
 from bitsde.compiler.interface.extras import Extras
@@ -36,6 +37,7 @@ def flip_the_multipliers_constants(module):
             cell["parameters"]["INIT"] = "0" * 16
 
 
+@pytest.mark.long
 def test_the_netlist_returns_the_twins_integers_unless_a_rewrite_has_a_fault(tmp_path):
     """It is one test, as parallel ones would each wait for the same synthesis."""
     core, extras = design("gbm-max"), Extras(queue_words=4096)

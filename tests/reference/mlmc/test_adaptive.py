@@ -128,3 +128,34 @@ def test_rare_large_samples_are_sought_in_a_correction_too():
     assert not any(run.reach(eps) for run in runs)
     errors = [run.value - 1 / 20 / (1 - 2**-0.5) for run in runs]
     assert np.sqrt(np.mean(np.square(errors))) < 1.5 * eps
+
+
+def rare(first_level, chances):
+    """A functional that is 0 or 1. On each level, a sample is 1 with its chance, and else 0."""
+
+    def sampler(job):
+        random = np.random.default_rng([job.seed, job.level, job.stream])
+        hits = int(random.binomial(job.count, chances(job.level - first_level)))
+        return Sums(Moments.of_integers(job.count, hits, hits, 0))
+
+    return {
+        "make_level": lambda level, coupled: Level(Tally(sampler, level, coupled=coupled)),
+        "first_level": first_level,
+        "pilot": Pilot(spread=lambda push: 1.0),
+    }
+
+
+@pytest.mark.parametrize("first_level", [0, 8, 14])
+def test_samples_that_all_agree_are_no_certainty_on_any_first_level(first_level):
+    settings, eps = rare(first_level, lambda depth: 0.01 * 2.0**-depth), 2e-3
+    runs = [AdaptiveEstimator(seed=seed, **settings) for seed in range(40)]
+    assert not any(run.reach(eps) for run in runs)
+    errors = [run.value - 0.02 for run in runs]
+    assert np.sqrt(np.mean(np.square(errors))) < (1 + 3 / math.sqrt(2 * len(runs))) * eps
+
+
+def test_a_run_that_gives_up_on_a_rare_event_says_so_and_has_a_wide_error_bar():
+    run = AdaptiveEstimator(seed=1, max_steps=1e6, **rare(8, lambda depth: 1e-6 * (not depth)))
+    assert "too rare" in run.reach(1e-8)
+    assert run.value == 0
+    assert run.rmse > 1 / run.levels[0].main.moments.count > 1e-6

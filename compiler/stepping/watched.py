@@ -38,8 +38,11 @@ def comparisons(root: Node, *, reading: Node | None = None) -> list[Node]:
     tests = [node for node in ordered([root]) if node.op in COMPARISONS and not node.uniform]
     if reading is None:
         return tests
-    blank = dict.fromkeys(tests, variable("a comparison"))
-    return [t for t in tests if reading in ordered(substitute(arg, blank) for arg in t.args)]
+    readers = {reading}
+    for node in ordered([root]):
+        if node.op not in COMPARISONS and not readers.isdisjoint(node.args):
+            readers.add(node)
+    return [test for test in tests if not readers.isdisjoint(test.args)]
 
 
 def thresholds_of(condition: Node) -> list[Node]:

@@ -14,6 +14,7 @@ BIAS_SHARE = 0.25  # of ε²; the rest is the variance's
 DEPENDENT_STEPS = "Scheme 2's steps are not independent, and paths as rough as these feel it"
 _FIRST_ROUND_LEVELS = 5
 _SLACK = 1.02  # a term that needs more samples takes a few extra, to save another round
+_RARE = 1e-3  # the probability of the paths that make the functional's spread
 _CONFIRMING_LEVELS = 4  # a slow decay that lasts so much longer is no passing stretch
 
 
@@ -29,7 +30,7 @@ class AdaptiveEstimator(Estimator):
     bias_share: float = BIAS_SHARE
     trial_steps: float = math.inf
     _rules: Safeguards = field(init=False)
-    _unmet: float = field(init=False)  # what rare paths could add to the mean of a finished run
+    _unmet: float = field(init=False)  # what rare paths could add to the mean
 
     def reach(self, eps: float) -> str | None:
         """May be called again.
@@ -50,7 +51,7 @@ class AdaptiveEstimator(Estimator):
             reason = self._reach(target)
         self._unmet = self._rules.unmet_tails(self.tallies)
         if not reason and self._unmet:
-            reason = "some levels have too few samples to meet the paths that matter"
+            return "the paths that move the functional are too rare to be sampled often enough"
         return reason and self._with_cause(reason)
 
     def recall(self, eps: float) -> str | None:
@@ -59,18 +60,17 @@ class AdaptiveEstimator(Estimator):
         They come from a finished run under other rules, which would not have chosen quite the same
         levels and counts. So only a clear miss counts, and then this run goes on.
         """
-        self._aim_at(eps)
+        self._aim_at(eps, is_lenient=True)
         while self._add_level().main.moments.count and self.finest < MAX_LEVEL:
             pass
         self._drop_an_empty_level()
-        if len(self.levels) < 3 or self._sampled_error > eps:
-            return self.reach(eps)
-        is_a_miss = self.finest < self._rules.blind_levels or self.rmse > 2 * eps
+        is_short = len(self.levels) < 3 or self.finest < self._rules.blind_levels
+        is_a_miss = is_short or self._sampled_error > eps or self.rmse > 2 * eps
         return self.reach(eps) if is_a_miss else None
 
-    def _aim_at(self, eps: float) -> None:
-        self._rules = Safeguards(self.pilot, eps, self.first_level, self.stride, self.logarithmic)
-        self._unmet = 0.0
+    def _aim_at(self, eps: float, *, is_lenient: bool = False) -> None:
+        settings = self.first_level, self.stride, self.logarithmic, is_lenient
+        self._rules, self._unmet = Safeguards(self.pilot, eps, *settings), 0.0
 
     def _reach(self, target: float) -> str | None:
         while not self.stop(self.tallies):
@@ -188,6 +188,6 @@ class AdaptiveEstimator(Estimator):
     def _with_cause(self, reason: str) -> str:
         if (bias := self._rules.bias(self.levels)).is_slow:
             return f"{reason}; the bias decays slowly, about like h^{bias.rate:.2f} with the step h"
-        if self._rules.hangs_on_rare_paths(self.levels[0]):
+        if self.levels[0].variance < _RARE * self._rules.spread**2:
             return f"{reason}; the paths that move the functional are too rare to be met often"
         return reason

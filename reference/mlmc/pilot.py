@@ -1,12 +1,14 @@
 """What pilot paths show of a problem before the estimator takes its first sample."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
+from bitsde.base.exceptions import InputError
 from bitsde.compiler.design import Design, compile_design
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.noise.scheme1 import Scheme1
@@ -142,8 +144,11 @@ def _monitoring_bias(design: Design, level: int) -> float:
 def _plain_and_shifted(problem: Problem, passes: Passes) -> tuple[Recurrence, Recurrence] | None:
     if passes.bridge:
         return None
-    plain, shifted = (recurrence_of(problem, replace(passes, shift=each)) for each in (False, True))
-    return None if plain.variables == shifted.variables else (plain, _with_true_start(shifted))
+    with suppress(InputError):  # at a kink, the shift has no derivative
+        plain, shifted = (recurrence_of(problem, replace(passes, shift=s)) for s in (False, True))
+        if plain.variables != shifted.variables:
+            return plain, _with_true_start(shifted)
+    return None
 
 
 def _start_errors(recurrence: Recurrence, values: dict[str, float], level: int) -> list[float]:

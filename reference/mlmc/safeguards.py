@@ -36,7 +36,7 @@ _CONTINUOUS_RATE = 1.25  # of variances; those of a jump fall by ½, give or tak
 _SUDDEN_RATE = 2.75
 _SLOW_MEAN_ERROR = 1 / 8  # of the mean
 _BEYOND_THE_PUSH = 1e-9  # the probability of six standard deviations
-_VISITS, _RARE = 32, 1e-3
+_VISITS = 32
 _MOST_UNSEEN_STEPS = 2**24
 _MOST_TAIL_STEPS = 2**30
 _DEEPEST_TAIL = 12  # levels above the first
@@ -69,6 +69,7 @@ class Safeguards:
     first_level: int
     stride: int
     logarithmic: bool  # whether the means follow the law (84)
+    is_lenient: bool = False  # for stored runs: only samples that all agree may hide an outcome
 
     @cached_property
     def spread(self) -> float:
@@ -81,20 +82,17 @@ class Safeguards:
         """The run must see the differences between levels decay, and that takes three levels."""
         return max(self._resolving(levels) + _DECAYING_LEVELS, self._noise_free_level(levels))
 
+    @_remembered
     def _resolving(self, levels: Sequence[Level]) -> int:
         """The level on which the paths begin to resolve the problem. Only the means of the levels
         above it say anything about the bias."""
-        return max(self._peak(levels), self.blind_levels)
+        peak = decay.onset([each.mean_square for each in levels[1:]], (_ROUND_OFF * self.eps) ** 2)
+        return max(self.first_level + self.stride * (1 + peak), self.blind_levels)
 
     @property
     def blind_levels(self) -> int:
         """The number of levels that the pilot knows to miss a part of the problem."""
         return max(self.pilot.bump_level, self._start_level)
-
-    @_remembered
-    def _peak(self, levels: Sequence[Level]) -> int:
-        peak = decay.onset([each.mean_square for each in levels[1:]], (_ROUND_OFF * self.eps) ** 2)
-        return self.first_level + self.stride * (1 + peak)
 
     @cached_property
     def _start_level(self) -> int:
@@ -213,7 +211,7 @@ class Safeguards:
         A heavy tail has a huge spread at a far smaller probability. So once the functional is seen
         to vary, the size is limited to what a fixed number of steps can rule out.
         """
-        if tally.term != Term.MAIN and tally.moments.variance:  # it is small on every path
+        if tally.moments.variance and (tally.term == Term.CORRECTION or self.is_lenient):
             return 0.0
         most = self.eps * (_MOST_UNSEEN_STEPS >> tally.level) if levels[0].variance else math.inf
         return min(self.spread, most) ** 2 / max(1, tally.moments.count)
@@ -340,9 +338,6 @@ class Safeguards:
         short = (t for t in tallies if t.moments.count < self._tail_samples(t, self.eps) / 4)
         chances = (min(self._own_tail(t)[0], 1 / max(1, t.moments.count)) for t in short)
         return self.spread * max(chances, default=0)
-
-    def hangs_on_rare_paths(self, first: Level) -> bool:
-        return first.variance < _RARE * self.spread**2
 
 
 def _rate(values: Sequence[float]) -> float:

@@ -32,7 +32,7 @@ class SingleLevelEstimator(AdaptiveEstimator):
     def recall(self, eps: float) -> str | None:
         if reason := self.survey.recall(eps):
             return self._after_survey(eps, reason)
-        self._aim_at(eps)
+        self._aim_at(eps, is_lenient=True)
         self.levels = [self.make_level(self.survey.finest, False)]
         return None if 0 < self._sampled_error <= eps else self._after_survey(eps, None)
 

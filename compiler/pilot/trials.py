@@ -1,11 +1,13 @@
 """Trials of a rewritten recurrence on plain paths, for what its methods assume and cannot see."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from bitsde.compiler.dag import ordered
 from bitsde.compiler.stepping.recurrence import (
     EARLY,
     LEVEL,
@@ -15,6 +17,7 @@ from bitsde.compiler.stepping.recurrence import (
     Recurrence,
     noise,
 )
+from bitsde.compiler.symbolic.graph import apply, substitute
 
 from .block_steps import BlockStepper, Values
 
@@ -42,7 +45,7 @@ def disagreement(
     coarse = max(first_level, plain.resolving_level, _COARSE_LEVEL)
     if (gap := min(_GAP, _LAST_LEVEL - coarse)) < _LEAST_GAP:
         return 0.0
-    paths = _paths(rewritten, coarse + gap)
+    paths, rewritten = _paths(rewritten, coarse + gap), _with_certainties(rewritten)
     runs = [_Run(each, values, n) for n in (coarse + gap, coarse) for each in (rewritten, plain)]
     for normals in _blocks(rewritten.noises, coarse + gap, paths):
         for run in runs:
@@ -67,10 +70,18 @@ def hides_a_jump(recurrence: Recurrence, values: Mapping[str, float], first_leve
     run, shares = _Run(recurrence, values, level), list[float]()
     for normals in _blocks(recurrence.noises, level, _paths(recurrence, level)):
         along = run.advance(normals, 1)
-        shares.append(max((float(np.mean(along[each] == 0)) for each in in_steps), default=0))
+        shares.append(max([0.0, *(float(np.mean(along[each] == 0)) for each in in_steps)]))
     ends = run.ends()
     at_the_end = (np.mean(ends[each] == 0) for each in recurrence.widths if each in ends)
     return bool(max([np.mean(shares), *at_the_end]) > _MOST_WITHOUT_NOISE)
+
+
+def _with_certainties(recurrence: Recurrence) -> Recurrence:
+    """A smoothed chance stops just short of 0 and 1, which is no fault of the method."""
+    chances = (node for node in ordered([recurrence.payoff]) if node.op == "normal_cdf")
+    wider = {each: each + (each - 0.5) * 2 * _ROUND_OFF for each in chances}
+    clipped = {own: apply("min", apply("max", each, 0), 1) for own, each in wider.items()}
+    return replace(recurrence, payoff=substitute(recurrence.payoff, clipped))
 
 
 def _paths(recurrence: Recurrence, level: int) -> int:

@@ -42,7 +42,8 @@ from bitsde.compiler.symbolic.operations import COMPARISONS, OPERATIONS
 
 _LEAST_RANGE = 1e-3  # of a parameter's value or of the horizon
 _TINY = 1e-30
-_NEAR_ZERO, _MOST = 1e-9, 0.75  # shares of the way to a probe, and of the probes
+_NEAR_ZERO = 1e-9, 1e-5  # shares of the way to a probe
+_MOST = 0.75  # of the probes
 
 
 def prepared(problem: Problem, names: Collection[str]) -> Problem:
@@ -74,22 +75,26 @@ def prepared(problem: Problem, names: Collection[str]) -> Problem:
 
 
 def _floored(diffusion: Node, problem: Problem) -> Node:
-    """`diffusion`, with a floor as the data of each root whose argument bounces off zero.
+    """`diffusion`, with a floor as the data of each root that moves at a steady pace near zero, as
+    a square-root diffusion's does. The data are its size on level 0 and its power of the step.
 
     The slope of √v is 1 / (2·√v), and a step can end so near zero that it has no variance. But the
     root moves by a deviation within the step, so in its slope it counts as at least two of those.
-    That vanishes with the step, as long as a drift takes v away from zero at once.
+    That leaves no bias in the limit if a drift takes v away from zero at once. Where v may stay
+    there, the floor must shrink faster than the deviation does.
     """
     probes, floored = probes_of(problem), dict[Node, Node]()
     for root in (node for node in ordered([diffusion]) if node.op == "sqrt" and not node.uniform):
         on, away = probes.threshold(root.args[0])
-        near = probes.between(on, away, _NEAR_ZERO)
+        near = probes.between(on, away, min(_NEAR_ZERO))
         slopes = (derivative(root.args[0], variable(s.name)) * s.drift for s in problem.states)
         drift = sum(slopes, ZERO)
         bounces = (probes.values(drift, near) > 0) & ~probes.is_zero(drift, near, away)
-        if bounces.sum() > _MOST * bounces.size:
-            deviation = np.median(probes.values(length(loadings(root, problem.states)), near))
-            floored[root] = Node("sqrt", root.args, 2 * float(deviation) * problem.horizon**0.5)
+        noise = length(loadings(root, problem.states))
+        deviations = [probes.values(noise, probes.between(on, away, each)) for each in _NEAR_ZERO]
+        if bounces.size and np.isclose(*map(np.median, deviations), rtol=0.5, atol=0):
+            size = 2 * float(np.median(deviations)) * problem.horizon**0.5
+            floored[root] = Node("sqrt", root.args, (size, 0.5 if bounces.mean() > _MOST else 1))
     return substitute(diffusion, floored)
 
 
@@ -145,7 +150,8 @@ def _slope(node: Node, inner: list[Node], new: dict[str, str]) -> Node:
     if node.op == "advance":
         return apply("advance", inner[0], inner[1], node.args[2])
     if node.op == "sqrt" and not node.uniform:  # one that is cut off at zero has no slope there
-        floor = node.data * apply("pow", 2, LEVEL * -0.5) if node.data else _TINY
+        size, power = node.data or (0, 0)
+        floor = size * apply("pow", 2, LEVEL * -power) if size > 0 else _TINY
         return inner[0] * 0.5 / apply("max", node, floor)
     if node.op == "hold":
         return apply("hold", inner[0], data=new[node.data])

@@ -65,7 +65,7 @@ class AdaptiveEstimator(Estimator):
             pass
         self._drop_an_empty_level()
         is_short = len(self.levels) < 3 or self.finest < self._rules.blind_levels
-        is_a_miss = is_short or self._sampled_error > eps or self.rmse > 2 * eps
+        is_a_miss = is_short or self.standard_error > eps or self.rmse > 2 * eps
         return self.reach(eps) if is_a_miss else None
 
     def _aim_at(self, eps: float, *, is_lenient: bool = False) -> None:
@@ -102,9 +102,8 @@ class AdaptiveEstimator(Estimator):
     @property
     def bias(self) -> float:
         size = max(self._steps_bias, self._rules.dependence_bias(self._started), self._unmet)
-        if self.pilot.random and not self.standard_error:  # no spread bounds what is unseen
-            return max(size, self._allowed_bias(self._rules.eps), self._rules.beyond_the_pilot)
-        return size
+        is_blind = self.pilot.random and not self.standard_error  # no spread bounds what is unseen
+        return max(size, self._allowed_bias(self._rules.eps)) if is_blind else size
 
     @property
     def _steps_bias(self) -> float:
@@ -118,10 +117,6 @@ class AdaptiveEstimator(Estimator):
             and (size := rules.dependence_bias(levels)) > self._allowed_bias(rules.eps)
             and size > self._steps_bias
         )
-
-    @property
-    def _sampled_error(self) -> float:
-        return math.sqrt(sum(level.squared_error for level in self.levels))
 
     @property
     def _started(self) -> list[Level]:
@@ -152,6 +147,8 @@ class AdaptiveEstimator(Estimator):
         wanted = {}
         for tally, variance in variances.items():
             best = total * math.sqrt(variance / tally.cost) / (1 - self.bias_share) / target**2
+            if tally.moments.count and variance == self._rules.unseen(tally, self.levels):
+                best = (best**2 * tally.moments.count) ** (1 / 3)  # as that variance falls like 1/n
             count = max(best, for_the_bias.get(tally, 0), self._rules.least_samples(tally, target))
             if count > tally.moments.count * (tally.patience if target > self._rules.eps else 1):
                 wanted[tally] = math.ceil(count * _SLACK) - tally.moments.count

@@ -35,7 +35,6 @@ _PREDICTED_SHARE, _TELLING_SHARE = 0.8, 1 / 8
 _CONTINUOUS_RATE = 1.25  # of variances; those of a jump fall by ½, give or take their noise
 _SUDDEN_RATE = 2.75
 _SLOW_MEAN_ERROR = 1 / 8  # of the mean
-_BEYOND_THE_PUSH = 1e-9  # the probability of six standard deviations
 _VISITS = 32
 _MOST_UNSEEN_STEPS = 2**24
 _MOST_TAIL_STEPS = 2**30
@@ -74,7 +73,7 @@ class Safeguards:
     @cached_property
     def spread(self) -> float:
         """How far the functional can vary, rare paths included."""
-        return self.pilot.spread(PUSH)
+        return self.pilot.spread(PUSH) or self.pilot.spread(2 * PUSH)
 
     # Which levels count
 
@@ -196,7 +195,7 @@ class Safeguards:
             floors = self._floored([each.moments.variance for each in tallies], tallies, levels)
             result |= {each: each.gain * v for each, v in zip(tallies, floors, strict=True)}
         for each in (each for level in levels[:2] for each in level.tallies if each.gain):
-            result[each] = max(result[each], self._unseen(each, levels))
+            result[each] = max(result[each], self.unseen(each, levels))
         return result
 
     @_remembered
@@ -204,7 +203,7 @@ class Safeguards:
         coupled = levels[1:]
         return self._floored([x.variance for x in coupled], [x.witness for x in coupled], levels)
 
-    def _unseen(self, tally: Tally, levels: Sequence[Level]) -> float:
+    def unseen(self, tally: Tally, levels: Sequence[Level]) -> float:
         """The variance that outcomes could add which n samples have not met. Their probability is
         about 1/n (Laplace's rule of succession), and none is larger than the spread.
 
@@ -223,7 +222,7 @@ class Safeguards:
         cross a barrier on the fine grid alone. A term that has met none of them looks certain. So
         it counts with what the levels below predict, as far as one missed sample explains that.
         Such a sample shrinks like √h once three levels have shown that the others do."""
-        floors = [max(variances[0], self._unseen(tallies[0], levels))] if tallies else []
+        floors = [max(variances[0], self.unseen(tallies[0], levels))] if tallies else []
         steady = self._steady_decay(variances)
         for own, tally in zip(variances[1:], tallies[1:], strict=True):
             if len(floors) in steady:
@@ -301,8 +300,8 @@ class Safeguards:
         """The probability of the paths that this term is the first to see, and how many standard
         deviations they reach."""
         bits, depth = self.pilot.normal_bits, tally.level - self.first_level
-        if tally.term == Term.CORRECTION:  # its true normals reach all that Scheme 1's bits miss
-            return 2.0 ** -(bits * (depth + 1)) if bits else 0.0, PUSH
+        if tally.term == Term.CORRECTION:  # true normals reach what the bits miss, on any step
+            return min(1, 2.0 ** (self.first_level - bits * (depth + 1))) if bits else 0.0, PUSH
         if depth and tally.level == self._start_level:  # those that stay clear of a near barrier
             return 2 ** (-tally.level / 2) / 4, PUSH
         beyond = 4.0**-depth  # the reach of Scheme 2's coarse path
@@ -320,15 +319,7 @@ class Safeguards:
             )
         if self._start_level > last:
             return f"--shift moves a barrier past the start even with {2**last:,} steps"
-        if self.beyond_the_pilot > self.eps:
-            return "only rare paths beyond six standard deviations move the functional"
         return None
-
-    @property
-    def beyond_the_pilot(self) -> float:
-        """What rarer paths than the pilot's could add to the mean, if those all agree."""
-        is_blind = self.pilot.random and not self.spread
-        return self.pilot.spread(2 * PUSH) * _BEYOND_THE_PUSH if is_blind else 0.0
 
     def unmet_tails(self, tallies: Sequence[Tally]) -> float:
         """What rare paths could add to the mean, if some term had too few samples to meet them."""

@@ -34,7 +34,7 @@ class SingleLevelEstimator(AdaptiveEstimator):
             return self._after_survey(eps, reason)
         self._aim_at(eps, is_lenient=True)
         self.levels = [self.make_level(self.survey.finest, False)]
-        return None if 0 < self._sampled_error <= eps else self._after_survey(eps, None)
+        return None if 0 < self.standard_error <= eps else self._after_survey(eps, None)
 
     def _after_survey(self, eps: float, reason: str | None) -> str | None:
         self._aim_at(eps)

@@ -82,8 +82,8 @@ def test_a_rare_negative_root_gives_status_3(tmp_path, capsys):
 
 def test_an_event_beyond_all_samples_is_not_taken_for_zero():
     parts = {"initial": 0, "value": "final(x) > 7.5"}
-    with pytest.warns(UserWarning, match="six standard deviations"):
-        estimate(parts, 1e-15)
+    with pytest.warns(UserWarning, match="too rare"):
+        assert estimate(parts, 1e-15, max_steps=1e7).rmse > norm.sf(7.5)
     assert estimate(parts, 1e-4).converged
 
 

@@ -1,8 +1,9 @@
 """Trials of a rewritten recurrence on plain paths, for what its methods assume and cannot see."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from bitsde.compiler.stepping.recurrence import (
     Recurrence,
     noise,
 )
-from bitsde.compiler.symbolic.graph import apply, substitute
+from bitsde.compiler.symbolic.graph import Node, apply, substitute
 
 from .block_steps import BlockStepper, Values
 
@@ -28,7 +29,7 @@ _NODES = 200
 _LEAST_PATHS, _BLOCK_STEPS = 64, 32
 _SIGNIFICANT = 4  # standard errors
 _ROUND_OFF = 1e-9
-_MOST_WITHOUT_NOISE = 1 / 200
+_NO_NOISE, _MOST_WITHOUT_NOISE = 0.01, 1 / 200
 
 
 def disagreement(
@@ -63,17 +64,25 @@ def disagreement(
 
 def hides_a_jump(recurrence: Recurrence, values: Mapping[str, float], first_level: int) -> bool:
     """Whether the noise that smooths a jump is missing on more than a stray path."""
-    in_steps = [node.args[0] for node in recurrence.step_nodes if node.data == SEAMLESS]
+    in_steps = [node.args for node in recurrence.step_nodes if node.data == SEAMLESS]
     if not in_steps and not recurrence.widths:
         return False
     level = max(first_level, _COARSE_LEVEL + _GAP)
-    run, shares = _Run(recurrence, values, level), list[float]()
+    run, shares = _Run(recurrence, values, level), []
     for normals in _blocks(recurrence.noises, level, _paths(recurrence, level)):
-        along = run.advance(normals, 1)
-        shares.append(max([0.0, *(float(np.mean(along[each] == 0)) for each in in_steps)]))
-    ends = run.ends()
-    at_the_end = (np.mean(ends[each] == 0) for each in recurrence.widths if each in ends)
-    return bool(max([np.mean(shares), *at_the_end]) > _MOST_WITHOUT_NOISE)
+        shares.append(_without_noise(in_steps, run.advance(normals, 1), level))
+    at_the_end = _without_noise(recurrence.widths, run.ends(), level)
+    return max(fmean(shares), at_the_end) > _MOST_WITHOUT_NOISE
+
+
+def _without_noise(widths: Iterable[tuple[Node, ...]], values: Values, level: int) -> float:
+    """The largest share of the paths on which a width is next to nothing, beside what a step would
+    add to the gap if it had its share of the gap's deviation."""
+    shares = [0.0]
+    for width, gap in (pair for pair in widths if all(each in values for each in pair)):
+        usual = np.atleast_2d(values[gap]).std(axis=1, keepdims=True) * 2 ** (-level / 2)
+        shares.append(float(np.mean(values[width] <= _NO_NOISE * usual)))
+    return max(shares)
 
 
 def _with_certainties(recurrence: Recurrence) -> Recurrence:

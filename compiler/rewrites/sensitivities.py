@@ -118,8 +118,8 @@ def differentiated(recurrence: Recurrence, name: str) -> Recurrence:
         if is_a_jump and any(slopes[arg] != ZERO for arg in node.args):
             raise InputError(
                 f"{asked}: the functional jumps as {name} changes, which no path's derivative "
-                f"shows. {named('smooth', True)} removes the jump of a comparison of final values, "
-                f"and {named('bridge', True)} that of a barrier; others have no derivative here"
+                f"shows. {named('smooth', True)} removes the jump of a simple comparison of final "
+                f"values, and {named('bridge', True)} that of a barrier; others have no derivative"
             )
     added = [
         replace(carried(new[v.name], slopes[v.update]), initial=derivative(v.initial, by))

@@ -84,7 +84,8 @@ def smoothed(recurrence: Recurrence) -> Recurrence:
         skew = values["bend"] * (x * x - ONE / (NOISE_WEIGHT * NOISE_WEIGHT))
         known = values["mean"] + skew + values["first half"] + tie
         chance = apply("normal_cdf", _ratio(known, values["deviation"], constant(_SURE)))
-        rest, parts, widths = below, parts + chance * values["size"], (*widths, values["deviation"])
+        rest, parts = below, parts + chance * values["size"]
+        widths += ((values["deviation"], known),)
     payoff = rest + parts
     return replace(recurrence, variables=needed_by(payoff, variables), payoff=payoff, widths=widths)
 

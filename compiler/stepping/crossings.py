@@ -103,7 +103,7 @@ class _Trial:
         (expression,), side = term.args, term.op == "maximum"
         value, wall = self.problem.value, self._walls(expression)[side]
         tests = comparisons(value, reading=term)
-        failing = [gap for test in tests if not self.passes(gap := on_the_path(gap_of(test)))]
+        failing = [gap for test in tests if not self.passes(gap := self._gap_for(term, test))]
         is_only_compared = term not in ordered([substitute(value, dict.fromkeys(tests, ZERO))])
         if self._noise(expression) == ZERO:
             return
@@ -136,6 +136,16 @@ class _Trial:
         longest = self.problem.duration * 2.0 ** min(0, 1 - time_grid(self.problem).level)
         shift = overshoot(gap, self.problem.states, apply("sqrt", longest))
         return all(self.probes.values(gap - shift) > 0)
+
+    def _gap_for(self, term: Node, test: Node) -> Node:
+        """The gap of a comparison as `term` follows the path. Other terms stand where the path
+        began, unless they can tie with it, as in maximum(x) == final(x)."""
+        if not self.probes.values(together := on_the_path(gap_of(test))).all():
+            return together
+        start = {TIME: ZERO} | {variable(s.name): s.initial for s in self.problem.states}
+        others = (n for n in ordered([test]) if n.args and not n.is_operation and n != term)
+        at_the_start = {each: substitute(each.args[0], start) for each in others}
+        return on_the_path(substitute(gap_of(test), at_the_start))
 
     def _fails_within(self, gap: Node, inside: np.ndarray) -> bool:
         """Whether a clipping wall leaves a reason for the comparison to fail."""

@@ -68,7 +68,7 @@ class Recurrence:
     each Brownian motion. Its functional is then `payoff`, an expression of the variables.
 
     The levels start at `grid.level`. Those below `resolving_level` may miss a bump in `t`.
-    `widths` are the deviations with which the payoff smooths its jumps.
+    For each jump that the payoff smooths, `widths` has the deviation and the gap.
     """
 
     variables: tuple[Variable, ...]
@@ -76,7 +76,7 @@ class Recurrence:
     noises: int
     grid: Grid
     resolving_level: int
-    widths: tuple[Node, ...] = ()
+    widths: tuple[tuple[Node, Node], ...] = ()
 
     @cached_property
     def step_nodes(self) -> list[Node]:

@@ -149,6 +149,7 @@ def test_heston_through_its_truncated_root(by, at, eps):
     [
         ({"value": "abs(final(x)) < d"}, "the functional jumps as d changes"),
         ({"value": "final(x) > d", "diffusion": "(t < 0.5)"}, "no noise is left"),
+        ({"value": "final(x) > d", "diffusion": "exp(-30 * t)"}, "no noise is left"),
         ({"value": "final(x) > d", "diffusion": "max(x - 0.5, 0)", "drift": "-1"}, "no noise"),
         ({"value": "minimum(x) > d", "diffusion": "(t < 0.5)", "drift": "-1"}, "no noise is left"),
         ({"value": "minimum(x - d) == 0", "state": 'boundary = "positive"'}, "jumps as d"),

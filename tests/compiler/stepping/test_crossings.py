@@ -20,6 +20,8 @@ def event(when, **new):
     ("parts", "treated"),
     [
         ({"value": "maximum(x) - minimum(exp(x))"}, 2),
+        ({"value": "maximum(x) - minimum(x) > 1"}, 2),
+        ({"value": "maximum(x) == final(x)"}, 0),
         ({"value": "minimum(x^2)"}, 0),
         ({"value": "minimum(x^2) > 0.25"}, 1),
         ({"value": "minimum(x^2) > 0"}, 0),

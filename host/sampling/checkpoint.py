@@ -63,11 +63,11 @@ class Checkpoint:
         if (self._content.get("rules"), self._content.get("design")) != (RULES, core_name(design)):
             self._inherit(core_name(design))
         self.seed: int = self._content["seed"]
-        stored = {key.split()[0] for key in self._content["jobs"]}
+        stored = [key.split()[0] for key in self._content["jobs"]]
         self.warnings = [set_aside(self.path)] if stored and core_name(design) not in stored else []
         settled = (each for each in self._content["settled"] if each["eps"] == eps)
         entry = {"options": stored_options(self._content), "edition": 0} | next(settled, {})
-        self.earlier = EarlierRun.of(entry) if "terms" in entry else None
+        self.earlier = EarlierRun.of(entry, *stored[:1]) if "terms" in entry else None
         coarser = [each for each in self._content["finished"] if each["eps"] > eps]
         start = min(coarser, key=lambda each: each["eps"])["terms"] if coarser else {}
         self._start = self._content["inherited"] | start

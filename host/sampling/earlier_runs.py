@@ -35,17 +35,18 @@ class UnfinishedError(Exception):
 @dataclass(frozen=True)
 class EarlierRun:
     """`terms` has each term's state under its `term_name`. The run had the design `options`, and a
-    compiler of this `edition`."""
+    compiler of this `edition`. It began on `first_core`, and may have started again on another."""
 
     terms: Mapping[str, Mapping[str, Any]]
     options: Mapping[str, Any]
     edition: int = 0
+    first_core: str = ""
     may_be_coarser: bool = False  # whether the file leaves open which accuracy the run had
 
     @classmethod
-    def of(cls, finished: Mapping[str, Any]) -> "EarlierRun":
+    def of(cls, finished: Mapping[str, Any], first_core: str = "") -> "EarlierRun":
         """From what `finished_run` has made."""
-        return cls(finished["terms"], finished["options"], finished["edition"])
+        return cls(finished["terms"], finished["options"], finished["edition"], first_core)
 
     @property
     def core(self) -> str:
@@ -68,7 +69,7 @@ class EarlierRun:
 
     def is_sound_for(self, design: Design) -> bool:
         """Whether its discretisation is known to have the right limit."""
-        if self.edition == EDITION or self.core == core_name(design):
+        if self.edition == EDITION or core_name(design) in (self.core, self.first_core):
             return True
         smooths_a_slope = self.options.get("smooth") and self.options.get("derivative")
         return not smooths_a_slope and _meets_every_assumption(design.problem)

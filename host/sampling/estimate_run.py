@@ -192,9 +192,8 @@ class Goal:
         if not stored:
             return run
         old, new = stored.result, run.result
-        if new.converged and abs(old.value - new.value) <= _AGREEING * math.hypot(
-            old.rmse, new.rmse
-        ):
+        allowed = _AGREEING * math.hypot(old.rmse, new.rmse)
+        if new.converged and abs(old.value - new.value) <= allowed:
             return stored
         note = (
             f"the checkpoint's value {with_error(old.value, old.rmse)} is set aside: an earlier "

@@ -154,12 +154,14 @@ def _point_name(design: Design) -> str:
 
 def _last_run(jobs: Mapping[str, Any], options: Mapping[str, Any]) -> EarlierRun | None:
     """A run that starts again takes another core or a higher first level. The last one counts."""
-    core = next(reversed(list(jobs)), "").partition(" ")[0]
-    terms = summed_by_term({name: each for name, each in jobs.items() if name.startswith(core)})
+    cores = [name.split()[0] for name in jobs] or [""]
+    terms = summed_by_term(
+        {name: each for name, each in jobs.items() if name.startswith(cores[-1])}
+    )
     places = {name: tuple(map(int, name.split()[1::2])) for name in terms}
     first = max((level for level, coupled in places.values() if not coupled), default=0)
     own = {n: terms[n] for n, (level, coupled) in places.items() if level >= first + coupled}
-    return EarlierRun(own, options, may_be_coarser=True) if own else None
+    return EarlierRun(own, options, first_core=cores[0], may_be_coarser=True) if own else None
 
 
 def _entry(line: bytes) -> Any:

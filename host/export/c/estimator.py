@@ -137,7 +137,7 @@ static inline ${name}_error ${name}_estimate(const ${name}_bus *bus,
             ${name}_level_ *own = &levels[n];
             const double root_step = sqrt(ldexp(1, -(int)own->level));
             const double noise = allowed * (decay - 1) / 2 * pow(decay, used - 1 - n);
-            const double for_outliers = known->spread * (n ? root_step : 1) / target;
+            const double for_outliers = known->spread * (n > 1 ? root_step : 1) / target;
             own->wanted = 2 * work * sqrt(own->variance) * root_step / target / target;
             own->wanted = fmax(own->wanted, fmin(for_outliers, ldexp(1, 24 - (int)own->level)));
             if (n + 3 >= used && found.bias < 2 * allowed)

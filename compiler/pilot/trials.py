@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from functools import partial
 from statistics import fmean
 from typing import Any
 
@@ -99,8 +98,9 @@ def _paths(recurrence: Recurrence, level: int) -> int:
 
 
 def _blocks(noises: int, level: int, paths: int) -> Iterator[np.ndarray]:
-    draw = partial(np.random.default_rng(0).standard_normal, (noises, _BLOCK_STEPS, paths))
-    return (draw() for _ in range(2**level // _BLOCK_STEPS))
+    random = np.random.default_rng(0)
+    for _ in range(2**level // _BLOCK_STEPS):
+        yield random.standard_normal((noises, _BLOCK_STEPS, paths))
 
 
 class _Run:

@@ -6,6 +6,7 @@ A jump that smoothing or a bridge has removed comes back where the noise vanishe
 `pilot.trials` looks for.
 """
 
+import math
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -92,7 +93,7 @@ def _floored(diffusion: Node, problem: Problem) -> Node:
         bounces = (probes.values(drift, near) > 0) & ~probes.is_zero(drift, near, away)
         noise = length(loadings(root, problem.states))
         deviations = [probes.values(noise, probes.between(on, away, each)) for each in _NEAR_ZERO]
-        if bounces.size and np.isclose(*map(np.median, deviations), rtol=0.5, atol=0):
+        if bounces.size and math.isclose(*map(np.median, deviations), rel_tol=0.5):
             size = 2 * float(np.median(deviations)) * problem.horizon**0.5
             floored[root] = Node("sqrt", root.args, (size, 0.5 if bounces.mean() > _MOST else 1))
     return substitute(diffusion, floored)

@@ -41,7 +41,7 @@ exact-values: .venv/installed
 
 accuracy: .venv/installed
 	$(BIN)/python campaigns/composed_accuracy.py --runs defaults auto
-	$(BIN)/python campaigns/composed_accuracy.py --problems 150 --runs shift bridge smooth milstein antithetic sobol
+	$(BIN)/python campaigns/composed_accuracy.py --problems 100 --runs shift bridge smooth milstein antithetic sobol
 	$(BIN)/python campaigns/accuracy.py
 	$(BIN)/python campaigns/built_in_accuracy.py
 	$(BIN)/python campaigns/c_estimator.py

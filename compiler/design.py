@@ -29,7 +29,7 @@ from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import Scheme2
 from bitsde.compiler.noise.sobol import Sobol
 from bitsde.compiler.pilot.ranges import Ranges, find_ranges
-from bitsde.compiler.pilot.trials import disagreement, hides_a_jump
+from bitsde.compiler.pilot.trials import bias_at_grid_points, disagreement, hides_a_jump
 from bitsde.compiler.pilot.wording import Wording
 from bitsde.compiler.rewrites.choice import Pick
 from bitsde.compiler.rewrites.pipeline import Passes, recurrence_of
@@ -72,6 +72,13 @@ class Design:
     def doubt(self) -> str | None:
         """Why the design's methods cannot be trusted on this problem, or None."""
         return doubt_about(self.nominal, self.options.passes, self.first_level)
+
+    @property
+    def plain_bias(self) -> float:
+        """c in the bias of c / √steps that terms leave which no method may treat."""
+        if not crossings_of(self.nominal).leaves_some:
+            return 0.0
+        return bias_at_grid_points(self.recurrence, self.problem.values, self.first_level)
 
     @property
     def has_core(self) -> bool:

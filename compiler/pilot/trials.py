@@ -1,6 +1,6 @@
 """Trials of a rewritten recurrence on plain paths, for what its methods assume and cannot see."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from statistics import fmean
 from typing import Any
@@ -47,11 +47,7 @@ def disagreement(
         return 0.0
     paths, rewritten = _paths(rewritten, coarse + gap), _with_certainties(rewritten)
     runs = [_Run(each, values, n) for n in (coarse + gap, coarse) for each in (rewritten, plain)]
-    for normals in _blocks(rewritten.noises, coarse + gap, paths):
-        for run in runs:
-            run.advance(normals, 2 ** (coarse + gap - run.level))
-    payoffs = np.array([np.broadcast_to(r.ends()[r.recurrence.payoff], paths) for r in runs])
-    own, usual, own_coarse, usual_coarse = payoffs[:, np.isfinite(payoffs).all(axis=0)]
+    own, usual, own_coarse, usual_coarse = _payoffs(runs, paths)
     if len(own) < _LEAST_PATHS // 2:  # the run itself will report the undefined values
         return 0.0
     difference = own - usual
@@ -59,6 +55,35 @@ def disagreement(
     expected = np.abs(own_coarse - usual_coarse).mean() * 2 ** (-gap / 5)
     unsettled = abs(np.mean(usual - usual_coarse)) + _ROUND_OFF * np.abs(usual).mean()
     return float(difference.mean()) if clear > max(expected, unsettled) else 0.0
+
+
+def bias_at_grid_points(
+    recurrence: Recurrence, values: Mapping[str, float], first_level: int
+) -> float:
+    """c in a bias of c / √steps, from the change of the mean between two levels, if that
+    exceeds two standard errors. On coarser levels, two such biases may cancel for a while."""
+    coarse = max(first_level, _COARSE_LEVEL + 1)
+    if (fine := coarse + _GAP) > _LAST_LEVEL:
+        return 0.0
+    runs, paths = (
+        [_Run(recurrence, values, n) for n in (fine, coarse)],
+        2 * _paths(recurrence, fine),
+    )
+    changes = np.subtract(*_payoffs(runs, paths))
+    if not changes.size or abs(changes.mean()) < 2 * changes.std() / paths**0.5:
+        return 0.0
+    return abs(float(changes.mean())) / (2 ** (-coarse / 2) - 2 ** (-fine / 2))
+
+
+def _payoffs(runs: Sequence["_Run"], paths: int) -> np.ndarray:
+    """A row for each run, on the same noise. The first run is the finest, and has most motions.
+    Paths that any of them leaves undefined are dropped."""
+    finest = runs[0].level
+    for normals in _blocks(runs[0].recurrence.noises, finest, paths):
+        for run in runs:
+            run.advance(normals, 2 ** (finest - run.level))
+    payoffs = np.array([np.broadcast_to(r.ends()[r.recurrence.payoff], paths) for r in runs])
+    return payoffs[:, np.isfinite(payoffs).all(axis=0)]
 
 
 def hides_a_jump(recurrence: Recurrence, values: Mapping[str, float], first_level: int) -> bool:

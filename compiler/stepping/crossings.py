@@ -43,12 +43,14 @@ class Crossings:
         extremes: The terms `maximum` and `minimum`, each with the wall that clips it, or None.
         barriers: The functional's comparisons of those extremes that need no clipping.
         out_of_reach: Other limits, so far off that no shift reaches them. They may be shifted too.
+        leaves_some: Whether anything with noise is watched at the grid points alone.
     """
 
     gaps: frozenset[Node] = frozenset()
     extremes: Mapping[Node, Node | None] = field(default_factory=dict, hash=False)
     barriers: frozenset[Node] = frozenset()
     out_of_reach: frozenset[Node] = frozenset()
+    leaves_some: bool = False
 
 
 @lru_cache(maxsize=16)
@@ -78,7 +80,12 @@ def crossings_of(problem: Problem) -> Crossings:
     plain |= {gap_of(test) for each in conditions for test in comparisons(each)} - passed
     gaps |= {gap for gap in passed if trial.may_act_early(gap, plain)}
     out_of_reach = {gap for _, gap in limits if gap not in gaps and trial.is_out_of_reach(gap)}
-    return Crossings(frozenset(gaps), extremes, frozenset(barriers), frozenset(out_of_reach))
+    left = (plain | turned) - gaps - out_of_reach
+    left |= {node.args[0] for node in nodes if node.op in EXTREMES and node not in extremes}
+    leaves_some = any(trial.noise(each) != ZERO for each in left)
+    return Crossings(
+        frozenset(gaps), extremes, frozenset(barriers), frozenset(out_of_reach), leaves_some
+    )
 
 
 @dataclass(frozen=True)
@@ -105,7 +112,7 @@ class _Trial:
         tests = comparisons(value, reading=term)
         failing = [gap for test in tests if not self.passes(gap := self._gap_for(term, test))]
         is_only_compared = term not in ordered([substitute(value, dict.fromkeys(tests, ZERO))])
-        if self._noise(expression) == ZERO:
+        if self.noise(expression) == ZERO:
             return
         if not failing and (is_only_compared or not self._is_bounded(expression, side)):
             yield term, None
@@ -154,7 +161,7 @@ class _Trial:
 
     def _has_steady_noise(self, gap: Node) -> bool:
         """Whether the gap has noise, and near its threshold no power of itself between 0 and 1."""
-        noise, (on, away) = self._noise(gap), self.probes.threshold(gap)
+        noise, (on, away) = self.noise(gap), self.probes.threshold(gap)
         near, nearer = (
             self.probes.values(noise, self.probes.between(on, away, share))
             for share in (_NEAR, _NEARER)
@@ -170,7 +177,7 @@ class _Trial:
             expression = substitute(expression, powers)
         return abs(self.probes.reach(expression)[above]) < _BOUNDED
 
-    def _noise(self, expression: Node) -> Node:
+    def noise(self, expression: Node) -> Node:
         return length(loadings(expression, self.problem.states))
 
     def _walls(self, expression: Node) -> tuple[Node | None, Node | None]:

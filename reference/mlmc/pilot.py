@@ -46,6 +46,7 @@ class Pilot:
         monitoring_bias: Watching the paths at grid points alone leaves about this bias, divided by
             the root of the number of steps.
         shifted: Whether the run has the shift, which is made to remove that bias.
+        plain_bias: The same for the terms that neither the shift nor the bridges may treat.
         start_errors: For each level from 0, how much the mean may change because the shift moves
             the start of a path.
         normal_bits: The bits of a normal under Scheme 1, or None under Scheme 2.
@@ -58,11 +59,9 @@ class Pilot:
     bump_level: int = 0
     monitoring_bias: float = 0.0
     shifted: bool = False
+    plain_bias: float = 0.0
     start_errors: Sequence[float] = ()
     normal_bits: int | None = None
-
-    def monitoring_bias_on(self, level: int) -> float:
-        return self.monitoring_bias * 2 ** (-level / 2)
 
 
 def run_pilot(design: Design) -> Pilot:
@@ -91,6 +90,7 @@ def _pilot(problem: Problem, nominal: Problem, options: Options, first_level: in
         bump_level=recurrence.resolving_level,
         monitoring_bias=_monitoring_bias(design, level + 1),
         shifted=design.options.shift,
+        plain_bias=design.plain_bias,
         start_errors=_start_errors(recurrence, problem.values, level),
         normal_bits=scheme.bits if isinstance(scheme, Scheme1) else None,
     )

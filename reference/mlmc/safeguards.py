@@ -153,7 +153,7 @@ class Safeguards:
         share = _MONITORING_MARGIN
         if self.pilot.shifted:
             share = 0.0 if self.pilot.normal_bits else _LEFT_BY_THE_SHIFT
-        return share * self.pilot.monitoring_bias_on(finest)
+        return max(share * self.pilot.monitoring_bias, self.pilot.plain_bias) * 2 ** (-finest / 2)
 
     def _tail_bias(self, finest: int) -> float:
         """Coarse paths cannot reach far into the tails, where a functional may have all its mean.
@@ -182,7 +182,7 @@ class Safeguards:
         return size if is_slow and not self._barrier_explains(size, coupled[-1]) else 0.0
 
     def _barrier_explains(self, bias: float, finest: Level) -> bool:
-        return self.pilot.monitoring_bias_on(finest.main.level) > bias / 4
+        return self.pilot.monitoring_bias * 2 ** (-finest.main.level / 2) > bias / 4
 
     # How many samples a term needs
 

@@ -38,7 +38,7 @@ RUNS = WHOLE | METHODS
 _PATHS = 16_000
 _EPS_IN_ERRORS = 2.5, 5  # of the simulation
 _CONSTANT_EPS = 1e-3  # of the unit, for a functional that never varies
-_MOST_STEPS = 2e9
+_MOST_STEPS = 3e8  # a run that needs more counts as giving no answer
 _NOTABLE_ERROR = 3
 
 

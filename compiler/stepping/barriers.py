@@ -21,8 +21,11 @@ def with_barriers_as_chances(problem: Problem, crossings: Crossings) -> Node:
     barriers, value = [each for node in tests if (each := _barrier(node, crossings))], problem.value
     if len(barriers) > _MOST_BARRIERS or _has_resets(problem):
         return value
-    for node, gap, holds_if_clear in barriers:
-        hit, clear = (substitute(value, {node: constant(holds_if_clear == n)}) for n in (0, 1))
+    for gap in dict.fromkeys(gap for _, gap, _ in barriers):
+        # Comparisons with one barrier turn together, so its chance must enter only once.
+        own = [(node, holds_if_clear) for node, each, holds_if_clear in barriers if each == gap]
+        outcomes = ({node: constant(holds == n) for node, holds in own} for n in (0, 1))
+        hit, clear = (substitute(value, each) for each in outcomes)
         value = hit + apply("stays positive", gap) * (clear - hit)
     return value
 

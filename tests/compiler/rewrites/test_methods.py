@@ -79,6 +79,7 @@ def test_the_coarse_path_has_the_mean_of_the_level_below(parts, options):
             BRIDGE,
             1 + 2 * (norm.sf(0.3) - norm.sf(0.5)),
         ),
+        ({"value": "(maximum(x) < 0.5) * (maximum(x) > 0.5)"}, BRIDGE, 0),
         ({"value": "minimum(x > -9) >= 1"}, BRIDGE, 1),
         ({"value": "max(final(x) - 0.7, 0) > 0"}, SMOOTH, norm.sf(0.7)),
         ({"value": "(final(x) > 0) + 2 * (final(x) >= 0)", "diffusion": "x"}, SMOOTH, 2),

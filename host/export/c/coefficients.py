@@ -5,7 +5,7 @@ from bitsde.compiler.dag import ordered
 from bitsde.compiler.design import Design
 from bitsde.compiler.problem import Problem
 from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT
-from bitsde.compiler.symbolic.graph import ZERO, Node, constant
+from bitsde.compiler.symbolic.graph import ZERO, Node, apply, constant
 from bitsde.compiler.symbolic.operations import OPERATIONS
 
 
@@ -31,13 +31,22 @@ def coefficient_statements(design: Design) -> list[str]:
     ]
     orders, conditions = _initial_orders(problem), design.recurrence.grid.conditions
     names: dict[Node, str] = {}
+
+    def name_of(node: Node) -> str:
+        if node not in names:
+            if node.args:
+                operation = OPERATIONS[node.op]
+                formula = operation.c.format(
+                    *map(name_of, operation.c_arguments(apply, *node.args))
+                )
+            else:
+                formula = repr(node.data) if node.op == "constant" else inputs[node.data]
+            names[node] = f"v{len(names)}"
+            lines.append(f"const double {names[node]} = {formula};")
+        return names[node]
+
     for node in ordered([*(each.node for each in coefficients), *sum(orders, ()), *conditions]):
-        name = names[node] = f"v{len(names)}"
-        if node.args:
-            formula = OPERATIONS[node.op].c.format(*(names[arg] for arg in node.args))
-        else:
-            formula = repr(node.data) if node.op == "constant" else inputs[node.data]
-        lines.append(f"const double {name} = {formula};")
+        name_of(node)
     lines += [_require(f"{names[low]} <= {names[high]}") for low, high in orders]
     lines += [_require(f"{names[each]} != 0") for each in conditions]
     for index, each in enumerate(coefficients):

@@ -75,3 +75,10 @@ def test_what_it_cannot_do_is_an_error_with_no_error_bar(tmp_path):
 def test_a_core_below_the_first_stable_level_gives_no_value(tmp_path):
     result = compiled_estimator(design(STIFF, max_level=3), tmp_path)(0.1, 1)
     assert (result.error, math.isnan(result.value)) == (TOO_MUCH_BIAS, True)
+
+
+def test_the_header_scales_a_bridges_constant_deviation(tmp_path):
+    built = design("reflected-exit", auto=True, max_level=10)
+    result = compiled_estimator(built, tmp_path)(0.03, 1)
+    assert result.error == OK
+    assert result.value == pytest.approx(built.problem.exact, abs=3 * result.rmse)

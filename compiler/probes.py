@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bitsde.compiler.symbolic.graph import ZERO, Node, enclosure, value_of, variable
+from bitsde.compiler.symbolic.graph import Node, enclosure, value_of, variable
 
 from .dag import ordered
 from .problem import TIME, Problem, State
@@ -114,7 +114,7 @@ class Probes:
         for state in self.problem.states:
             start, domain = self.number(state.initial), self._domains[state.name]
             values = start + (self._sizes[state.name] or 1) * random.standard_normal(_COUNT)
-            if {state.drift, *state.diffusion} == {ZERO}:  # it may be a flag or a counter
+            if not state.takes_steps:  # it may be a flag or a counter
                 values = np.where(
                     random.random(_COUNT) < 0.5, values, random.integers(0, 2, _COUNT)
                 )

@@ -50,6 +50,11 @@ class State:
     range: tuple[float, float] | None
 
     @property
+    def takes_steps(self) -> bool:
+        """Whether it has a drift or noise. Otherwise only events move it."""
+        return {self.drift, *self.diffusion} != {ZERO}
+
+    @property
     def near_walls(self) -> tuple[Node | None, Node | None]:
         """The lower and the upper wall of any boundary, or None for a side that has none."""
         if self.boundary in ("positive", "absolute"):

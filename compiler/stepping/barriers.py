@@ -7,7 +7,7 @@ that nothing else hangs on the same crossing, as an event would that moves the p
 
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.problem import Problem
-from bitsde.compiler.symbolic.graph import ZERO, Node, apply, constant, substitute
+from bitsde.compiler.symbolic.graph import Node, apply, constant, substitute
 
 from .crossings import Crossings
 from .watched import EXTREMES
@@ -40,6 +40,6 @@ def _barrier(node: Node, crossings: Crossings) -> tuple[Node, Node, bool] | None
 
 
 def _has_resets(problem: Problem) -> bool:
-    moving = {each.name for each in problem.states if {each.drift, *each.diffusion} != {ZERO}}
+    moving = {each.name for each in problem.states if each.takes_steps}
     conditional = (event for event in problem.events if event.condition)
     return any(name in moving for event in conditional for name, _ in event.assignments)

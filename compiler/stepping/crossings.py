@@ -24,10 +24,10 @@ from bitsde.compiler.dates.grid import time_grid
 from bitsde.compiler.probes import Probes, probes_of
 from bitsde.compiler.problem import TIME, Event, Problem, State
 from bitsde.compiler.symbolic.graph import ZERO, Node, apply, substitute, variable
-from bitsde.compiler.symbolic.operations import OPERATIONS
+from bitsde.compiler.symbolic.operations import COMPARISONS, OPERATIONS
 
 from .continuity_correction import length, loadings, overshoot
-from .watched import EXTREMES, comparisons, gap_of, on_the_path, thresholds_of
+from .watched import EXTREMES, comparisons, exits_of, gap_of, on_the_path, thresholds_of
 
 _BOUNDED = 1e18
 _NEAR, _NEARER = 1e-5, 1e-9  # shares of the way from a threshold to a probe
@@ -57,9 +57,7 @@ class Crossings:
 def crossings_of(problem: Problem) -> Crossings:
     """For the present values of the parameters."""
     trial, nodes = _Trial(problem, probes_of(problem)), ordered([problem.value])
-    exits = [node.args for node in nodes if node.op == "exit_time"]
-    exits += [(variable(s.name), *s.walls) for s in problem.states if s.boundary == "absorb"]
-    limits = {(e, gap) for e, low, high in exits for gap in (e - low, high - e)}
+    limits = {(e, gap) for e, low, high in exits_of(problem) for gap in (e - low, high - e)}
     gaps = {gap for e, gap in limits if trial.passes(gap) or trial.is_a_wall(e, gap)}
     extremes = dict(each for n in nodes if n.op in EXTREMES for each in trial.extreme(n))
     barriers = {
@@ -191,6 +189,6 @@ def _edges(event: Event, read: set[Node]) -> Iterator[Node]:
     for node in ordered(value for _, value in event.assignments):
         if node.args and not node.uniform:
             edge = node.args[-1] if OPERATIONS[node.op].domain else None
-            edge = gap_of(node) if node.op in ("lt", "le", "eq") else edge
+            edge = gap_of(node) if node.op in COMPARISONS else edge
             if edge and any(each.op == "variable" and each in read for each in ordered([edge])):
                 yield edge

@@ -31,7 +31,7 @@ from .recurrence import (
     noise,
     running_mean,
 )
-from .watched import Touch, gap_of, thresholds_of, touches_of
+from .watched import Touch, exits_of, gap_of, thresholds_of, touches_of
 
 _PASSED = variable("has passed")
 _CLOCK_BITS = 20  # it counts the steps of the finest level that a core can have
@@ -65,9 +65,7 @@ def euler_recurrence(
 def watchers(problem: Problem, crossings: Crossings) -> int:
     """How many things in the problem the shift or the bridges treat."""
     terms = terms_of(problem.value)
-    exits = [term.args for term in terms if term.op == "exit_time"]
-    exits += [(variable(s.name), *s.walls) for s in problem.states if s.boundary == "absorb"]
-    gaps = [gaps_to(*each) for each in exits]
+    gaps = [gaps_to(*each) for each in exits_of(problem)]
     gaps += [[*map(gap_of, thresholds_of(e.condition))] for e in problem.events if e.condition]
     extremes = sum(term in crossings.extremes or term.op == "stays positive" for term in terms)
     return extremes + sum(not crossings.gaps.isdisjoint(each) for each in gaps)
@@ -167,7 +165,7 @@ class _Stepper:
 
     def step(self, state: State) -> Position:
         before = self.carried[state.name]
-        if state.name in self.problem.set_by_events and {state.drift, *state.diffusion} == {ZERO}:
+        if state.name in self.problem.set_by_events and not state.takes_steps:
             return before
 
         def now(coefficient: Node) -> Node:

@@ -45,6 +45,12 @@ def comparisons(root: Node, *, reading: Node | None = None) -> list[Node]:
     return [test for test in tests if not readers.isdisjoint(test.args)]
 
 
+def exits_of(problem: Problem) -> list[tuple[Node, ...]]:
+    """The value and its two limits, for each exit time and each absorbed state."""
+    exits = [node.args for node in ordered([problem.value]) if node.op == "exit_time"]
+    return exits + [(variable(s.name), *s.walls) for s in problem.states if s.boundary == "absorb"]
+
+
 def thresholds_of(condition: Node) -> list[Node]:
     """The inequalities that make up a condition by "and" and "or", in their usual spellings."""
     if condition.op in ("add", "mul", "min", "max"):
@@ -78,7 +84,7 @@ def touches_of(problem: Problem) -> Mapping[Node, tuple[Touch, ...]]:
 
 def _places(expression: Node, problem: Problem) -> Iterator[Touch]:
     nodes = ordered([expression])
-    moving = {variable(s.name): s for s in problem.states if {s.drift, *s.diffusion} != {ZERO}}
+    moving = {variable(s.name): s for s in problem.states if s.takes_steps}
     for own, state in moving.items():
         if own in nodes and state.boundary in ("reflect", "absolute"):
             yield from (

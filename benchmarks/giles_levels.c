@@ -3,51 +3,14 @@
  * As in "Improved multilevel Monte Carlo convergence using the Milstein scheme" (2008): Milstein's
  * step, Brownian bridges for the average, the minimum and the barrier, and the digital's last step
  * integrated out. It is float32 on whole vectors, with xoshiro128+ and glibc's vector functions.
- * giles_method.py compiles it once for each CALL, and fits the normal quantile's polynomial.
+ * giles_method.py compiles it once for each CALL.
  */
 
-#include <math.h>
-#include <stdint.h>
-#include <string.h>
+#include "float32.h"
 
 enum { european, asian, lookback, barrier, digital };
-#define PATHS 64
-#define EACH_PATH _Pragma("GCC ivdep") for (int i = 0; i < PATHS; i++)
-#define INLINE static inline __attribute__((always_inline))
 static const float SPOT = 100, STRIKE = 100, BARRIER = 85, RATE = 0.05f, SIGMA = 0.2f;
-
-typedef struct { uint32_t a[PATHS], b[PATHS], c[PATHS], d[PATHS]; } Generators;
 typedef struct { float price, term; } Path; /* the integral, the minimum or the chance to survive */
-
-INLINE uint32_t next(Generators *restrict g, int i) {
-    const uint32_t result = g->a[i] + g->d[i], shifted = g->b[i] << 9;
-    g->c[i] ^= g->a[i], g->d[i] ^= g->b[i], g->b[i] ^= g->c[i], g->a[i] ^= g->d[i];
-    g->c[i] ^= shifted, g->d[i] = g->d[i] << 11 | g->d[i] >> 21;
-    return result;
-}
-
-/* −log of a uniform number, from a word's low 31 bits. */
-INLINE float exponential(uint32_t word) {
-    const float uniform = ((int32_t)(word & 0x7FFFFFFF) + 0.5f) * 0x1p-31f;
-    int32_t bits;
-    memcpy(&bits, &uniform, sizeof bits);
-    const int32_t exponent = (bits - 0x3F3504F3) >> 23;
-    float x;
-    bits -= exponent << 23;
-    memcpy(&x, &bits, sizeof x);
-    const float ratio = (x - 1) / (x + 1), square = ratio * ratio;
-    return -0.69314718f * exponent - ratio * (2 + square * (0.6666667f + square * (0.4f + square * 0.29f)));
-}
-
-/* The word's top bit is the sign, and the rest is the probability of both tails. */
-INLINE float normal(uint32_t word) {
-    static const float polynomial[] = {QUANTILE_POLYNOMIAL};
-    const float root = sqrtf(exponential(word) + 0.69314718f), x = 1 / root - 0.7f;
-    float sum = 0;
-#pragma GCC unroll 16
-    for (size_t n = 0; n < sizeof polynomial / sizeof *polynomial; n++) sum = sum * x + polynomial[n];
-    return (int32_t)word < 0 ? -root * sum : root * sum;
-}
 
 INLINE float milstein(float price, float h, float dw) {
     return price + price * (RATE * h + SIGMA * dw + 0.5f * SIGMA * SIGMA * (dw * dw - h));

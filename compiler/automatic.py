@@ -13,7 +13,7 @@ from .options import Options
 from .problem import Problem, check_values
 
 # Each method, with the options that are picked for it.
-_METHODS = ({"method", "antithetic"}, {"shift"}, {"bridge"}, {"smooth"})
+_METHODS = ({"logarithm"}, {"method", "antithetic"}, {"shift"}, {"bridge"}, {"smooth"})
 
 
 def automatic_design(problem: Problem, given: Mapping[str, Any]) -> Design:

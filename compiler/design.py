@@ -14,9 +14,10 @@ from bitsde.compiler.fixed.datapath import Datapath
 from bitsde.compiler.fixed.formats import Formats
 from bitsde.compiler.fixed.lowering import lower
 from bitsde.compiler.fixed.refinement import PAIRED_WEIGHT, with_paired_steps
+from bitsde.compiler.fixed.specialising import with_separate_steps
 from bitsde.compiler.fixed.widths import needed_fraction_bits
 from bitsde.compiler.integer.fixed_point import Fixed, quantise
-from bitsde.compiler.integer.program import port
+from bitsde.compiler.integer.program import Program, port
 from bitsde.compiler.integer.timing import schedule_loop
 from bitsde.compiler.noise.bit_layout import (
     CLUSTER_LANES,
@@ -32,7 +33,7 @@ from bitsde.compiler.pilot.ranges import Ranges, find_ranges
 from bitsde.compiler.pilot.trials import bias_at_grid_points, disagreement, hides_a_jump
 from bitsde.compiler.pilot.wording import Wording
 from bitsde.compiler.rewrites.choice import Pick
-from bitsde.compiler.rewrites.pipeline import Passes, recurrence_of
+from bitsde.compiler.rewrites.pipeline import Passes, as_stepped, recurrence_of
 from bitsde.compiler.stepping.crossings import crossings_of
 from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence
 from bitsde.compiler.stepping.watched import touches_of
@@ -76,7 +77,7 @@ class Design:
     @property
     def plain_bias(self) -> float:
         """c in the bias of c / √steps that terms leave which no method may treat."""
-        if not crossings_of(self.nominal).leaves_some:
+        if not crossings_of(as_stepped(self.nominal, self.options.logarithm)).leaves_some:
             return 0.0
         return bias_at_grid_points(self.recurrence, self.problem.values, self.first_level)
 
@@ -101,7 +102,7 @@ class Design:
         """The hash that identifies the core. Parameter values are registers and no part of it."""
         computed: tuple[object, ...] = (self.recurrence.variables, self.recurrence.payoff)
         if self.has_core:
-            programs = (self.datapath.step, self.datapath.payoff, *self.scheme.tables)
+            programs = (self.datapath.step, self.datapath.payoff, *self.tables)
             computed = (
                 [program.outputs for program in programs],
                 [(each.node, each.value.fraction_bits) for each in self.datapath.coefficients],
@@ -111,6 +112,16 @@ class Design:
         computed += ("dense",) * self.options.is_dense
         parts = (*computed, (self.scheme, self.slots, self.options.max_level, self.options.lanes))
         return hashlib.blake2b(repr(parts).encode(), digest_size=8).hexdigest()
+
+    @cached_property
+    def sources(self) -> tuple[Scheme1 | Scheme2, ...]:
+        """The scheme, once for each source and with that source's law."""
+        return _sources(self.scheme, self.recurrence)
+
+    @cached_property
+    def tables(self) -> tuple[Program, ...]:
+        """The programs that turn words into the sources' values."""
+        return tuple(table for each in dict.fromkeys(self.sources) for table in each.tables)
 
     @cached_property
     def sobol(self) -> Sobol | None:
@@ -210,11 +221,10 @@ def doubt_about(problem: Problem, passes: Passes, first_level: int) -> str | Non
     """
     if passes == passes.plain:
         return None
-    try:
-        lower = replace(passes, derivative=passes.derivative[:-1])
-        rewritten, plain = (recurrence_of(problem, each) for each in (lower, lower.plain))
-    except InputError:  # plain steps have no such derivative
-        return doubt_about(problem, replace(passes, derivative=()), first_level)
+    for order in (max(len(passes.derivative) - 1, 0), 0):
+        with suppress(InputError):  # plain steps may have no such derivative
+            rewritten, plain = (recurrence_of(problem, p, order) for p in (passes, passes.plain))
+            break
     if not (gap := disagreement(rewritten, plain, problem.values, first_level)):
         return None
     used = (named(k, v) for k, v in vars(passes).items() if v != vars(passes.plain)[k])
@@ -242,6 +252,8 @@ def _nominal(problem: Problem, options: Options) -> Problem:
 
 
 def _watched_alike(one: Problem, other: Problem, options: Options) -> bool:
+    if options.logarithm:
+        one, other = (as_stepped(each, True) for each in (one, other))
     if (options.shift or options.bridge) and crossings_of(one) != crossings_of(other):
         return False
     return touches_of(one) == touches_of(other)
@@ -263,32 +275,49 @@ def _piloted(problem: Problem, passes: Passes, max_level: int) -> tuple[Recurren
 @lru_cache(maxsize=64)
 def _compile(problem: Problem, options: Options) -> Design:
     recurrence, ranges = _piloted(problem, options.passes, options.max_level)
-    precision, needed = options.usual_precision, {}
+    precision, needed = options.usual_precision(recurrence), {}
     if options.precision == "auto" and not ranges.too_large:
         share = 2.0 ** -(precision / 2 + _ERROR_BITS)  # 2⁻¹³, or 2⁻¹⁵ for the better methods
         needed = needed_fraction_bits(recurrence, ranges, share=share, max_level=options.max_level)
-    formats = Formats(
-        recurrence, ranges, precision, options.fraction_bits, options.headroom, needed
-    )
+    given, is_lean = (options.fraction_bits, options.headroom), options.precision == "auto"
+    formats = Formats(recurrence, ranges, precision, *given, needed, is_lean)
     scheme = _scheme(options, formats)
-    largest = scheme.largest_increment * options.refine // 2
-    noise = Fixed(port("noise", -largest, largest), scheme.fraction_bits)
+    sources = [_values_of(each, options) for each in _sources(scheme, recurrence)]
     core: Datapath | str
     try:
-        datapath = lower(formats, noise, Wording(problem, recurrence))
+        datapath = lower(formats, sources, Wording(problem, recurrence))
     except OverflowError as error:
         core, slots = str(error), LEAST_SLOTS
     else:
         datapath = with_paired_steps(datapath) if options.refine == 4 else datapath
-        core, slots = datapath, schedule_loop(options.as_built(datapath.step), LEAST_SLOTS)[1]
+        if options.is_dense:
+            weight = scheme.coarse_weight if options.refine == 2 else None
+            datapath = with_separate_steps(datapath, weight)
+        fine, coarse = (
+            schedule_loop(options.as_built(step), LEAST_SLOTS)[1]
+            for step in (datapath.fine_step, datapath.coarse_step)
+        )
+        core, slots = datapath, max(fine, -(-coarse // 2))  # a coarse step has twice the time
     found = ranges.first_level, ranges.touching_roots, ranges.runaway_limits
     return Design(problem, problem, options, recurrence, scheme, core, slots, *found)
+
+
+def _sources(scheme: Scheme1 | Scheme2, recurrence: Recurrence) -> tuple[Scheme1 | Scheme2, ...]:
+    if isinstance(scheme, Scheme2):
+        return (scheme,) * recurrence.noises
+    schemes = {law: replace(scheme, law=law) for law in recurrence.laws} | {"normal": scheme}
+    return tuple(schemes[law] for law in recurrence.laws)
+
+
+def _values_of(source: Scheme1 | Scheme2, options: Options) -> Fixed:
+    largest = source.largest_increment * options.refine // 2
+    is_signed = source.tables[0].outputs["value"].signed
+    return Fixed(port("noise", -largest if is_signed else 0, largest), source.fraction_bits)
 
 
 def _scheme(options: Options, formats: Formats) -> Scheme1 | Scheme2:
     fraction_bits = formats.noise_bits(in_a_tree=options.scheme == "2")
     if options.scheme == "2":
-        is_lean = options.precision == "auto"
-        return Scheme2(options.max_level, fraction_bits, options.usual_precision, is_lean)
+        return Scheme2(options.max_level, fraction_bits, formats.precision, formats.is_lean)
     bits = options.bits if options.scheme == "1" else _TRUE_NORMAL_BITS
     return Scheme1(bits, fraction_bits, options.approximation)

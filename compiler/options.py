@@ -18,6 +18,7 @@ from bitsde.compiler.noise.scheme1 import MAX_BITS
 from bitsde.compiler.noise.sobol import MAX_WORD_BITS
 from bitsde.compiler.rewrites.pipeline import Passes
 from bitsde.compiler.stepping.methods import METHODS
+from bitsde.compiler.stepping.recurrence import Recurrence
 
 MAX_CORE_LEVEL = 20
 MAX_LANES = 256
@@ -86,6 +87,14 @@ class Options(OptionGroup):
             see="methods.md#euler-and-milstein",
         ),
     ] = "euler"
+    logarithm: Annotated[
+        bool,
+        Switch(
+            strict=True,
+            help="Step the logarithm of each state whose drift and noise are proportional to it.",
+            see="methods.md#logarithms",
+        ),
+    ] = False
     shift: Annotated[
         bool,
         Switch(
@@ -180,15 +189,15 @@ class Options(OptionGroup):
     def passes(self) -> Passes:
         return Passes(**{each.name: getattr(self, each.name) for each in fields(Passes)})
 
-    @property
-    def usual_precision(self) -> int:
+    def usual_precision(self, recurrence: Recurrence) -> int:
         """The precision of a signal whose sensitivity is not known. Round-off would drown the small
         variances of the better methods, so under `auto` those have more. With antithetic paths,
         such a lane would not fit the larger boards."""
         if isinstance(self.precision, int):
             return self.precision
-        is_fine = self.method != "euler" or self.bridge or self.smooth
-        return _FINE_PRECISION if is_fine and not self.antithetic else _USUAL_PRECISION
+        is_better = self.method != "euler" or self.bridge or self.smooth or self.logarithm
+        is_fine = is_better and recurrence.has_strong_order_one and not self.antithetic
+        return _FINE_PRECISION if is_fine else _USUAL_PRECISION
 
     @property
     def is_dense(self) -> bool:
@@ -196,7 +205,7 @@ class Options(OptionGroup):
         jobs over the lanes. Both decide which bits a path gets, so designs that stored samples may
         come from have the plain layout."""
         methods = self.bridge, self.smooth, self.antithetic, self.sobol, self.derivative
-        return any(methods) or self.precision == "auto"
+        return any(methods) or self.logarithm or self.precision == "auto"
 
     def as_built(self, program: Program) -> Program:
         """The operations with which the core computes a program of the datapath."""

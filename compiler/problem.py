@@ -48,6 +48,8 @@ class State:
     boundary: str  # none, positive, absolute, reflect, truncate or absorb
     walls: tuple[Node, ...]  # the lower and the upper one, for the last three boundaries
     range: tuple[float, float] | None
+    # If it has one, it stands for the logarithm of the user's state over that unit.
+    log_unit: Node | None = field(default=None, repr=False)
 
     @property
     def takes_steps(self) -> bool:

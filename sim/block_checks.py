@@ -72,8 +72,8 @@ class Bench:
 
 def block_benches(design: Design, seed: int) -> dict[str, Callable[[], Bench]]:
     """Return, by name, a function that makes the bench for each component of `design`."""
-    random, scheme = np.random.default_rng(seed), design.scheme
-    programs = {f"normal table {n}": table for n, table in enumerate(scheme.tables, start=1)}
+    random = np.random.default_rng(seed)
+    programs = {f"normal table {n}": table for n, table in enumerate(design.tables, start=1)}
     digits = design.sobol.programs if design.sobol else []
     programs |= {f"Sobol' digits {n}": table for n, table in enumerate(digits, start=1)}
     datapath = {"Euler step": design.datapath.step, "functional": design.datapath.payoff}

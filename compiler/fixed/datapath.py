@@ -23,16 +23,19 @@ class Coefficient:
 
 @dataclass(frozen=True)
 class Datapath:
-    """The two integer programs that make a sample.
+    """The integer programs that make a sample.
 
-    `step` has the ports `first`, which is 1 on a path's first step, `noise<j>` for each Brownian
-    motion, `state<i>` for each variable, and `faults`. It gives the next `state<i>` and `faults`.
-    `payoff` takes those after the last step, and gives `value` and `faults`.
+    `step` has the ports `first`, which is 1 on a path's first step, `noise<j>` for each source,
+    `state<i>` for each variable, and `faults`. It gives the next `state<i>` and `faults`.
+    The lanes run `fine_step` and `coarse_step`, which give its integers on their own paths, with
+    fewer operations in the dense layout. `payoff` takes those after the last step, and gives `value` and `faults`.
 
     A fault is a saturation or an undefined value. Bit i mod 31 of the mask stands for `faults[i]`.
     """
 
     step: Program
+    fine_step: Program
+    coarse_step: Program
     payoff: Program
     payoff_fraction_bits: int
     coefficients: tuple[Coefficient, ...]

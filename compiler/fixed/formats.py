@@ -27,6 +27,7 @@ _DYNAMIC_RANGE = 8
 _MOST_CHANGE = 8  # of a width by its sensitivity, which a few pilot paths can misjudge
 _WORTH_A_ROUNDING = 6  # the bits that a sum must save
 _WORTH_A_MULTIPLIER = 2  # the bits that an operand of a step may give up to spare one
+_WORTH_A_WORD = 3  # the bits that a value may give up to fit one
 _LEAST_TABLE_BITS = 10
 _SPARED_IN_A_TREE = 4
 
@@ -47,6 +48,7 @@ class Formats:
     fraction_bits: int | None  # the user's choice for the states
     headroom: int  # extra integer bits on every range from the pilot run
     needed: Mapping[Use, int]  # the fraction bits that sensitivities call for, where they are known
+    is_lean: bool = False  # whether the widths are chosen signal by signal
 
     @property
     def operand_bits(self) -> int:
@@ -119,6 +121,15 @@ class Formats:
         needed = 2 + max(self.fitted((arg, node), usual - 2) for arg in node.args)
         return usual if usual - _WORTH_A_ROUNDING < needed < usual else needed
 
+    def within_a_word(self, node: Node, integer_bits: int, fraction_bits: int) -> int:
+        """`fraction_bits`, or fewer if a lean design's `node` then fits the twin's lanes, and its
+        typical value still has nearly the bits of an operand."""
+        fitting, typical = WORD_BITS + 1 - integer_bits, self.ranges.extents[node].typical
+        if not self.is_lean or not typical or node in self.ranges.sharp or self.phase_bits[node]:
+            return fraction_bits
+        is_enough = fitting + integer_bits_for(typical) >= self.operand_bits - _WORTH_A_WORD
+        return min(fraction_bits, fitting) if is_enough else fraction_bits
+
     def table_bits(self, node: Node, integer_bits: int) -> int:
         """The significant bits of the function `node`, whose values have `integer_bits`."""
         bits = integer_bits + self.fitted((node, None), self.operand_bits - integer_bits)
@@ -167,7 +178,8 @@ class Formats:
             most_shift = int(self.ranges.bounds(shift)[1])
             bits = self._increment_bits(increment, integer_bits)
             bits = integer_bits + most_shift + self.fitted((increment, advance), bits)
-            bits = WORD_BITS if WORD_BITS < bits <= WORD_BITS + 3 else bits
+            spared = _WORTH_A_WORD * (1 + (self.is_lean and self.precision <= MULTIPLIER_BITS + 1))
+            bits = WORD_BITS if WORD_BITS < bits <= WORD_BITS + spared else bits
             fraction_bits = min(max(bits, self.precision + 2), MAX_SUM_BITS) - integer_bits
             increment_bits = fraction_bits - most_shift
 

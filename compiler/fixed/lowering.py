@@ -5,7 +5,7 @@ uniform node becomes a coefficient, which the host computes and writes to a regi
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial, reduce
 
 from bitsde.compiler.dag import ordered
@@ -24,7 +24,8 @@ from bitsde.compiler.integer.program import (
 )
 from bitsde.compiler.pilot.ranges import COEFFICIENT_SLACK, LARGEST_VALUE
 from bitsde.compiler.pilot.wording import Wording
-from bitsde.compiler.stepping.recurrence import Variable, noise_name
+from bitsde.compiler.problem import MAX_NOISES
+from bitsde.compiler.stepping.recurrence import IS_COARSE, Variable, noise
 from bitsde.compiler.symbolic.graph import Node, constant, variable
 from bitsde.compiler.symbolic.guards import guards_of
 from bitsde.compiler.symbolic.operations import OPERATIONS
@@ -33,14 +34,14 @@ from .datapath import FAULT_BITS, Coefficient, Datapath
 from .formats import MAX_OPERAND_BITS, MAX_SUM_BITS, Formats, shortest
 
 
-def lower(formats: Formats, noise: Fixed, wording: Wording) -> Datapath:
-    """`noise` gives the format and the bounds of a Brownian increment of unit variance.
+def lower(formats: Formats, sources: Sequence[Fixed], wording: Wording) -> Datapath:
+    """`sources` gives the format and the bounds of each source's values.
 
     Raises an `OverflowError` that names the value which fixed point cannot hold, if there is one.
     """
     if node := formats.ranges.too_large:
         raise OverflowError(f"{wording.of(node)} passes {LARGEST_VALUE:g}, which is too large")
-    lowering = _Lowering(formats, noise, wording)
+    lowering = _Lowering(formats, sources, wording)
     try:
         return lowering.datapath()
     except OverflowError:
@@ -49,7 +50,7 @@ def lower(formats: Formats, noise: Fixed, wording: Wording) -> Datapath:
 
 
 class _Lowering:
-    def __init__(self, formats: Formats, noise: Fixed, wording: Wording) -> None:
+    def __init__(self, formats: Formats, sources: Sequence[Fixed], wording: Wording) -> None:
         self.formats, self.wording = formats, wording
         self.recurrence = recurrence = formats.recurrence
         self.latest = recurrence.payoff  # the node that is being lowered
@@ -61,11 +62,10 @@ class _Lowering:
         self.guards = guards_of(recurrence.step_nodes)
         self.ports: dict[Node, Fixed] = {}
         self.kept: dict[Node, int] = {}  # the fraction bits of running extremes, by their update
+        views = {index: sources[index % MAX_NOISES] for index in recurrence.noise_inputs}
         self.values = {
-            variable(noise_name(index)): Fixed(
-                port(f"noise{index}", noise.raw.low, noise.raw.high), noise.fraction_bits
-            )
-            for index in recurrence.noise_inputs
+            noise(index): Fixed(port(f"noise{index}", own.raw.low, own.raw.high), own.fraction_bits)
+            for index, own in views.items()
         }
         # The pilot run is too short to see the extremes of the noise itself.
         self.unbounded = set(self.values)
@@ -88,6 +88,8 @@ class _Lowering:
         payoff = Program({"value": value.raw, "faults": earlier | self.fault_mask(step_faults)})
         used = step.registers | payoff.registers
         return Datapath(
+            step,
+            step,
             step,
             payoff,
             value.fraction_bits,
@@ -132,6 +134,8 @@ class _Lowering:
     def watch(self, node: Node, complaint: str, flag: Int) -> None:
         if node in self.guards:
             flag &= self.truth(self.guards[node])
+        if node in self.recurrence.coarse_only:
+            flag &= self.truth(IS_COARSE)
         if flag != literal(0):
             self.faults.append((f"{self.wording.of(node)} {complaint}", flag))
 
@@ -201,6 +205,9 @@ class _Lowering:
         size = integer_bits_for(left.largest + right.largest)
         coarser, finer = sorted((left.fraction_bits, right.fraction_bits))
         common = self.kept.get(node, self.formats.sum_resolution(node, size, finer))
+        is_a_sum = node.op in ("add", "sub")
+        widest = size if is_a_sum else max(left.integer_bits, right.integer_bits)
+        common = self.formats.within_a_word(node if is_a_sum else [*varying][0], widest, common)
         if any(arg.op != "mul" for arg in varying):  # a state at its boundary loses no bits
             common = max(common, coarser)
         common = min(common, finer, MAX_SUM_BITS + 5 - size)
@@ -244,7 +251,8 @@ class _Lowering:
         return Fixed(self.aligned(node, test).raw, 0)
 
     def truth(self, condition: Node) -> Int:
-        raw = self.any_value(condition).raw
+        is_a_flag = condition.uniform and condition == IS_COARSE
+        raw = (self.uniform(condition, 0) if is_a_flag else self.any_value(condition)).raw
         return raw if (raw.low, raw.high) == (0, 1) else program.is_zero(raw) ^ 1
 
     def chosen(self, node: Node) -> Fixed:
@@ -276,7 +284,8 @@ class _Lowering:
 
     def rounded(self, node: Node, value: Fixed) -> Fixed:
         bits = self.formats.sum_bits
-        return value.at_most(self.formats.resolution(node, value.integer_bits, bits, MAX_SUM_BITS))
+        fraction_bits = self.formats.resolution(node, value.integer_bits, bits, MAX_SUM_BITS)
+        return value.at_most(self.formats.within_a_word(node, value.integer_bits, fraction_bits))
 
     def product(self, node: Node) -> Fixed:
         bits = min(self.formats.operand_bits + self.formats.phase_bits[node], MAX_OPERAND_BITS)

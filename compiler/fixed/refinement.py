@@ -4,11 +4,11 @@ While the coefficient `PAIRED` is 1, the datapath takes its steps in pairs: on t
 holds the noise, and on the second it advances by the sum of both. That halves the steps again.
 """
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 from bitsde.compiler.integer.fixed_point import Fixed
-from bitsde.compiler.integer.program import Int, Program, port, register, select
+from bitsde.compiler.integer.program import Program, port, register, select
+from bitsde.compiler.integer.rewriting import substituted, with_values
 from bitsde.compiler.stepping.recurrence import NOISE_WEIGHT
 from bitsde.compiler.symbolic.graph import apply
 
@@ -31,20 +31,13 @@ def with_paired_steps(datapath: Datapath) -> Datapath:
             noise, held = (port(n, total.low // 2, total.high // 2) for n in (name, f"held_{name}"))
             inputs[total] = noise + select(paired, held, 0)
             outputs[f"held_{name}"] = noise
-    for name, value in _substituted(step, inputs).items():
+    for name, value in with_values(step, substituted(step, inputs)).outputs.items():
         outputs[name] = select(waits, step.ports[name], value) if name in step.ports else value
     flag = Coefficient(paired.data[0], PAIRED, Fixed(paired, 0))
-    return replace(datapath, step=Program(outputs), coefficients=(*datapath.coefficients, flag))
+    step, coefficients = Program(outputs), (*datapath.coefficients, flag)
+    return replace(datapath, step=step, fine_step=step, coarse_step=step, coefficients=coefficients)
 
 
 def _next_number(datapath: Datapath) -> int:
     numbers = (int(each.name.removeprefix("coefficient")) for each in datapath.coefficients)
     return max(numbers, default=-1) + 1
-
-
-def _substituted(program: Program, inputs: Mapping[Int, Int]) -> dict[str, Int]:
-    """The outputs, with values of the same bounds in the place of some ports."""
-    new: dict[Int, Int] = {}
-    for value in program.values:
-        new[value] = inputs.get(value) or replace(value, args=tuple(new[a] for a in value.args))
-    return {name: new[value] for name, value in program.outputs.items()}

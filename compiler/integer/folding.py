@@ -5,8 +5,6 @@ depends only on that increment and on coefficients is a function of the word too
 function gives the same integer as the logic, as in x·(c₀ + c₁·z), whose bracket is one look-up.
 """
 
-from dataclasses import replace
-
 from bitsde.compiler.dag import ordered
 
 from .program import Int, Program
@@ -30,11 +28,3 @@ def foldable(program: Program, noise: Int) -> list[Int]:
 
     parts = [each for each in program.values if each in inside & read and products([each])]
     return parts if sum(each.width for each in parts) <= _TABLE_BITS * products(parts) else []
-
-
-def substituted(program: Program, new: dict[Int, Int]) -> dict[Int, Int]:
-    """What each value of `program` becomes if those in `new` are replaced."""
-    new = dict(new)
-    for value in program.values:
-        new.setdefault(value, replace(value, args=tuple(new[arg] for arg in value.args)))
-    return new

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr
+from scipy.special import ndtr
 
 from .fixed_point import Fixed, quantise
 from .interpolation import interpolate, normalise
@@ -85,24 +85,12 @@ def hyperbolic_tangent(value: Fixed, precision: int) -> Fixed:
 
 
 def normal_distribution(value: Fixed, precision: int) -> Fixed:
-    """Φ(value), within 2**(1 − precision)."""
-    return _within_8_deviations(ndtr, value, precision)
-
-
-def normal_tail(value: Fixed, precision: int) -> Fixed:
-    """−log Φ(value), within 2**(5 − precision), for values from −8 up."""
-    return _within_8_deviations(lambda z: -log_ndtr(z), value, precision - 4)
-
-
-def _within_8_deviations(
-    function: Callable[[np.ndarray], np.ndarray], value: Fixed, fraction_bits: int
-) -> Fixed:
-    """A monotone `function` that is never negative, from a table between −8 and 8."""
-    bits = fraction_bits + 6
+    """Φ(value), within 2**(1 − precision), from a table between −8 and 8."""
+    bits = precision + 6
     place = clamp(value.to_odd(bits).raw + (8 << bits), 0, (16 << bits) - 1)
-    result = interpolate(lambda _, u: function(16 * u - 8), Fixed(place, bits + 4), fraction_bits)
-    raw = result.to_even(fraction_bits).raw
-    return Fixed(clamp(raw, 0, raw.high), fraction_bits)
+    result = interpolate(lambda _, u: ndtr(16 * u - 8), Fixed(place, bits + 4), precision)
+    raw = result.to_even(precision).raw
+    return Fixed(clamp(raw, 0, raw.high), precision)
 
 
 def _wave(angle: Fixed, quarters_ahead: int, precision: int) -> Fixed:

@@ -10,7 +10,7 @@ from typing import ClassVar
 
 from bitsde.compiler.integer.program import Program, port
 
-from .normal import fixed_normal
+from .laws import LAWS
 
 MAX_BITS = 32
 
@@ -23,6 +23,7 @@ class Scheme1:
     fraction_bits: int
     # A design's hash takes the repr. It covers the approximation already, through the table.
     approximation: str = field(default="midpoint", repr=False)
+    law: str = field(default="normal", repr=False)
     is_lean: ClassVar[bool] = False
     # Scales the sum of two fine increments to variance 1.
     coarse_weight: ClassVar[float] = 0.5**0.5
@@ -43,7 +44,7 @@ class Scheme1:
     @cached_property
     def table(self) -> Program:
         word = port("word", 0, 2**self.bits - 1)
-        value = fixed_normal(word, self.bits, self.fraction_bits, self.approximation)
+        value = LAWS[self.law].fixed(word, self.bits, self.fraction_bits, self.approximation)
         return Program({"value": value})
 
     @property
@@ -52,5 +53,6 @@ class Scheme1:
 
     @property
     def largest_increment(self) -> int:
-        """A bound on any increment. The largest is a coarse one, the sum of two table values."""
-        return 2 * self.table.outputs["value"].high
+        """A bound on any increment. The largest is a coarse one."""
+        largest = self.table.outputs["value"].high
+        return LAWS[self.law].coarse(largest, largest)

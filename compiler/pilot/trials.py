@@ -141,7 +141,8 @@ class _Run:
         noises, rows, paths = normals.shape
         own = normals.reshape(noises, -1, merged, paths).sum(axis=2) / merged**0.5
         steps, inputs = rows // merged, dict[Any, Any]()
-        for j, each in enumerate(own):
+        for j in range(self.recurrence.noises):
+            each = self.recurrence.law_of(j).of_normal(own[j])
             inputs[noise(j)], inputs[noise(EARLY + j)] = each, np.zeros((steps, 1))
             inputs[noise(SWAPPED + j)] = each[np.arange(steps) ^ 1]
         return self._stepper.advance(inputs, steps)

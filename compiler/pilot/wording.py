@@ -1,10 +1,8 @@
 """Words for the nodes of a recurrence, in the terms of the problem's own file."""
 
 from bitsde.compiler.dag import ordered
-from bitsde.compiler.dates.schedules import with_gathered_fixings
 from bitsde.compiler.problem import TIME, Problem
 from bitsde.compiler.rewrites.antithetic import SUFFIX
-from bitsde.compiler.stepping.path_terms import terms_of
 from bitsde.compiler.stepping.recurrence import LEVEL, Recurrence
 from bitsde.compiler.symbolic.graph import Node, describe, variable
 from bitsde.compiler.symbolic.operations import OPERATIONS
@@ -21,9 +19,12 @@ class Wording:
     def __init__(self, problem: Problem, recurrence: Recurrence) -> None:
         states = (state.name for state in problem.states)
         self._names = {name: name for name in (*states, *problem.values, TIME.data)}
-        functional = with_gathered_fixings(problem, recurrence.grid).value
-        for number, term in enumerate(terms_of(functional), start=1):
-            self._names[f"{term.op} {number}"] = describe(term)
+        in_logs = (each.name for each in recurrence.variables if each.state and each.state.log_unit)
+        logs = {variable(name): f"log({name})" for name in in_logs}
+        self._names |= {own.data: text for own, text in logs.items()}
+        for number, term in enumerate(recurrence.terms, start=1):
+            text = "a barrier" if term.op == "stays positive" else None
+            self._names[f"{term.op} {number}"] = text or describe(term, names=logs)
         self._names |= {name + SUFFIX: text for name, text in self._names.items()}
         self._owners: dict[Node, str] = {}
         for each in recurrence.variables:

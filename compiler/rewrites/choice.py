@@ -10,15 +10,17 @@ from bitsde.base.option_names import named
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.noise.sobol import MAX_WORD_BITS
 from bitsde.compiler.problem import MAX_NOISES, Problem
-from bitsde.compiler.stepping.barriers import with_barriers_as_chances
+from bitsde.compiler.stepping.bridging.barriers import with_barriers_as_chances
+from bitsde.compiler.stepping.bridging.coupling import watchers
 from bitsde.compiler.stepping.crossings import crossings_of
-from bitsde.compiler.stepping.euler import euler_recurrence, has_a_lone_average, watchers
+from bitsde.compiler.stepping.euler import euler_recurrence, has_a_lone_average
 from bitsde.compiler.stepping.milstein import milstein_weight, moving_states, noise_commutes
 from bitsde.compiler.stepping.path_terms import terms_of
 from bitsde.compiler.stepping.watched import EXTREMES, comparisons
 from bitsde.compiler.symbolic.graph import ZERO
 from bitsde.compiler.symbolic.operations import OPERATIONS
 
+from .pipeline import as_stepped
 from .smoothing import smoothed
 
 SOBOL_OPTIONS = {"sobol", "bits"}  # the second serves the first
@@ -45,6 +47,9 @@ def _wanted(problem: Problem, given: Mapping[str, Any]) -> Iterator[Pick]:
         yield Pick("sobol", True, "the first levels have few dimensions")
         if given.get("sobol", True) and "approximation" not in given:
             yield Pick("bits", _SOBOL_BITS, "the correction gains nothing from Sobol' points")
+    if given.get("logarithm", True) and as_stepped(problem, True) != as_stepped(problem, False):
+        yield Pick("logarithm", True, "a state's drift and noise are proportional to it")
+    problem = as_stepped(problem, given.get("logarithm", True))
     yield from _methods(problem, given, sums=not is_scheme_2 and given.get("refine") != 4)
     if given.get("fraction_bits") is None:
         yield Pick("precision", "auto", "each signal then has the bits that the functional feels")

@@ -12,6 +12,7 @@ from bitsde.compiler.stepping.methods import check_method
 from bitsde.compiler.stepping.recurrence import Recurrence
 
 from .antithetic import with_antithetic_path
+from .logarithms import in_logarithms
 from .sensitivities import differentiated, prepared
 from .smoothing import smoothed
 from .stratonovich import in_itos_form
@@ -21,6 +22,7 @@ from .stratonovich import in_itos_form
 class Passes:
     """The design options that shape the recurrence."""
 
+    logarithm: bool
     method: str
     shift: bool
     bridge: bool
@@ -31,20 +33,28 @@ class Passes:
     @property
     def plain(self) -> "Passes":
         """Euler's steps for the same quantity."""
-        off = dict.fromkeys(("shift", "bridge", "smooth", "antithetic"), False)
+        off = dict.fromkeys(("logarithm", "shift", "bridge", "smooth", "antithetic"), False)
         return Passes(method="euler", derivative=self.derivative, **off)
 
 
 @lru_cache(maxsize=32)
-def recurrence_of(problem: Problem, passes: Passes) -> Recurrence:
-    check_method(problem, passes.method, antithetic=passes.antithetic)
-    problem = in_itos_form(problem)
-    if passes.derivative:
-        problem = prepared(problem, passes.derivative)
-    recurrence = euler_recurrence(problem, passes.method, shift=passes.shift, bridge=passes.bridge)
-    if passes.smooth and not passes.derivative:
+def as_stepped(problem: Problem, logarithm: bool) -> Problem:
+    """The equations to which a step's method applies."""
+    return in_logarithms(in_itos_form(problem)) if logarithm else in_itos_form(problem)
+
+
+@lru_cache(maxsize=32)
+def recurrence_of(problem: Problem, passes: Passes, order: int | None = None) -> Recurrence:
+    """With an `order`, it takes only so many of the derivatives."""
+    names = passes.derivative[:order]
+    stepped = as_stepped(problem, passes.logarithm)
+    check_method(stepped, passes.method, antithetic=passes.antithetic)
+    problem = prepared(stepped, passes.derivative) if passes.derivative else stepped
+    between = {"shift": passes.shift, "bridge": passes.bridge, "chances": bool(passes.derivative)}
+    recurrence = euler_recurrence(problem, passes.method, **between)
+    if passes.smooth and not names:
         recurrence = smoothed(recurrence)
-    for name in passes.derivative:
+    for name in names:
         if name not in problem.values:
             hint = suggestion(name, problem.values)
             raise InputError(f"{named('derivative', name)} names no parameter; {hint}")

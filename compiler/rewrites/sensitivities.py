@@ -20,6 +20,7 @@ from bitsde.compiler.problem import Parameter, Problem, State
 from bitsde.compiler.stepping.boundaries import vanish_at
 from bitsde.compiler.stepping.continuity_correction import length, loadings
 from bitsde.compiler.stepping.recurrence import (
+    FREE_CHOICE,
     LEVEL,
     SEAMLESS,
     Recurrence,
@@ -111,7 +112,9 @@ def differentiated(recurrence: Recurrence, name: str) -> Recurrence:
     variables = [each for each in recurrence.variables if each.name in names]
     slopes: dict[Node, Node] = {by: ONE} | {variable(old): variable(new[old]) for old in names}
     nodes = ordered([recurrence.payoff, *(each.update for each in variables)])
-    seamless = power_guards(nodes) | {node for node in nodes if node.data == SEAMLESS}
+    seamless = power_guards(nodes) | {
+        node for node in nodes if node.data in (SEAMLESS, FREE_CHOICE)
+    }
     for node in nodes:
         if node not in slopes:
             slopes[node] = _slope(node, [slopes[arg] for arg in node.args], new)

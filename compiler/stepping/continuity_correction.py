@@ -28,3 +28,13 @@ def length(vector: list[Node]) -> Node:
     if len(set(rests)) == 1:  # the host takes the root
         return apply("sqrt", sum((each * each for each in scales), ZERO)) * apply("abs", rests[0])
     return apply("sqrt", sum((exactly("mul", each, each) for each in vector), ZERO))
+
+
+def square(node: Node) -> Node:
+    """`node` times itself, in which a root cancels."""
+    scale, rest = split(node)
+    if rest.op == "sqrt":
+        return scale * scale * rest.args[0]
+    if rest.op == "mul" and rest.args[0] != rest.args[1]:
+        return scale * scale * square(rest.args[0]) * square(rest.args[1])
+    return node * node

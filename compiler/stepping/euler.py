@@ -14,9 +14,10 @@ from bitsde.compiler.problem import MAX_NOISES, TIME, Problem, State
 from bitsde.compiler.symbolic.graph import ONE, ZERO, Node, apply, constant, substitute, variable
 from bitsde.compiler.symbolic.guards import guarded
 
-from .barriers import with_barriers_as_chances
 from .boundaries import Position, is_moving, moved, seen
-from .bridges import Bridges, gaps_to, volatility_ceiling
+from .bridging.barriers import with_barriers_as_chances
+from .bridging.bridges import Bridges, gaps_to, volatility_ceiling
+from .bridging.coupling import Watcher, coupled, watchers
 from .continuity_correction import loadings, overshoot
 from .crossings import Crossings, crossings_of
 from .events import Positions, after_events, held
@@ -31,44 +32,49 @@ from .recurrence import (
     noise,
     running_mean,
 )
-from .watched import Touch, exits_of, gap_of, thresholds_of, touches_of
+from .watched import Touch, gap_of, touches_of
 
 _PASSED = variable("has passed")
 _CLOCK_BITS = 20  # it counts the steps of the finest level that a core can have
 
 
 def euler_recurrence(
-    problem: Problem, method: str = "euler", *, shift: bool = False, bridge: bool = False
+    problem: Problem,
+    method: str = "euler",
+    *,
+    shift: bool = False,
+    bridge: bool = False,
+    chances: bool = False,
 ) -> Recurrence:
     """The Euler scheme, with Milstein's terms if `method` asks. Path terms, absorption and the
-    conditions of events allow for what happens between the steps by `shift` or by `bridge`."""
+    conditions of events allow for what happens between the steps by `shift` or by `bridge`.
+
+    A barrier's bridge gives the chance of a crossing, if that lowers the level variances or the
+    caller asks for `chances`. Otherwise it draws the crossing, which takes far fewer operations.
+    """
     grid = time_grid(problem)
     level, problem = resolving_level(problem, grid), with_gathered_fixings(problem, grid)
     crossings = crossings_of(problem) if shift or bridge else Crossings()
     if bridge:
         problem = replace(problem, value=with_barriers_as_chances(problem, crossings))
-    stepper = _Stepper(problem, grid, method, crossings, shift=shift, bridge=bridge)
+    is_close = method != "euler" or all(b.uniform for s in problem.states for b in s.diffusion)
+    watching = watchers(problem, crossings, chances=chances or is_close) if bridge else None
+    stepper = _Stepper(problem, grid, method, crossings, watching, shift=shift)
     variables, path = stepper.variables_and_path()
     results: dict[Node, Node] = {}
-    for number, term in enumerate(terms_of(problem.value), start=1):
+    terms = tuple(terms_of(problem.value))
+    for number, term in enumerate(terms, start=1):
         results[term], added = PATH_TERMS[term.op].follow(path, f"{term.op} {number}", *term.args)
         variables += added
     payoff = substitute(problem.value, results)
     needed = needed_by(payoff, variables)
     read = set(ordered(each.update for each in needed))
-    noises = problem.noises + (bridge and noise(problem.noises) in read)
+    laws = ["normal"] * problem.noises
+    if stepper.bridges and noise(problem.noises) in read:
+        laws.append("normal" if stepper.bridges.for_a_mean else "exponential")
     if bridge and problem.noises == MAX_NOISES:
         raise InputError(f"{named('bridge', True)} needs one of the {MAX_NOISES} Brownian motions")
-    return Recurrence(needed, payoff, noises, grid, level)
-
-
-def watchers(problem: Problem, crossings: Crossings) -> int:
-    """How many things in the problem the shift or the bridges treat."""
-    terms = terms_of(problem.value)
-    gaps = [gaps_to(*each) for each in exits_of(problem)]
-    gaps += [[*map(gap_of, thresholds_of(e.condition))] for e in problem.events if e.condition]
-    extremes = sum(term in crossings.extremes or term.op == "stays positive" for term in terms)
-    return extremes + sum(not crossings.gaps.isdisjoint(each) for each in gaps)
+    return Recurrence(needed, payoff, tuple(laws), grid, level, terms, is_close)
 
 
 def has_a_lone_average(problem: Problem, crossings: Crossings) -> bool:
@@ -79,7 +85,7 @@ def has_a_lone_average(problem: Problem, crossings: Crossings) -> bool:
 
 
 class _Stepper:
-    """Follows the states, `t` and the clock through one step."""
+    """Follows the states, `t` and the clock through one step. Bridges serve what is `watching`."""
 
     def __init__(
         self,
@@ -87,9 +93,9 @@ class _Stepper:
         grid: Grid,
         method: str,
         crossings: Crossings,
+        watching: list[Watcher] | None,
         *,
         shift: bool,
-        bridge: bool,
     ) -> None:
         self.problem, self.grid, self.method = problem, grid, method
         self.crossings, self.shift = crossings, shift
@@ -98,17 +104,17 @@ class _Stepper:
         }
         self.current = self.moment(self.carried, {TIME: TIME})
         self.unbounded: dict[Node, Node] = {}  # where each state's step ends before its boundary
-        self.bridges = self._bridges() if bridge else None
+        self.bridges = None if watching is None else self._bridges(watching)
 
-    def _bridges(self) -> Bridges:
+    def _bridges(self, watching: list[Watcher]) -> Bridges:
         problem, states = self.problem, []
         for state in problem.states:
             moving = _free(state) if state.boundary == "absorb" else is_moving(state, problem)
             states.append(replace(state, diffusion=tuple(b * moving for b in state.diffusion)))
-        halved = watchers(problem, self.crossings) == 1
         for_a_mean = has_a_lone_average(problem, self.crossings)
         root_step, ceiling = root_of_step(problem, self.grid), partial(volatility_ceiling, problem)
-        return Bridges(states, root_step, self.begins, halved, for_a_mean, ceiling)
+        bridges = Bridges(states, root_step, self.begins, for_a_mean, ceiling)
+        return coupled(bridges, problem, watching)
 
     def margin(self, expression: Node) -> Node:
         if not self.shift:
@@ -177,7 +183,7 @@ class _Stepper:
             return Position(held(state.name, moved(state, before, value).value))
         touched, (low, high) = ZERO, state.walls
         if self.bridges:
-            gaps = [gap for gap in gaps_to(own, low, high) if gap in treated]
+            gaps = tuple(gap for gap in gaps_to(own, low, high) if gap in treated)
             bridges = replace(self.bridges, now=now)
             touched = 1 - bridges.stays_positive(gaps, lambda gap: substitute(gap, {own: value}))
         lower, upper = (
@@ -212,7 +218,7 @@ class _Stepper:
         on_the_way = self.touched(arrival, condition, condition)
         gap = gap_of(condition) if condition.op in ("lt", "le") else ZERO
         if self.bridges and gap in self.crossings.gaps:
-            stays = self.bridges.stays_positive([gap], partial(self.ends, arrival))
+            stays = self.bridges.stays_positive((gap,), partial(self.ends, arrival))
             on_the_way.append(apply("lt", 0, self.begins(gap)) * (1 - stays))
         return reduce(partial(apply, "max"), on_the_way) if on_the_way else ZERO
 

@@ -26,6 +26,7 @@ from bitsde.compiler.symbolic.graph import (
 )
 
 from .boundaries import is_moving
+from .continuity_correction import square
 
 Switches = Mapping[str, Node]  # for each state, 1 while the noise moves it and else 0
 
@@ -48,7 +49,7 @@ def milstein_weight(
     """
     own = state.diffusion[noise]
     # As ¼ ∂(b²)/∂x, the state's own term has no 0/0 where a square root vanishes.
-    weight = 0.25 * derivative(_square(own), variable(state.name)) * moving[state.name]
+    weight = 0.25 * derivative(square(own), variable(state.name)) * moving[state.name]
     for other in states:
         if other.name != state.name:
             slope = derivative(own, variable(other.name)) * moving[other.name]
@@ -110,15 +111,6 @@ def noise_commutes(problem: Problem) -> bool:
         for state in states
         for j, k in combinations(range(problem.noises), 2)
     )
-
-
-def _square(node: Node) -> Node:
-    scale, rest = split(node)
-    if rest.op == "sqrt":
-        return scale * scale * rest.args[0]
-    if rest.op == "mul" and rest.args[0] != rest.args[1]:
-        return scale * scale * _square(rest.args[0]) * _square(rest.args[1])
-    return node * node
 
 
 def root_volatility(state: State) -> Node | None:

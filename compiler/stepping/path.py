@@ -7,7 +7,7 @@ from bitsde.compiler.dates.grid import Grid
 from bitsde.compiler.symbolic.graph import ONE, Node, substitute
 from bitsde.compiler.symbolic.guards import guarded
 
-from .bridges import Bridges
+from .bridging.bridges import Bridges
 from .crossings import Crossings
 
 Moment = Mapping[Node, Node]  # the values of the states, of `t` and of the clock

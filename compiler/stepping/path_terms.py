@@ -17,7 +17,7 @@ from bitsde.compiler.symbolic.graph import (
     variable,
 )
 
-from .bridges import gaps_to
+from .bridging.bridges import gaps_to
 from .path import Path
 from .recurrence import LEVEL, Variable, carried, running_mean
 
@@ -95,7 +95,7 @@ def _exit_time(path: Path, name: str, expression: Node, low: Node, high: Node) -
         return latest * path.horizon, []
     if path.bridges:
         gaps = [gap for gap in gaps_to(expression, low, high) if gap in path.crossings.gaps]
-        latest *= path.bridges.stays_positive(gaps, path.step_ends)
+        latest *= path.bridges.stays_positive(tuple(gaps), path.step_ends)
     inside = Variable(pending.data, path.at_start(within), exactly("mul", pending, latest), latest)
     share = variable(name)
     if path.grid.weight != ONE:  # a path that stays inside must give the horizon exactly
@@ -103,14 +103,18 @@ def _exit_time(path: Path, name: str, expression: Node, low: Node, high: Node) -
     return share * path.horizon, [inside, running_mean(name, pending * path.grid.weight)]
 
 
-def _stays_positive(path: Path, name: str, gap: Node) -> Followed:
-    """1 if the gap never closes, else 0. With bridges, the chance of that on this grid."""
-    own, factor = variable(name), apply("lt", 0, gap)
-    latest = path.after_step(factor)
-    if path.bridges:  # the grid point counts apart if an event or a date can change the gap there
-        on_the_point = ONE if latest == path.step_ends(factor) else latest
-        latest = path.bridges.chance_to_stay_positive(gap, path.step_ends) * on_the_point
-    return own, [replace(carried(name, exactly("mul", own, latest)), initial=path.at_start(factor))]
+def _stays_positive(path: Path, name: str, *gaps: Node) -> Followed:
+    """1 if no gap ever closes, else 0. Bridges draw that, or give its chance on this grid."""
+    assert path.bridges
+    own, factor = variable(name), reduce(Node.__mul__, (apply("lt", 0, gap) for gap in gaps))
+    latest, start = path.after_step(factor), path.at_start(factor)
+    # The grid point counts apart if an event or a date can change a gap there.
+    on_the_point = ONE if latest == path.step_ends(factor) else latest
+    if gaps not in path.bridges.halves_chance:
+        latest = path.bridges.stays_positive(gaps, path.step_ends) * on_the_point
+        return own, [Variable(name, start, exactly("mul", own, latest), follows=latest)]
+    latest = path.bridges.chance_to_stay_positive(gaps, path.step_ends) * on_the_point
+    return own, [replace(carried(name, exactly("mul", own, latest)), initial=start)]
 
 
 PATH_TERMS = {

@@ -7,6 +7,7 @@ from typing import Any
 
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.dates.grid import Grid
+from bitsde.compiler.noise.laws import LAWS, Law
 from bitsde.compiler.problem import MAX_NOISES, State
 from bitsde.compiler.symbolic.graph import ZERO, Node, apply, parameter, variable
 
@@ -14,14 +15,17 @@ from bitsde.compiler.symbolic.graph import ZERO, Node, apply, parameter, variabl
 LEVEL = parameter("the level")
 # The noise's weight: 1, or √½ where it is the sum of two fine increments.
 NOISE_WEIGHT = parameter("the noise weight")
+IS_COARSE = apply("lt", NOISE_WEIGHT, 1)  # under Scheme 1
 
-# A step reads each Brownian motion at its own index, and may read two more views of it at these
-# offsets. `early_noise` and `swapped_noise` say what they are.
+# A step reads each source at its own index, and may read two more views of it at these offsets.
+# `early_noise` and `swapped_noise` say what they are.
 EARLY, SWAPPED = MAX_NOISES, 2 * MAX_NOISES
 
 # The data of a comparison whose two outcomes agree where it turns, as long as its first argument,
 # which is a width of the noise, is not zero.
 SEAMLESS = "seamless"
+# The data of a comparison that picks one of several ways to the same expectation.
+FREE_CHOICE = "free choice"
 
 PathValues = tuple[tuple[str, float], ...]
 
@@ -34,9 +38,13 @@ def noise(index: int) -> Node:
     return variable(noise_name(index))
 
 
+def if_coarse(coarse: Node, fine: Node) -> Node:
+    return apply("select", IS_COARSE, coarse, fine)
+
+
 def early_noise(index: int) -> Node:
-    """On the coarse path, the first of the two fine increments whose sum is `noise(index)`. On the
-    fine path it is zero."""
+    """On the coarse path, the source's value on the first of the two fine steps. On the fine path
+    it is zero."""
     return noise(EARLY + index)
 
 
@@ -64,23 +72,41 @@ class Variable:
 
 @dataclass(frozen=True)
 class Recurrence:
-    """A path updates `variables` 2**level times, each time with fresh noise of unit variance for
-    each Brownian motion. Its functional is then `payoff`, an expression of the variables.
+    """A path updates `variables` 2**level times, each time with a fresh value of each source.
+    `laws` names theirs. The functional is then `payoff`, an expression of the variables.
 
     The levels start at `grid.level`. Those below `resolving_level` may miss a bump in `t`.
+    `terms` are the path terms, in the order of their variables' numbers.
     For each jump that the payoff smooths, `widths` has the deviation and the gap.
     """
 
     variables: tuple[Variable, ...]
     payoff: Node
-    noises: int
+    laws: tuple[str, ...]
     grid: Grid
     resolving_level: int
+    terms: tuple[Node, ...]
+    has_strong_order_one: bool
     widths: tuple[tuple[Node, Node], ...] = ()
+
+    @property
+    def noises(self) -> int:
+        """The number of sources."""
+        return len(self.laws)
 
     @cached_property
     def step_nodes(self) -> list[Node]:
         return ordered(each.update for each in self.variables)
+
+    @cached_property
+    def coarse_only(self) -> set[Node]:
+        """The nodes of the step that no fine path needs."""
+        needed = {each.update for each in self.variables}
+        for node in reversed(self.step_nodes):
+            if node in needed:
+                is_a_switch = node.op == "select" and node.args[0] == IS_COARSE
+                needed.update(node.args[2:] if is_a_switch else node.args)
+        return set(self.step_nodes) - needed
 
     @cached_property
     def coefficients(self) -> list[Node]:
@@ -103,7 +129,7 @@ class Recurrence:
 
     @cached_property
     def noise_inputs(self) -> list[int]:
-        """The indices of the Brownian motions, and then of the other views that the step reads."""
+        """The indices of the sources, and then of the other views that the step reads."""
         read = set(self.step_nodes)
         views = (offset + j for offset in (EARLY, SWAPPED) for j in range(self.noises))
         return [*range(self.noises), *(index for index in views if noise(index) in read)]
@@ -114,9 +140,13 @@ class Recurrence:
         return [index for index in self.noise_inputs if index < SWAPPED]
 
     def pilot_inputs(self, drawn: Iterable[Any]) -> dict[str, Any]:
-        """A pilot takes one step at a time, so its swapped noise is its own."""
-        own = dict(zip(self.pilot_noises, drawn, strict=True))
+        """From normals. A pilot takes one step at a time, so its swapped noise is its own."""
+        normals = zip(self.pilot_noises, drawn, strict=True)
+        own = {index: self.law_of(index).of_normal(each) for index, each in normals}
         return {noise_name(index): own[index % SWAPPED] for index in self.noise_inputs}
+
+    def law_of(self, index: int) -> Law:
+        return LAWS[self.laws[index % MAX_NOISES]]
 
     def is_random(self, node: Node) -> bool:
         """Whether any noise reaches `node`, in this step or an earlier one."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr
+from scipy.special import ndtr
 
 from bitsde.compiler.integer import function_units as units
 from bitsde.compiler.integer import program
@@ -201,15 +201,6 @@ OPERATIONS: dict[str, Operation] = {
         slope=lambda f, y, u, du: du * _normal_density(f, u),
         c="0.5 * erfc({0} * -0.7071067811865476)",
         lower=lambda to, node: to.function(node, units.normal_distribution),
-    ),
-    # −log Φ, which turns a standard normal into a standard exponential.
-    "normal_tail": Operation(
-        arity=1,
-        value=lambda u: -log_ndtr(u),
-        interval=intervals.at_corners(lambda u: -log_ndtr(u)),
-        slope=lambda f, y, u, du: -du * _normal_density(f, u) * f("exp", y),
-        c="-log(0.5 * erfc({0} * -0.7071067811865476))",
-        lower=lambda to, node: to.function(node, units.normal_tail),
     ),
     "abs": Operation(
         arity=1,

@@ -140,12 +140,15 @@ def _blocks(design: Design) -> list[Block]:
     as_built = design.options.as_built
     programs = {"functional": as_built(design.datapath.payoff)}
     kinds = ["normals"] if isinstance(design.scheme, Scheme1) else ["short normals", "long normals"]
-    programs |= dict(zip(kinds, design.scheme.tables, strict=True))
+    programs |= dict(zip([*kinds, "exponentials"], design.tables, strict=False))
     if design.sobol:
         programs["Sobol' digits"] = design.sobol.programs[0]
-    step = _block("step", as_built(design.datapath.step), design.slots)
+    fine, coarse = design.datapath.fine_step, design.datapath.coarse_step
+    steps = [_block("step", as_built(fine), design.slots)]
+    if coarse != fine:
+        steps.append(_block("coarse step", as_built(coarse), 2 * design.slots))
     return [
-        step,
+        *steps,
         *(_block(name, each, latency_of(each, STAGE_DELAY)) for name, each in programs.items()),
     ]
 

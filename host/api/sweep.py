@@ -15,6 +15,7 @@ from bitsde.options import (
 )
 from bitsde.public_calls import public_call
 from bitsde.reporting.reports import reported
+from bitsde.sampling.algorithms import Algorithm, FirstLevelOption
 from bitsde.sampling.backends import BackendOptions
 from bitsde.sampling.record import Run
 from bitsde.sweeps.points import Cases, Grid
@@ -45,6 +46,7 @@ def sweep(
             see="sweeps.md#a-file-of-cases",
         ),
     ] = None,
+    first_level: FirstLevelOption = None,
     seed: SeedOption = None,
     max_steps: MaxStepsOption = None,
     checkpoint: CheckpointOption = None,
@@ -72,6 +74,7 @@ def sweep(
         over=over or {},
         cases=cases,
         eps=eps,
+        algorithm=Algorithm(first_level=first_level),
         where=where,
         seed=seed,
         max_steps=max_steps,

@@ -6,12 +6,15 @@ from typing import Annotated, Any
 
 from bitsde.base.exceptions import InputError
 from bitsde.base.option_groups import OptionGroup
-from bitsde.base.option_kinds import Between, Choice
+from bitsde.base.option_kinds import Between, Choice, Whole
 from bitsde.base.option_names import named
+from bitsde.compiler.design import Design
+from bitsde.compiler.interface.jobs import MAX_LEVEL
 from bitsde.reference.kernels.samplers import Float
 from bitsde.reference.mlmc.adaptive import BIAS_SHARE, AdaptiveEstimator
 from bitsde.reference.mlmc.bakhvalov import Bakhvalov, BakhvalovEstimator
 from bitsde.reference.mlmc.estimator import Estimator
+from bitsde.reference.mlmc.first_level import MOST_BIAS_SHARE, FirstLevelEstimator
 from bitsde.reference.mlmc.hierarchy import Tally
 from bitsde.reference.mlmc.non_adaptive import FUNCTION_CLASSES, NonAdaptiveEstimator, finest_level
 from bitsde.reference.mlmc.pilot import run_pilot
@@ -20,6 +23,20 @@ from bitsde.reference.mlmc.single_level import SingleLevelEstimator
 from .backends import Backend, BackendOptions
 
 ALGORITHMS = ("adaptive", "adaptive-log", "non-adaptive", "bakhvalov", "single-level")
+
+FirstLevelOption = Annotated[
+    int | str | None,
+    Whole(
+        0,
+        MAX_LEVEL,
+        word="auto",
+        metavar="N|auto",
+        help="The level that has no coarse path, or the lowest stable one if that is higher. With "
+        "auto, the run leaves out the levels that do not pay.",
+        unset="the lowest, and auto under --auto",
+        see="estimator.md#the-first-level",
+    ),
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +72,7 @@ class Algorithm(OptionGroup):
             unset=f"{BIAS_SHARE}",
         ),
     ] = None
+    first_level: FirstLevelOption = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -63,6 +81,8 @@ class Algorithm(OptionGroup):
             raise InputError(f"{named('function_class')} needs {needed}")
         if self.bias_share is not None and self.planned:
             raise InputError(f"{self} has no {named('bias_share')}")
+        if self.first_level is not None and not self.algorithm.startswith("adaptive"):
+            raise InputError(f"{self} chooses its own levels, so it has no {named('first_level')}")
 
     def __str__(self) -> str:
         return named("algorithm", self.algorithm)
@@ -71,6 +91,12 @@ class Algorithm(OptionGroup):
     def planned(self) -> bool:
         """Whether ε alone decides the levels and the samples."""
         return self.algorithm in ("non-adaptive", "bakhvalov")
+
+    def start_of(self, design: Design) -> int | str | None:
+        """The first level that is in force, or None for the papers' algorithm from the lowest."""
+        is_implied = design.options.auto and self.algorithm.startswith("adaptive")
+        start = "auto" if self.first_level is None and is_implied else self.first_level
+        return None if isinstance(start, int) and start <= design.first_level else start
 
     def design_options(self, eps: float, given: Mapping[str, Any]) -> Mapping[str, Any]:
         """The `given` design options with this algorithm's defaults, if it can run with them."""
@@ -124,14 +150,17 @@ class Algorithm(OptionGroup):
             if self.algorithm == "bakhvalov":
                 return BakhvalovEstimator(make_level=Bakhvalov(design).level, **common)
             return NonAdaptiveEstimator(make_level=_as_published(backend).level, **common)
-        return (SingleLevelEstimator if self.algorithm == "single-level" else AdaptiveEstimator)(
-            make_level=backend.level,
-            stride=design.stride,
-            logarithmic=self.algorithm == "adaptive-log",
-            bias_share=self.bias_share or BIAS_SHARE,
-            trial_steps=trial_steps,
-            **common,
-        )
+        common |= {"make_level": backend.level, "stride": design.stride, "trial_steps": trial_steps}
+        common |= {"logarithmic": self.algorithm == "adaptive-log"}
+        common |= {"bias_share": self.bias_share or BIAS_SHARE}
+        if (start := self.start_of(design)) is None:
+            kind = SingleLevelEstimator if self.algorithm == "single-level" else AdaptiveEstimator
+            return kind(**common)
+        if isinstance(start, int):
+            common["first_level"] += (start - design.first_level) % design.stride
+            common["fixed_start"] = start
+        most = self.bias_share or MOST_BIAS_SHARE
+        return FirstLevelEstimator(in_float=backend.in_float, most_bias_share=most, **common)
 
 
 def _as_published(backend: Backend) -> Backend:

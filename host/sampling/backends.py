@@ -25,7 +25,14 @@ from bitsde.problems.loading import ProblemLike, load
 from bitsde.reference.cdf.binning import Binned, Grouped
 from bitsde.reference.cdf.levels import DistributionLevel
 from bitsde.reference.kernels.samplers import Correction, Float, Twin
-from bitsde.reference.mlmc.hierarchy import Level, Runner, Tally
+from bitsde.reference.mlmc.hierarchy import (
+    CORRECTION_WEIGHT,
+    FLOAT_STREAMS,
+    FLOAT_WEIGHT,
+    Level,
+    Runner,
+    Tally,
+)
 from bitsde.reference.mlmc.sobol_tally import SobolTally
 
 from .workers import WorkerOptions, open_runner
@@ -35,11 +42,6 @@ STEP_LIMITS = {"twin": 2e12, "float": 1e12, "verilator": 4e9, "icarus": 2e7, "bo
 TRIAL_SHARE = 1 / 4000  # of those limits: enough to foresee what an accuracy will cost
 SIMULATORS = ("icarus", "verilator")
 CLOCKED = (*SIMULATORS, "board")
-
-# The cost of a step beside the main term's. All fixed-point back ends share these weights, so a
-# seed gives them one result.
-_FLOAT_WEIGHT = 2
-_CORRECTION_WEIGHT = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,7 +136,7 @@ class Backend:
 
     def level(self, level: int, coupled: bool) -> Level:
         if not self.runs(level):
-            return Level(self.tally(self.reference, level, coupled=coupled, weight=_FLOAT_WEIGHT))
+            return Level(self.tally(self.reference, level, coupled=coupled, weight=FLOAT_WEIGHT))
         main = self.tally(self.sampler, level, coupled=coupled, batch=self.design.batch)
         sobol = self.design.sobol
         if sobol and main_term(self.design.sobol, level) == Term.SOBOL:
@@ -145,8 +147,14 @@ class Backend:
             return Level(main)
         correction = Correction(self.reference, self.on_cpu)
         return Level(
-            main, self.tally(correction, level, Term.CORRECTION, coupled, _CORRECTION_WEIGHT)
+            main, self.tally(correction, level, Term.CORRECTION, coupled, CORRECTION_WEIGHT)
         )
+
+    def in_float(self, level: int, coupled: bool) -> Level:
+        """A level of the core's that the reference samples in its place."""
+        main = self.tally(self.reference, level, coupled=coupled, weight=FLOAT_WEIGHT)
+        main.jobs = FLOAT_STREAMS
+        return Level(main)
 
     def distribution_level(self, bins: Bins, level: int, coupled: bool) -> DistributionLevel:
         """A level of histograms. `bins` must be those that the back end was opened with."""
@@ -155,10 +163,10 @@ class Backend:
             reference = None if self.on_cpu == self.reference else self.reference
             probe = Grouped(self.on_cpu, bins, reference)
         else:
-            main = Tally(Binned(self.reference, bins), level, coupled=coupled, weight=_FLOAT_WEIGHT)
+            main = Tally(Binned(self.reference, bins), level, coupled=coupled, weight=FLOAT_WEIGHT)
             probe = Grouped(self.reference, bins)
         return DistributionLevel(
-            main, Tally(probe, level, Term.CORRECTION, coupled, _CORRECTION_WEIGHT)
+            main, Tally(probe, level, Term.CORRECTION, coupled, CORRECTION_WEIGHT)
         )
 
 

@@ -22,7 +22,7 @@ from bitsde.base.outputs import PathLike, output_file, writing
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.sums import Sums
 from bitsde.options import seed_or_fresh
-from bitsde.reference.mlmc.hierarchy import Level, Runner, Tally, Task
+from bitsde.reference.mlmc.hierarchy import Level, Runner, Task
 
 from .backends import Backend
 from .earlier_runs import EarlierRun
@@ -31,7 +31,7 @@ from .stored_runs import (
     core_name,
     decode,
     encode,
-    finished_run,
+    has_left_the_core,
     identity,
     job_name,
     require_the_same_run,
@@ -124,10 +124,10 @@ class Checkpoint:
 
         return run
 
-    def finish(self, design: Design, tallies: list[Tally]) -> None:
+    def finish(self, run: dict[str, Any]) -> None:
         """Store the final sums, from which a run to a smaller ε can start."""
         others = [each for each in self._content["finished"] if each["eps"] != self.eps]
-        self._content["finished"] = [*others, {"eps": self.eps, **finished_run(design, tallies)}]
+        self._content["finished"] = [*others, {"eps": self.eps, **run}]
         self._save()
 
 
@@ -139,6 +139,8 @@ class _Continued(Backend):
 
     def level(self, level: int, coupled: bool) -> Level:
         fresh = super().level(level, coupled)
+        if has_left_the_core(self.start.get(term_name(core_name(self.design), fresh.main))):
+            fresh = self.in_float(level, coupled)
         for tally in fresh.tallies:
             if entry := self.start.get(term_name(core_name(self.design), tally)):
                 restore(tally, entry)

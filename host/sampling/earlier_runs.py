@@ -16,12 +16,12 @@ from bitsde.compiler.interface.jobs import Term
 from bitsde.compiler.interface.sums import Sums
 from bitsde.compiler.probes import probes_of
 from bitsde.compiler.problem import Problem
-from bitsde.compiler.stepping.bridges import gaps_to
+from bitsde.compiler.stepping.bridging.bridges import gaps_to
 from bitsde.compiler.stepping.continuity_correction import length, loadings
 from bitsde.compiler.stepping.crossings import crossings_of
 from bitsde.compiler.stepping.watched import EXTREMES, comparisons, touches_of
 from bitsde.compiler.symbolic.graph import variable
-from bitsde.reference.mlmc.hierarchy import Level, Tally, Task
+from bitsde.reference.mlmc.hierarchy import FLOAT_STREAMS, Level, Tally, Task
 from bitsde.reference.mlmc.sobol_tally import SobolTally
 
 from .backends import Backend
@@ -42,11 +42,14 @@ class EarlierRun:
     edition: int = 0
     first_core: str = ""
     may_be_coarser: bool = False  # whether the file leaves open which accuracy the run had
+    start: int = 0  # the first level that counted, if the run left out lower ones
+    extrapolation: float = 0.0
 
     @classmethod
     def of(cls, finished: Mapping[str, Any], first_core: str = "") -> "EarlierRun":
         """From what `finished_run` has made."""
-        return cls(finished["terms"], finished["options"], finished["edition"], first_core)
+        later = {key: finished[key] for key in ("start", "extrapolation") if key in finished}
+        return cls(finished["terms"], finished["options"], finished["edition"], first_core, **later)
 
     @property
     def core(self) -> str:
@@ -84,8 +87,8 @@ class Journal(Protocol):
     def around(self, backend: Backend) -> Backend:
         """`backend`, changed to record each job and to skip those that the file holds."""
 
-    def finish(self, design: Design, tallies: list[Tally]) -> None:
-        """Store the final sums."""
+    def finish(self, run: dict[str, Any]) -> None:
+        """Store what `finished_run` has made."""
 
 
 @dataclass(frozen=True)
@@ -103,6 +106,8 @@ class _Stored(Backend):
             return own
 
         main = tally(Term.MAIN) or Tally(self.sampler, level, coupled=coupled)
+        if main.jobs >= FLOAT_STREAMS:
+            return Level(replace(main, sampler=self.reference))
         return Level(main, tally(Term.CORRECTION))
 
 

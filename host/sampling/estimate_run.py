@@ -35,7 +35,7 @@ from .checkpoint import Checkpoint
 from .earlier_runs import EarlierRun, Journal, UnfinishedError
 from .record import Run
 from .restarts import RetryPolicy, distrust, faults, free_options
-from .stored_runs import core_name
+from .stored_runs import core_name, finished_run
 
 HIGH_KURTOSIS = 100
 _COARSE_LEVELS = 6
@@ -74,7 +74,8 @@ class Estimate(Shown):
     """The result of `bitsde.estimate`. Its attributes are the keys of the command's JSON.
 
     Attributes:
-        value: The estimate, which includes the `roundoff` correction.
+        value: The estimate, which includes the `roundoff` correction and the `extrapolation`.
+        extrapolation: What it adds for the levels above the finest, if it leaves out low ones.
         rmse: Its root mean square error, made up of the `standard_error` and the `bias`.
         converged: Whether `value` can be trusted to `eps`. If not, `reason` says why.
         overflows: The number of samples in which a value saturated or was undefined.
@@ -117,6 +118,7 @@ class Estimate(Shown):
     parameters: dict[str, float] = field(default_factory=dict)
     version: str = ""
     link: Traffic | None = None
+    extrapolation: float = 0.0
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A stored pickle may lack the fields that have defaults."""
@@ -213,13 +215,21 @@ class Goal:
             return None
         with opener(design) as opened, suppress(UnfinishedError):
             stored = earlier.backend(opened)
-            estimator = self._estimator(stored, RetryPolicy(design, self.eps, rebuildable=False))
+            as_it_was = self
+            if self.algorithm.algorithm.startswith("adaptive"):
+                as_it_was = replace(
+                    self, algorithm=replace(self.algorithm, first_level=earlier.start)
+                )
+            policy = RetryPolicy(design, self.eps, rebuildable=False)
+            estimator = as_it_was._estimator(stored, policy)
             if not isinstance(estimator, AdaptiveEstimator) or estimator.recall(self.eps):
                 return None
             if earlier.may_be_coarser and estimator.rmse > _SLACK_OF_RULES * self.eps:
                 return None
             seconds, name = time.perf_counter() - began, self.algorithm.algorithm
             result = _result(estimator, name, stored, self.eps, None, [], seconds)
+            value = result.value - result.extrapolation + earlier.extrapolation
+            result = replace(result, value=value, extrapolation=earlier.extrapolation)
             if earlier.core != core_name(opened.design):
                 options = result.options | {**earlier.options}
                 result = replace(result, design=earlier.core, options=options)
@@ -234,10 +244,12 @@ class Goal:
         journal: Journal | None,
     ) -> Run[Estimate]:
         eps, advice, warnings = self.eps, self.advice, dict[str, str]()
-        dropped = design.notes
+        dropped, free = design.notes, self.free
+        if self.algorithm.start_of(design) is not None:  # it leaves drowned levels to float64
+            free -= {"precision"}
         while True:
             with opener(design) as opened:
-                policy = RetryPolicy(design, eps, opened.rebuildable, self.free)
+                policy = RetryPolicy(design, eps, opened.rebuildable, free)
                 estimator = self._estimator(journal.around(opened) if journal else opened, policy)
                 reason = estimator.reach(eps)
             retry = policy.after(estimator.sampled_levels)
@@ -247,7 +259,7 @@ class Goal:
                 break
             design, warnings[retry.kind] = retry.design, retry.warning
         if journal:
-            journal.finish(opened.design, estimator.sampled)
+            journal.finish(finished_run(opened.design, estimator))
         seconds, name = time.perf_counter() - began, self.algorithm.algorithm
         notes = [*dropped, *(journal.warnings if journal else []), *warnings.values()]
         notes += opened.warnings
@@ -284,7 +296,7 @@ def _kurtosis(level: Level, backend: Backend, seed: int) -> float:
     """The level's kurtosis, from a short run on the CPU, as a core sums no fourth powers."""
     tally = level.main
     count = min(_KURTOSIS_SAMPLES, _KURTOSIS_STEPS >> tally.level, tally.spent)
-    if count < HIGH_KURTOSIS or not backend.runs(tally.level):
+    if count < HIGH_KURTOSIS or tally.sampler is backend.reference:
         return level.exact_moments.kurtosis
     job = Job(level=tally.level, count=count, seed=seed, coupled=tally.coupled)
     return summed(backend.on_cpu.samples(job)).moments.kurtosis
@@ -307,10 +319,10 @@ def _result(
             mean=each.main.moments.mean,
             variance=each.main.moments.variance,
             kurtosis=_kurtosis(each, backend, estimator.seed),
-            backend=backend.name if backend.runs(each.main.level) else "float",
+            backend="float" if each.main.sampler is backend.reference else backend.name,
             roundoff=_roundoff([each]),
         )
-        for each in estimator.levels
+        for each in estimator.counted
     ]
     overflows = sum(tally.sums.overflows for tally in tallies)
     reason = design.doubt or distrust(tallies, eps, reason)
@@ -325,7 +337,7 @@ def _result(
         rmse=estimator.rmse,
         standard_error=estimator.standard_error,
         bias=estimator.bias,
-        roundoff=_roundoff(estimator.levels),
+        roundoff=_roundoff(estimator.counted),
         converged=reason is None,
         reason=reason,
         warnings=warnings + _level_warnings(levels, backend),
@@ -342,17 +354,23 @@ def _result(
         design=design.digest,
         seconds=seconds,
         link=backend.traffic,
+        extrapolation=estimator.extrapolation,
         **provenance(design),
     )
 
 
 def _level_warnings(levels: list[EstimateLevel], backend: Backend) -> list[str]:
     warnings, max_level = [], backend.design.options.max_level
-    if coarser_steps_are_unstable(backend.design):
-        first_level = backend.design.first_level
+    first_level = backend.design.first_level
+    if levels[0].level == first_level and coarser_steps_are_unstable(backend.design):
         warnings.append(f"coarser steps are unstable, so the first level is {first_level}")
     if not backend.runs(levels[-1].level):
         warnings.append(f"levels above --max-level {max_level} ran in float64 on the CPU")
+    if left := [x.level for x in levels if x.backend != backend.name and backend.runs(x.level)]:
+        warnings.append(
+            f"the paths magnify round-off, so level {', '.join(map(str, left))} ran in float64 on "
+            "the CPU, which costs less than its correction"
+        )
     # Scheme 2's tails raise it on a coarse level or two of any problem, and jumps on fine ones.
     by_kurtosis = attrgetter("kurtosis")
     worst = max([min(levels[-3:], key=by_kurtosis), *levels[_COARSE_LEVELS:]], key=by_kurtosis)

@@ -154,7 +154,7 @@ def _grid(design: Design, job: Job, in_fixed_point: bool, *, coarse: bool) -> Gr
     float64 = {name: stacked(each[name] for each in history) for name in states}
     steps, fixed = len(history) - 1, {}
     if in_fixed_point:
-        integers = [fixed_increments(design.scheme, each) for each in sample_words(design, job)]
+        integers = [*map(fixed_increments, design.sources, sample_words(design, job))]
         noise = step_inputs(recurrence.noise_inputs, integers)[coarse]
         raw = list(integer_model.walk(design, design.coefficients(job.level, coarse=coarse), noise))
         raw = raw[len(raw) // steps - 1 :: len(raw) // steps]  # a coarse step may take two turns
@@ -162,6 +162,10 @@ def _grid(design: Design, job: Job, in_fixed_point: bool, *, coarse: bool) -> Gr
             unit = 2.0 ** -design.datapath.signals[variable(name)].fraction_bits
             start = np.rint(history[0][name] / unit)
             fixed[name] = unit * stacked([start, *(each[f"state{index}"] for each in raw)])
+    for name, index in states.items():
+        if (state := recurrence.variables[index].state) and state.log_unit:
+            for shown in filter(None, (float64, fixed)):
+                shown[name] = value_of(state.log_unit, uniform) * np.exp(shown[name])
 
     clock = np.arange(steps) * 2**recurrence.grid.level / steps
     weights = value_of(recurrence.grid.weight, uniform | {CLOCK.data: clock})

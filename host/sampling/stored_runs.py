@@ -14,13 +14,15 @@ from bitsde.compiler.interface.jobs import Job, Term
 from bitsde.compiler.interface.sums import Moments, Sums
 from bitsde.compiler.options import Options
 from bitsde.compiler.rewrites.stratonovich import states_without_walls
-from bitsde.reference.mlmc.hierarchy import Tally
+from bitsde.reference.mlmc.estimator import Estimator
+from bitsde.reference.mlmc.first_level import FirstLevelEstimator
+from bitsde.reference.mlmc.hierarchy import FLOAT_STREAMS, Tally
 from bitsde.reference.mlmc.sobol_tally import SobolTally
 
-RULES = 4  # goes up whenever the estimator would ask for other jobs than before
+RULES = 5  # goes up whenever the estimator would ask for other jobs than before
 EDITION = 1  # goes up whenever a discretisation turns out to have had a wrong limit
 _PICKED: tuple[str, ...] = ("scheme", "bits", "method", "precision", "sobol")
-_PICKED += ("shift", "bridge", "smooth", "antithetic")
+_PICKED += ("logarithm", "shift", "bridge", "smooth", "antithetic")
 
 
 def identity(design: Design, backend: str | None) -> dict[str, Any]:
@@ -60,23 +62,30 @@ def stored_options(stored: Mapping[str, Any]) -> dict[str, Any]:
     return {key: stored["run"].get(key, default) for key, default in defaults.items()}
 
 
-def finished_run(design: Design, tallies: list[Tally]) -> dict[str, Any]:
+def finished_run(design: Design, estimator: Estimator) -> dict[str, Any]:
     """All that a later release needs to give a run's result again."""
-    terms = {term_name(core_name(design), each): state_of(each) for each in tallies}
-    return {"terms": terms, "options": _sampling_options(design.options), "edition": EDITION}
+    terms = {term_name(core_name(design), each): state_of(each) for each in estimator.sampled}
+    run = {"terms": terms, "options": _sampling_options(design.options), "edition": EDITION}
+    if isinstance(estimator, FirstLevelEstimator):
+        run |= {"start": estimator.counted[0].number, "extrapolation": estimator.extrapolation}
+    return run
+
+
+def has_left_the_core(state: Mapping[str, Any] | None) -> bool:
+    """Whether float64 alone has sampled a main term."""
+    return state is not None and state["jobs"] >= FLOAT_STREAMS
 
 
 def state_of(tally: Tally) -> dict[str, Any]:
-    state = {"jobs": tally.jobs, **encode(tally.sums)}
-    if isinstance(tally, SobolTally):
-        state |= {"means": tally.means, "set_aside": tally.set_aside}
-    return state
+    state = {"jobs": tally.jobs, "set_aside": tally.set_aside, **encode(tally.sums)}
+    return state | ({"means": tally.means} if isinstance(tally, SobolTally) else {})
 
 
 def restore(tally: Tally, state: Mapping[str, Any]) -> None:
     tally.sums, tally.jobs = decode(state), state["jobs"]
+    tally.set_aside = state.get("set_aside", 0)
     if isinstance(tally, SobolTally):
-        tally.means, tally.set_aside = list(state["means"]), state["set_aside"]
+        tally.means = list(state["means"])
 
 
 def summed_by_term(jobs: Mapping[str, Any]) -> dict[str, Any]:
@@ -92,8 +101,9 @@ def summed_by_term(jobs: Mapping[str, Any]) -> dict[str, Any]:
         is_sobol = int(kind) == Term.SOBOL
         tally = (SobolTally if is_sobol else Tally)(lambda job: Sums(), 0)
         tally.jobs = 0 if is_sobol else max(own) + 1
-        for sums in own.values():
-            tally.add(sums)
+        for stream, sums in own.items():
+            if stream >= FLOAT_STREAMS or max(own) < FLOAT_STREAMS:
+                tally.add(sums)
         states[" ".join([*place, f"{Term.MAIN:d}" if is_sobol else kind, coupled])] = state_of(
             tally
         )

@@ -20,7 +20,7 @@ from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.sums import Sums
 from bitsde.options import seed_or_fresh
-from bitsde.reference.mlmc.hierarchy import Runner, Tally, Task
+from bitsde.reference.mlmc.hierarchy import Runner, Task
 from bitsde.sampling.backends import Backend
 from bitsde.sampling.earlier_runs import EarlierRun
 from bitsde.sampling.stored_runs import (
@@ -28,7 +28,6 @@ from bitsde.sampling.stored_runs import (
     core_name,
     decode,
     encode,
-    finished_run,
     identity,
     job_name,
     require_the_same_run,
@@ -111,9 +110,9 @@ class Journal:
         if core not in self._cores.get(point, [core]):
             warnings.append(set_aside(self.path))
 
-        def finish(last: Design, tallies: list[Tally]) -> None:
+        def finish(run: dict[str, Any]) -> None:
             if not finished:
-                self._add(name, maker | finished_run(last, tallies))
+                self._add(name, maker | run)
 
         return PointJournal(earlier, warnings, finish)
 
@@ -139,13 +138,13 @@ class PointJournal:
 
     earlier: EarlierRun | None
     warnings: list[str]
-    _finish: Callable[[Design, list[Tally]], None]
+    _finish: Callable[[dict[str, Any]], None]
 
     def around(self, backend: Backend) -> Backend:
         return backend
 
-    def finish(self, design: Design, tallies: list[Tally]) -> None:
-        self._finish(design, tallies)
+    def finish(self, run: dict[str, Any]) -> None:
+        self._finish(run)
 
 
 def _point_name(design: Design) -> str:

@@ -89,6 +89,7 @@ def run_sweep(
     over: Grid,
     cases: Cases | None,
     eps: float,
+    algorithm: Algorithm,
     where: BackendOptions,
     seed: int | None,
     max_steps: float | None,
@@ -102,7 +103,7 @@ def run_sweep(
     design = given if where.backend == "board" else _for_all(given, wanted)
     journal = Journal(checkpoint, given, where.backend, seed) if checkpoint else None
     seed = journal.seed if journal else seed_or_fresh(seed)
-    goal = Goal(eps, Algorithm(), seed, max_steps, free_options(options), advice=None)
+    goal = Goal(eps, algorithm, seed, max_steps, free_options(options), advice=None)
     points: dict[int, Point] = {}
 
     def tell(activity: str, done: int, total: int) -> None:

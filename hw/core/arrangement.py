@@ -17,7 +17,7 @@ def lanes_per_sum(design: Design) -> int:
     """
     if not design.options.is_dense:
         return CLUSTER_LANES
-    multipliers = sum(value.op == "mul" for value in design.datapath.step.values)
+    multipliers = sum(value.op == "mul" for value in design.datapath.fine_step.values)
     return 2 if multipliers >= _MULTIPLIERS_OF_A_LARGE_STEP else 4
 
 

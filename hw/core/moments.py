@@ -84,7 +84,8 @@ def _square(design: Design) -> Program:
     the square from the lowest up, since the whole can be wider than a program's values."""
     bits = difference_bits(design)
     value = port("value", -(2 ** (bits - 1)), 2 ** (bits - 1) - 1)
-    if (split := bits - min(design.options.usual_precision, MULTIPLIER_BITS + 1)) <= 0:
+    precision = design.options.usual_precision(design.recurrence)
+    if (split := bits - min(precision, MULTIPLIER_BITS + 1)) <= 0:
         square = value * value
         return Program({"square": assume(square, 0, square.high)})
     low, high = value.bits(0, split), value >> split

@@ -11,8 +11,9 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.design import Design
-from bitsde.compiler.integer.folding import foldable, substituted
+from bitsde.compiler.integer.folding import foldable
 from bitsde.compiler.integer.program import Int, Program, port
+from bitsde.compiler.integer.rewriting import substituted
 from bitsde.compiler.noise.normal import MAX_DIRECT_BITS
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.hw.lib.delay import delayed, registered
@@ -30,7 +31,7 @@ def folded_tables(design: Design) -> dict[int, Table]:
 
     Sobol' points come in jobs that are too short to wait for a table.
     """
-    options, step = design.options, design.datapath.step
+    options, step = design.options, design.datapath.fine_step
     if not isinstance(design.scheme, Scheme1) or design.scheme.bits > MAX_DIRECT_BITS:
         return {}
     if not options.is_dense or options.sobol or options.lanes < _LEAST_LANES:
@@ -49,7 +50,7 @@ def _columns(design: Design) -> Table:
 def read_from_tables(design: Design) -> dict[Int, Int]:
     """Return what each value of the step becomes if each column is a port of the same name."""
     ports = {value: port(name, value.low, value.high) for name, value in _columns(design).items()}
-    return substituted(design.datapath.step, ports)
+    return substituted(design.datapath.fine_step, ports)
 
 
 def entry_signature(design: Design) -> wiring.Signature:
@@ -74,9 +75,9 @@ class TableFiller(wiring.Component):
     """
 
     def __init__(self, design: Design, stage_delay: int) -> None:
-        step, normal = design.datapath.step, design.scheme.tables[0].outputs["value"]
-        noises = (step.ports[f"noise{noise}"] for noise in folded_tables(design))
-        of_word = substituted(step, dict.fromkeys(noises, normal))
+        step = design.datapath.fine_step
+        tables = {f"noise{n}": design.sources[n].tables[0] for n in folded_tables(design)}
+        of_word = substituted(step, {step.ports[n]: t.outputs["value"] for n, t in tables.items()})
         program = Program({name: of_word[value] for name, value in _columns(design).items()})
         self.functions = Pipeline(program, stage_delay, split_products=True)
         coefficients, entry = In(signature_of(program.registers)), Out(entry_signature(design))

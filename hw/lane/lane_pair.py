@@ -7,12 +7,13 @@ generators and the pipeline for coarse steps, which one lane would leave idle ha
 from functools import partial
 from typing import Any
 
-from amaranth import Cat, Const, Module, Mux, Signal
+from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.design import Design
-from bitsde.compiler.integer.program import Program
+from bitsde.compiler.integer.rewriting import with_values
+from bitsde.compiler.integer.timing import latency_of
 from bitsde.compiler.interface.registers import COUNT_BITS
 from bitsde.compiler.noise.bit_layout import WORD_BITS
 from bitsde.compiler.noise.scheme1 import Scheme1
@@ -65,23 +66,25 @@ class LanePair(wiring.Component):
 
     def __init__(self, design: Design, stage_delay: int, *, lanes: int, lone: bool) -> None:
         self.design, self.lanes = design, lanes
-        scheme = design.scheme
+        slowest = 1 + max(latency_of(table, stage_delay) for table in design.tables)
         self.increments = [
-            Scheme1Increments(scheme, stage_delay)
-            if isinstance(scheme, Scheme1)
-            else Scheme2Increments(scheme, stage_delay, slots=design.slots, lone=lone)
-            for _ in range(design.recurrence.noises)
+            Scheme1Increments(source, stage_delay, least_latency=slowest)
+            if isinstance(source, Scheme1)
+            else Scheme2Increments(source, stage_delay, slots=design.slots, lone=lone)
+            for source in design.sources
         ]
-        step, labels = design.datapath.step, datapath_labels(design)
+        labels = datapath_labels(design)
         stepper = partial(
             Pipeline,
             stage_delay=stage_delay,
             shown=design.datapath.payoff.ports,
             split_products=design.options.is_dense,
         )
-        self.coarse_stepper = stepper(step, loop=2 * design.slots, labels=labels)
+        self.coarse_stepper = stepper(
+            design.datapath.coarse_step, loop=2 * design.slots, labels=labels
+        )
         new = read_from_tables(design)
-        step = Program({name: new[value] for name, value in step.outputs.items()})
+        step = with_values(design.datapath.fine_step, new)
         labels = {new[value]: label for value, label in labels.items() if value in new}
         self.steppers = [stepper(step, loop=design.slots, labels=labels) for _ in range(lanes)]
         self.draws = Draws(design, stage_delay, lanes=lanes)
@@ -190,8 +193,6 @@ class LanePair(wiring.Component):
         return inputs
 
     def _fine_noise(self, m: Module, index: int, wait: int) -> tuple[Any, Any]:
-        if EARLY <= index < SWAPPED:
-            return Const(0), Const(0)
         own = self.increments[index % MAX_NOISES]
         first, second = own.first, own.second
         if index >= SWAPPED:

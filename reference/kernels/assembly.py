@@ -4,25 +4,26 @@ The twin and the compiled float64 reference are one kernel with different number
 disagree on the bits.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from importlib.resources import files
 
-from bitsde.compiler.dag import ordered
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface import jobs
 from bitsde.compiler.noise.bit_layout import HASH_HALF_ROUNDS
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.sobol import POINT_BITS, SHIFTS, Sobol
 from bitsde.compiler.problem import MAX_NOISES
-from bitsde.compiler.stepping.recurrence import EARLY, NOISE_WEIGHT, SWAPPED
-from bitsde.compiler.symbolic.graph import Node, value_of
+from bitsde.compiler.stepping.recurrence import EARLY, SWAPPED
 
 BLOCKS_AT_ONCE = 16
+
+_SHORT_STEP = 80  # operations
 
 STEP = "INLINE Path step(Path path, const Coefficients *c, int first, const number *noise)"
 PAYOFF = "INLINE Outcome payoff(Path path, const Coefficients *c)"
 NODE = "INLINE number node_value(int64_t word, int height, int root)"
 NORMAL = "INLINE number normal_value(int64_t word)"
+EXPONENTIAL = NORMAL.replace("normal", "exponential")
 
 
 def c_file(name: str) -> str:
@@ -32,7 +33,7 @@ def c_file(name: str) -> str:
 def assemble(
     design: Design, defines: Mapping[str, object], states: Mapping[str, str], generated: str
 ) -> str:
-    scheme, noises = design.scheme, design.recurrence.noises
+    scheme, noises, laws = design.scheme, design.recurrence.noises, design.recurrence.laws
     defines = {
         "WIDTH": BLOCKS_AT_ONCE,
         "SLOTS": design.slots,
@@ -41,6 +42,8 @@ def assemble(
         "MAX_NOISES": MAX_NOISES,
         "EARLY": EARLY,
         "SWAPPED": SWAPPED,
+        "EXPONENTIALS": sum(1 << j for j, law in enumerate(laws) if law == "exponential"),
+        "IS_SHORT": int(len(design.recurrence.step_nodes) <= _SHORT_STEP),
         "SHIFTS": SHIFTS,
         "SOBOL_DRAWS": design.sobol.draws if design.sobol else 0,
         "SOBOL_COLUMNS": _columns(design.sobol) if design.sobol else "",
@@ -54,23 +57,13 @@ def assemble(
         **defines,
     }
     header = "".join(f"#define {name} {value}\n" for name, value in defines.items())
-    rest = ("work", "generator", "tables", f"scheme{defines['SCHEME']}", "paths")
+    rest = ("work", "generator", "tables", "true_values", f"scheme{defines['SCHEME']}", "paths")
     return "\n".join([header, c_file("arithmetic"), generated, *map(c_file, rest)])
 
 
 def _columns(sobol: Sobol) -> str:
     rows = (sobol.columns(j, draw) for j in range(sobol.noises) for draw in range(sobol.draws))
     return ", ".join(f"{{{', '.join(map(str, row))}}}" for row in rows)
-
-
-def fine_constants(uniforms: Iterable[Node], text: Callable[[int, float], object]) -> str:
-    """Statements that set the coefficients which are the same on every fine path. `text` writes the
-    coefficient of an index and a value."""
-    return " ".join(
-        f"fine.at[{index}] = {text(index, float(value_of(node, {NOISE_WEIGHT.data: 1.0})))};"
-        for index, node in enumerate(uniforms)
-        if {each for each in ordered([node]) if each.op == "parameter"} == {NOISE_WEIGHT}
-    )
 
 
 def c_function(signature: str, body: str, result: str) -> str:

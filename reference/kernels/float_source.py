@@ -8,18 +8,19 @@ from bitsde.compiler.dag import ordered
 from bitsde.compiler.design import Design
 from bitsde.compiler.fixed.datapath import FAULT_BITS
 from bitsde.compiler.fixed.refinement import PAIRED
+from bitsde.compiler.fixed.specialising import depends_only_on_the_path
 from bitsde.compiler.interface import jobs
 from bitsde.compiler.noise import approximations, normal
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import node_scale
 from bitsde.compiler.pilot.roots import FLOAT_ROUND_OFF
 from bitsde.compiler.pilot.wording import Wording
-from bitsde.compiler.stepping.recurrence import noise_name
-from bitsde.compiler.symbolic.graph import Node, apply, evaluate
+from bitsde.compiler.stepping.recurrence import IS_COARSE, NOISE_WEIGHT, noise_name
+from bitsde.compiler.symbolic.graph import Node, apply, evaluate, value_of
 from bitsde.compiler.symbolic.guards import guards_of
 from bitsde.compiler.symbolic.operations import OPERATIONS
 
-from .assembly import NODE, NORMAL, PAYOFF, STEP, assemble, c_function, c_structure, fine_constants
+from .assembly import EXPONENTIAL, NODE, NORMAL, PAYOFF, STEP, assemble, c_function, c_structure
 from .polynomials import doubles, polynomials
 
 
@@ -53,15 +54,16 @@ class FloatSource:
             parts.append(_paired_step(self._uniform(PAIRED), states, recurrence.noises))
             states |= {f"held{j}": "double" for j in range(recurrence.noises)}
             states |= {"waited": "int64_t", "was_first": "int64_t"}
+        parts += [self._for_path("fine", 1.0), self._for_path("coarse", None)]
         if isinstance(design.scheme, Scheme1):
-            parts.append(_float_normal(design.scheme))
+            exponential = "-logarithm((as_double(word) + 0.5) / (1ull << BITS))"
+            parts += [_float_normal(design.scheme), c_function(EXPONENTIAL, "", exponential)]
         else:
             scales = (node_scale(h, r) for h in range(jobs.MAX_LEVEL + 1) for r in (False, True))
             value = "scales[2 * height + root] * quantile(word, 0.5, WORD_BITS_AT(height))"
             parts += [f"static const double scales[] = {{{doubles(scales)}}};"]
             parts += [c_function(NODE, "", value)]
         defines = {
-            "FINE_CONSTANTS": fine_constants(self.uniforms, lambda _, value: value.hex()),
             "FIXED": 0,
             "TRUE_NORMALS": int(true_normals),
             "COEFFICIENTS": len(self.uniforms),
@@ -76,6 +78,17 @@ class FloatSource:
         inputs = (design.uniform_inputs(level, coarse=path) for path in (False, True))
         paths = (evaluate(self._nodes, each) for each in inputs)
         return [np.array([values[node] for node in self.uniforms], dtype=float) for values in paths]
+
+    def _for_path(self, path: str, weight: float | None) -> str:
+        """The step with the coefficients that a `weight` fixes, so that the C compiler drops what
+        this path does not need."""
+        known = (node for node in self.uniforms if weight and depends_only_on_the_path(node))
+        values = {node: float(value_of(node, {NOISE_WEIGHT.data: weight})) for node in known}
+        body = "    Coefficients own = *c;\n"
+        body += "".join(f"    own.at[{self.uniforms[n]}] = {x.hex()};\n" for n, x in values.items())
+        return c_function(
+            STEP.replace("step", f"{path}_step"), body, "step(path, &own, first, noise)"
+        )
 
     def _uniform(self, node: Node) -> str:
         return f"c->at[{self.uniforms.setdefault(node, len(self.uniforms))}]"
@@ -100,7 +113,8 @@ class FloatSource:
             lines.append(f"    faults |= ({violated}){guard} ? {bit} : 0;\n")
             self.faults.append(f"{self._wording.of(node)} {complaint}")
 
-        guards = guards_of(ordered(outputs.values()))
+        guards = dict.fromkeys(self.design.recurrence.coarse_only, IS_COARSE)
+        guards |= guards_of(ordered(outputs.values()))
         for node in (node for node in ordered(outputs.values()) if not node.uniform):
             names[node] = f"v{len(names)}"
             if not node.args:

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from bitsde.compiler.integer.program import Int, Program
 
+_LONG_PRODUCT_BITS = 50  # the 20 leading bits from float32, and 30 from the low word
 _FORMULAS = {
     "add": "{0} + {1}",
     "sub": "{0} - {1}",
@@ -25,6 +26,7 @@ _FORMULAS = {
     "is_zero": "{0} == 0",
     "assume": "{0}",
     "bit_length": "bit_length({0})",
+    "shifted_sum": "shifted_sum({0}, {1}, {2})",
 }
 
 
@@ -104,7 +106,11 @@ def _rounded(value: Int, names: Mapping[Int, str]) -> str:
         early = bits if value.op == "round_odd" else min(bits - 2, magnitude_bits - 30)
         if early > 0 and max(magnitude_bits - early, other.magnitude_bits + early) < 32:
             text = f"product_to_odd({operands}, {early})"
-            bits, magnitude_bits = bits - early, magnitude_bits - early
+        elif 0 < (early := min(early, _LONG_PRODUCT_BITS - 31)) >= magnitude_bits - 31:
+            text = f"long_product_to_odd({operands}, {early})"
+        else:
+            early = 0
+        bits, magnitude_bits = bits - early, magnitude_bits - early
     if not bits:
         return text
     # Rounding to even adds half a unit, which must not overflow.

@@ -21,7 +21,11 @@ from .assembly import BLOCKS_AT_ONCE
 # Products and sums are not fused, so that float64 results are the same on every processor.
 _FLAGS = "-O3 -shared -fPIC -fwrapv -fno-math-errno -fno-trapping-math -ffp-contract=off"
 _NATIVE_FLAGS = {"x86_64": "-march=native -mtune=generic -mprefer-vector-width=512"}
-_GCC_FLAGS = ("-fschedule-insns", "-fsched-pressure")  # interleave the fine and the coarse steps
+_GCC_FLAGS = ["-fschedule-insns", "-fsched-pressure"]  # interleave the fine and the coarse steps
+# The first two turn a step's choices into branches, which the vectoriser cannot always undo. The
+# others compile a step several times.
+_GCC_FLAGS += ["-fno-tree-pre", "-fno-thread-jumps", "-fno-unswitch-loops"]
+_GCC_FLAGS += ["--param=vect-epilogues-nomask=0"]
 _MOST_STEPS_AT_ONCE = 2**26  # a call cannot be interrupted, so it is kept short
 
 
@@ -87,9 +91,11 @@ def library(source: str) -> ctypes.CDLL:
         (folder / "kernel.c").write_text(source)
         run_tool([command[0], "--version"], folder, log="compiler.txt")
         is_gcc = "Free Software Foundation" in (folder / "compiler.txt").read_text()
-        run_tool([*command, *_GCC_FLAGS * is_gcc, "kernel.c", "-o", "kernel.so", "-lm"], folder)
+        own = _GCC_FLAGS if is_gcc else []
+        run_tool([*command, *own, "kernel.c", "-o", "kernel.so", "-lm"], folder)
 
-    return ctypes.CDLL(str(cached("kernels", (source, command, _processor()), build) / "kernel.so"))
+    folder = cached("kernels", (source, command, _GCC_FLAGS, _processor()), build)
+    return ctypes.CDLL(str(folder / "kernel.so"))
 
 
 def _processor() -> str:

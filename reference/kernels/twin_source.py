@@ -1,14 +1,14 @@
 """The C of the twin: a design's integer programs, inside the kernel."""
 
 from bitsde.compiler.design import Design
-from bitsde.compiler.integer.fixed_point import quantise
 from bitsde.compiler.integer.program import Program
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import DIRECT_BITS, DIRECT_HEIGHTS
 
-from .assembly import NODE, NORMAL, PAYOFF, STEP, assemble, c_function, c_structure, fine_constants
+from .assembly import EXPONENTIAL, NODE, NORMAL, PAYOFF, STEP, assemble, c_function, c_structure
 from .integer_source import c_type, statements, table_definitions
 from .leading_zeros import with_counted_zeros
+from .narrow_lanes import for_narrow_lanes
 
 
 def twin_source(design: Design) -> str:
@@ -17,9 +17,16 @@ def twin_source(design: Design) -> str:
     inputs = {name: f"path.{name}" for name in datapath.step.outputs} | {"first": "first"}
     inputs |= {f"noise{j}": f"noise[{j}]" for j in design.recurrence.noise_inputs}
     inputs |= {each.name: f"c->at[{i}]" for i, each in enumerate(datapath.coefficients)}
-    step, payoff = with_counted_zeros(datapath.step), with_counted_zeros(datapath.payoff)
-    parts = [table_definitions([step, payoff, *scheme.tables])]
-    for signature, kind, program in ((STEP, "Path", step), (PAYOFF, "Outcome", payoff)):
+    functions = {
+        (STEP.replace("step", "fine_step"), "Path"): datapath.fine_step,
+        (STEP.replace("step", "coarse_step"), "Path"): datapath.coarse_step,
+        (PAYOFF, "Outcome"): datapath.payoff,
+    }
+    functions = {
+        head: for_narrow_lanes(with_counted_zeros(each)) for head, each in functions.items()
+    }
+    parts = [table_definitions([*functions.values(), *design.tables])]
+    for (signature, kind), program in functions.items():
         body, outputs = statements(program, inputs)
         parts.append(c_function(signature, body, c_structure(kind, outputs)))
 
@@ -29,6 +36,7 @@ def twin_source(design: Design) -> str:
 
     if isinstance(scheme, Scheme1):
         parts.append(table(NORMAL, scheme.table, "word"))
+        parts.append(table(EXPONENTIAL, design.tables[-1], "word"))  # unused if all are normal
     else:
         for name, program, bits in (
             ("direct", scheme.direct_table, DIRECT_BITS),
@@ -40,11 +48,7 @@ def twin_source(design: Design) -> str:
         parts.append(c_function(NODE, "", choice % (("word, height, root",) * 2)))
     ports = datapath.step.ports | datapath.payoff.ports
     states = {name: c_type(ports.get(name, out)) for name, out in datapath.step.outputs.items()}
-    points = [each.value.fraction_bits for each in datapath.coefficients]
     defines = {
-        "FINE_CONSTANTS": fine_constants(
-            (each.node for each in datapath.coefficients), lambda i, x: quantise(x, points[i])
-        ),
         "FIXED": 1,
         "TRUE_NORMALS": 0,
         "SHORT_NORMALS": int(scheme.tables[0].outputs["value"].width <= 16),

@@ -1,6 +1,7 @@
 """The adaptive multilevel algorithm (thesis Definition 9), over main and correction terms."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from bitsde.compiler.interface.jobs import MAX_LEVEL
@@ -42,7 +43,7 @@ class AdaptiveEstimator(Estimator):
         while len(self.levels) * self.stride < _FIRST_ROUND_LEVELS:
             self._add_level()
         first = self._rules.first_samples
-        self._sample({each: max(0, first(each) - each.moments.count) for each in self.tallies})
+        self._sample({each: max(0, first(each) - each.moments.count) for each in self.sampled})
         if reason := self._rules.unresolvable():
             return reason
         target = math.inf
@@ -107,7 +108,13 @@ class AdaptiveEstimator(Estimator):
 
     @property
     def _steps_bias(self) -> float:
-        return max(self._rules.bias(self._started).size, self._rules.least_bias(self.finest))
+        variance = max(each.variance for each in self.counted if each.has_samples)
+        return max(self._bias_left, self._rules.least_bias(self.finest, variance))
+
+    @property
+    def _bias_left(self) -> float:
+        """What the levels' means lead one to expect."""
+        return self._rules.bias(self._started).size
 
     @property
     def needs_independent_steps(self) -> bool:
@@ -121,7 +128,7 @@ class AdaptiveEstimator(Estimator):
     @property
     def _started(self) -> list[Level]:
         """The levels, without a new one that has no samples yet."""
-        return [level for level in self.levels if all(t.moments.count for t in level.tallies)]
+        return [level for level in self.levels if level.has_samples]
 
     def _variances(self) -> dict[Tally, float]:
         return super()._variances() | self._rules.variances(self._started)
@@ -140,19 +147,35 @@ class AdaptiveEstimator(Estimator):
     def _allowed_bias(self, eps: float) -> float:
         return math.sqrt(self.bias_share) * eps
 
+    def _variance_share(self, target: float) -> float:
+        return 1 - self.bias_share
+
     def _wanted_samples(self, target: float) -> dict[Tally, int]:
-        """The samples missing from the cheapest counts that meet the variance's share (83)."""
-        variances, for_the_bias = self._variances(), self._samples_for_the_bias(target)
+        counts, for_the_bias = self._cheapest_counts(target), self._samples_for_the_bias(target)
+        return self._missing({t: max(n, for_the_bias.get(t, 0)) for t, n in counts.items()}, target)
+
+    def _cheapest_counts(self, target: float) -> dict[Tally, float]:
+        """Of those that meet the variance's share (83)."""
+        variances, share = self._variances(), self._variance_share(target)
         total = sum(math.sqrt(variance * tally.cost) for tally, variance in variances.items())
-        wanted = {}
+        counts = {}
         for tally, variance in variances.items():
-            best = total * math.sqrt(variance / tally.cost) / (1 - self.bias_share) / target**2
-            if tally.moments.count and variance == self._rules.unseen(tally, self.levels):
+            best = total * math.sqrt(variance / tally.cost) / share / target**2
+            if tally.moments.count and variance == self._rules.unseen(tally, self.counted):
                 best = (best**2 * tally.moments.count) ** (1 / 3)  # as that variance falls like 1/n
-            count = max(best, for_the_bias.get(tally, 0), self._rules.least_samples(tally, target))
-            if count > tally.moments.count * (tally.patience if target > self._rules.eps else 1):
-                wanted[tally] = math.ceil(count * _SLACK) - tally.moments.count
-        return wanted
+            counts[tally] = max(best, self._rules.least_samples(tally, target))
+        return counts
+
+    def _missing(
+        self, counts: Mapping[Tally, float], target: float, slack: float = 1.0
+    ) -> dict[Tally, int]:
+        """The samples to take for `counts`, in the terms that lack more than a factor `slack`."""
+        is_last = target <= self._rules.eps
+        return {
+            tally: math.ceil(count * _SLACK) - tally.moments.count
+            for tally, count in counts.items()
+            if count > tally.moments.count * max(slack, 1 if is_last else tally.patience)
+        }
 
     def _samples_for_the_bias(self, target: float) -> dict[Tally, float]:
         if len(self.levels) == 1 or self._started != self.levels:  # there is no bias to judge yet
@@ -177,14 +200,18 @@ class AdaptiveEstimator(Estimator):
         last = math.sqrt(variances[-1] * 2**self.finest)
         further = range(self.stride, more + self.stride, self.stride)
         work += [last * 2 ** ((1 - beta) * n / 2) for n in further]
-        steps = (sum(work) / eps) ** 2 / (1 - self.bias_share)
+        steps = (self._least_work(sum(work), self.finest + more) / eps) ** 2 / (1 - self.bias_share)
         if steps > self.max_steps:
             return f"it needs about {steps:.1g} steps; allow that many with --max-steps"
         return None
 
+    def _least_work(self, work: float, finest: int) -> float:
+        """Σ √(variance × cost) up to a `finest` level, if going on as now makes it `work`."""
+        return work
+
     def _with_cause(self, reason: str) -> str:
         if (bias := self._rules.bias(self.levels)).is_slow:
             return f"{reason}; the bias decays slowly, about like h^{bias.rate:.2f} with the step h"
-        if self.levels[0].variance < _RARE * self._rules.spread**2:
+        if self.counted[0].variance < _RARE * self._rules.spread**2:
             return f"{reason}; the paths that move the functional are too rare to be met often"
         return reason

@@ -5,8 +5,9 @@ last mean divided by 2^α − 1. So the rate α matters: the factor is 1 for the
 problems, 2.4 for the order ½ of extremes and barriers, and 14 for a rate of 0.1.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -29,10 +30,21 @@ _TWO_ERRORS, _ONE_ERROR = 4, 1  # as differences in χ²
 
 @dataclass(frozen=True)
 class Bias:
-    """The `size` of the bias, and the `rate` at which it is expected to fall with the level."""
+    """The `size` of the bias, and the `rate` at which it is expected to fall with the level.
+
+    A fit also gives the `expected` sum of the later means. Adding that to an estimate has the
+    `added_variance` of the means' noise, and leaves a bias of the size `left`.
+    """
 
     size: float
     rate: float
+    expected: float = 0.0
+    added_variance: float = 0.0
+    explained: float = 0.0  # the part of the square of `size` that those two account for
+
+    @property
+    def left(self) -> float:
+        return max(self.size**2 - self.explained, 0) ** 0.5
 
     @property
     def is_slow(self) -> bool:
@@ -43,8 +55,11 @@ class Bias:
         return self.size * (2 ** (self.rate * stride) - 1)
 
 
-def of_known_order(means: Sequence[float], errors: Sequence[float], stride: int) -> Bias:
-    """The root mean square of the bias, if its order α is ½ or 1.
+def of_known_order(
+    means: Sequence[float], errors: Sequence[float], stride: int, covariance: Any = None
+) -> Bias:
+    """The root mean square of the bias, if its order α is ½ or 1. Where the means' errors are not
+    independent, `covariance` has theirs, with a last row and column for the estimate's.
 
     The model for the last levels is  mean = a·h^α + b·h^(α + ¾) + noise,  with the step h. The
     second term lets the means rise before they fall, or change their sign. Both a and b have normal
@@ -57,29 +72,50 @@ def of_known_order(means: Sequence[float], errors: Sequence[float], stride: int)
         return Bias(0.0, 1.0)
     seen, noise = seen / scale, noise / scale
     misfit = _ORDER_MISFIT * _largest_from_here(np.hypot(seen, noise)).clip(1e-5)
-    likelihoods, squares = np.transpose(
-        [_given_order(each * stride, stride, seen, np.hypot(noise, misfit)) for each in _ORDERS]
+    joint = np.diag([*noise**2, 0]) if covariance is None else covariance / scale**2
+    own, with_total = (
+        joint[-len(seen) - 1 : -1, each] for each in (np.s_[-len(seen) - 1 : -1], -1)
     )
+    fits = (_given_order(each * stride, stride, seen, own + np.diag(misfit**2)) for each in _ORDERS)
+    likelihoods, squares, gains = map(np.array, zip(*fits, strict=True))
     weights = _ORDER_ODDS * np.exp(likelihoods - likelihoods.max())
     factor = np.average(1 / (2**_ORDERS - 1), weights=weights)
     rate = max(float(np.log2(1 + 1 / factor)), decay.LEAST_RATE)
     # A mean that stands out from its noise counts, even if it follows no law.
     clear = _beyond_noise(means[-3:], errors[-3:])
     modelled = scale * float(np.sqrt(np.average(squares, weights=weights)))
-    return Bias(max(modelled, decay.remaining_bias(clear, rate * stride)), rate)
+    gain = scale * np.average(gains, axis=0, weights=weights)
+    expected, variance = float(gain @ seen), float(gain @ own @ gain)
+    added = variance + 2 * scale * float(gain @ with_total)
+    size = max(modelled, decay.remaining_bias(clear, rate * stride))
+    return Bias(size, rate, expected, added, expected**2 + variance)
 
 
 def _given_order(
-    rate: float, stride: int, means: np.ndarray, errors: np.ndarray
-) -> tuple[float, float]:
-    """The logarithm of the means' likelihood, and the mean square of the bias given them."""
+    rate: float, stride: int, means: np.ndarray, noise: np.ndarray
+) -> tuple[float, float, np.ndarray]:
+    """The logarithm of the means' likelihood, the mean square of the bias given them, and their
+    weights in its expectation. `noise` is the covariance of their errors."""
     rates = np.array([rate, rate + _SECOND_TERM * stride])
     terms = 2.0 ** -np.outer(np.arange(len(means)), rates)
     tails = terms[-1] / (2**rates - 1)
-    covariance, with_bias = terms @ terms.T + np.diag(errors**2), terms @ tails
+    covariance, with_bias = terms @ terms.T + noise, terms @ tails
     gain = np.linalg.solve(covariance, with_bias)
     surprise = means @ np.linalg.solve(covariance, means) + np.linalg.slogdet(covariance)[1]
-    return -surprise / 2, (gain @ means) ** 2 + max(0, tails @ tails - gain @ with_bias)
+    return -surprise / 2, (gain @ means) ** 2 + max(0, tails @ tails - gain @ with_bias), gain
+
+
+def with_totals(
+    means: Sequence[float], errors: Sequence[float], totals: Mapping[int, tuple[float, float]]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The levels' means by least squares, and their covariance with one another and with their sum.
+    `totals` has further measurements: of the sum up to a place, each with its error."""
+    sums = np.array([np.arange(len(means)) <= place for place in totals], dtype=float)
+    seen, noise = np.transpose([*totals.values()])
+    prior = np.diag(np.square(errors))
+    gain = prior @ sums.T @ np.linalg.pinv(sums @ prior @ sums.T + np.diag(noise**2))
+    shown = np.vstack([np.eye(len(means)), np.ones(len(means))])
+    return means + gain @ (seen - sums @ means), shown @ (prior - gain @ sums @ prior) @ shown.T
 
 
 def of_slow_decay(

@@ -45,9 +45,19 @@ class Estimator(ABC):
         return False
 
     @property
+    def counted(self) -> list[Level]:
+        """The levels that add up to the estimate."""
+        return self.levels
+
+    @property
+    def extrapolation(self) -> float:
+        """What the estimate adds for the levels above the finest."""
+        return 0.0
+
+    @property
     def tallies(self) -> list[Tally]:
         """The terms of the estimate."""
-        return [tally for level in self.levels for tally in level.tallies]
+        return [tally for level in self.counted for tally in level.tallies]
 
     @property
     def sampled_levels(self) -> list[Level]:
@@ -71,7 +81,7 @@ class Estimator(ABC):
 
     @property
     def value(self) -> float:
-        return math.fsum(level.mean for level in self.levels)
+        return math.fsum(level.mean for level in self.counted) + self.extrapolation
 
     @property
     def standard_error(self) -> float:

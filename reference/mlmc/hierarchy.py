@@ -21,6 +21,11 @@ Runner = Callable[[list[Task]], Iterable[Sums]]  # the results come in the order
 STEPS_PER_JOB = 2**28
 _LEAST_JOB_SAMPLES = 1024
 
+# The cost of a step beside the main term's. All fixed-point back ends share these weights, so a
+# seed gives them one result.
+FLOAT_WEIGHT, CORRECTION_WEIGHT = 2, 8
+FLOAT_STREAMS = 2**19  # the first of a main term that has left the core for float64
+
 
 def run_in_turn(tasks: list[Task]) -> Iterable[Sums]:
     return (sampler(job) for sampler, job in tasks)
@@ -55,7 +60,9 @@ class Tally:
     sums: Sums = field(default_factory=Sums)
     jobs: int = 0
     batch: int = field(default=1, kw_only=True)
+    set_aside: int = field(default=0, kw_only=True)  # earlier samples that no longer count
     patience: ClassVar[int] = 1
+    takes_points: ClassVar[bool] = False
 
     @property
     def moments(self) -> Moments:
@@ -68,7 +75,7 @@ class Tally:
     @property
     def spent(self) -> int:
         """The number of samples that were taken, whether they count or not."""
-        return self.moments.count
+        return self.moments.count + self.set_aside
 
     @property
     def gain(self) -> float:
@@ -113,6 +120,14 @@ class Level:
     @property
     def tallies(self) -> list[Tally]:
         return [self.main, self.correction] if self.correction else [self.main]
+
+    @property
+    def number(self) -> int:
+        return self.main.level
+
+    @property
+    def has_samples(self) -> bool:
+        return all(tally.moments.count for tally in self.tallies)
 
     @property
     def mean(self) -> float:

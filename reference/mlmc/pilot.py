@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 
 from bitsde.base.exceptions import InputError
+from bitsde.compiler.dag import ordered
+from bitsde.compiler.dates.grid import CLOCK
 from bitsde.compiler.design import Design, compile_design
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.options import Options
 from bitsde.compiler.pilot.ranges import payoff_spread
-from bitsde.compiler.problem import Problem
+from bitsde.compiler.problem import TIME, Problem
 from bitsde.compiler.rewrites.pipeline import Passes, recurrence_of
-from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, PathValues, Recurrence
+from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, PathValues, Recurrence, noise
+from bitsde.compiler.stepping.watched import comparisons
 from bitsde.compiler.symbolic.graph import constant, evaluate, substitute, value_of, variable
 from bitsde.reference.kernels.samplers import Float
 
@@ -41,7 +44,9 @@ class Pilot:
         spread: How far apart the functional is on paths whose noise is pushed by this many
             standard deviations.
         random: Whether any noise reaches the functional.
-        partly_noise_free: Whether the functional depends on a variable that no noise reaches.
+        partly_noise_free: Whether the functional depends on a variable that no noise reaches. Time
+            counts only where it makes something jump.
+        is_exact: Whether the states have their true law at the grid points of every level.
         bump_level: The first level whose steps are short enough to see every bump in `t`.
         monitoring_bias: Watching the paths at grid points alone leaves about this bias, divided by
             the root of the number of steps.
@@ -55,6 +60,7 @@ class Pilot:
     spread: Callable[[float], float] = lambda push: 0.0
     random: bool = True
     partly_noise_free: bool = False
+    is_exact: bool = False
     horizon: float = 1.0
     bump_level: int = 0
     monitoring_bias: float = 0.0
@@ -81,11 +87,11 @@ def _pilot(problem: Problem, nominal: Problem, options: Options, first_level: in
         pushed = payoff_spread(unshifted, problem.values, design.first_level, push)
         return pushed or (_searched_spread(design, level) if random else 0.0)
 
-    followed = (variable(each.name) for each in recurrence.variables if not each.exact)
     return Pilot(
         spread=spread,
         random=random,
-        partly_noise_free=not all(map(recurrence.is_random, followed)),
+        partly_noise_free=_is_partly_noise_free(recurrence),
+        is_exact=isinstance(scheme, Scheme1) and random and _has_exact_steps(recurrence),
         horizon=problem.horizon,
         bump_level=recurrence.resolving_level,
         monitoring_bias=_monitoring_bias(design, level + 1),
@@ -93,6 +99,25 @@ def _pilot(problem: Problem, nominal: Problem, options: Options, first_level: in
         plain_bias=design.plain_bias,
         start_errors=_start_errors(recurrence, problem.values, level),
         normal_bits=scheme.bits if isinstance(scheme, Scheme1) else None,
+    )
+
+
+def _is_partly_noise_free(recurrence: Recurrence) -> bool:
+    followed = [
+        variable(v.name) for v in recurrence.variables if not v.exact and v.name != TIME.data
+    ]
+    tests = (test for v in recurrence.variables for test in comparisons(v.update))
+    timed = [test for test in tests if TIME in ordered([test])]
+    return not all(map(recurrence.is_random, followed + timed))
+
+
+def _has_exact_steps(recurrence: Recurrence) -> bool:
+    """Whether each state adds up increments that read only the noise and the grid."""
+    steps = [each.update.args[0] for each in recurrence.variables if each.state]
+    free = {*map(noise, recurrence.noise_inputs), CLOCK}
+    return all(
+        step.op == "advance" and {n for n in ordered([step.args[1]]) if n.op == "variable"} <= free
+        for step in steps
     )
 
 

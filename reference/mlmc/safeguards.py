@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 from bitsde.compiler.interface.jobs import MAX_LEVEL, Term
 
 from . import decay
-from .bias import Bias, of_known_order, of_slow_decay
+from .bias import Bias, of_known_order, of_slow_decay, with_totals
 from .hierarchy import Level, Tally
 from .level_series import Series
 from .pilot import PUSH, Pilot
@@ -38,6 +38,7 @@ _SLOW_MEAN_ERROR = 1 / 8  # of the mean
 _VISITS = 32
 _MOST_UNSEEN_STEPS = 2**24
 _MOST_TAIL_STEPS = 2**30
+_MOST_DEVIATIONS = 64
 _DEEPEST_TAIL = 12  # levels above the first
 
 Answer = TypeVar("Answer")
@@ -105,7 +106,7 @@ class Safeguards:
         """With no noise to blur the moment of an event, several grids can round it alike, and
         their agreement proves nothing. So the step itself must become as small as ε."""
         all_agree = len(levels) > 1 and not any(each.variance for each in levels[1:])
-        if not (self.pilot.partly_noise_free or all_agree):
+        if not (self.pilot.partly_noise_free or (all_agree and not self.pilot.is_exact)):
             return 0
         least, most = _NOISE_FREE_LEVELS
         steps = 2 * max(1, self.pilot.horizon) / self.eps
@@ -115,25 +116,40 @@ class Safeguards:
 
     @_remembered
     def bias(self, levels: Sequence[Level]) -> Bias:
-        """What the means of the levels that count lead one to expect.
+        """What the means of the levels that count lead one to expect. Levels with no coarse path
+        may follow those of the ladder, and then add to what is known of the means.
 
         A decay slower than √h is believed unless the pilot explains it: the means of a barrier
         are flat for several levels, and then take the order ½. No mean exceeds the root of its
         level's mean square, so the means fall at least half as fast as those.
         """
+        starts = [each for each in levels[1:] if not each.main.coupled]
+        levels = levels[: len(levels) - len(starts)]
         coupled, resolving = levels[1:], self._resolving(levels)
-        means, errors = [], []
+        means, errors, covariance = [], [], None
         for level, variance in zip(coupled, self._level_variances(levels), strict=True):
             mean, squared_error = level.best_mean()
             unseen = level.witness.gain * (variance - level.variance) / level.witness.moments.count
             means.append(mean)
             errors.append(math.sqrt(squared_error + unseen))
+        if starts:
+            # A coarse level with few samples may have missed what varies on the finest.
+            least = max(starts, key=lambda each: each.number).variance / 4
+            totals = {
+                (x.number - levels[0].number) // self.stride: (x.mean, _error(x, least))
+                for x in (levels[0], *starts)
+            }
+            mean, error = totals.pop(0)
+            fitted, covariance = with_totals([mean, *means], [error, *errors], totals)
+            means, errors = [*fitted[1:]], [*covariance.diagonal()[1:-1].clip(0) ** 0.5]
         numbers = range(coupled[0].main.level, coupled[-1].main.level + 1, self.stride)
         counted = slice(-max(2, sum(number > resolving for number in numbers)), None)
 
         law = Series.of(numbers, means, errors, logarithmic=self.logarithmic)
-        usual = of_known_order(law.values[counted], law.errors[counted], self.stride)
-        usual = Bias(usual.size * law.later_factor(usual.rate), usual.rate)
+        joint = None if self.logarithmic else covariance
+        usual = of_known_order(law.values[counted], law.errors[counted], self.stride, joint)
+        if self.logarithmic:
+            usual = Bias(usual.size * law.later_factor(usual.rate), usual.rate)
         if self._barrier_explains(usual.size, coupled[-1]):
             return usual
         witnesses = [x.witness for x in coupled]
@@ -142,9 +158,10 @@ class Safeguards:
         slow = of_slow_decay(means[counted], errors[counted], self.stride, beta / 2)
         return slow if slow and slow.size > usual.size else usual
 
-    def least_bias(self, finest: int) -> float:
-        """What the pilot shows of the bias. The means can be too noisy to show it themselves."""
-        return max(self._monitoring_bias(finest), self._tail_bias(finest))
+    def least_bias(self, finest: int, variance: float = 0.0) -> float:
+        """What the pilot shows of the bias. The means can be too noisy to show it themselves.
+        `variance` is the functional's, if it is known."""
+        return max(self._monitoring_bias(finest), self._tail_bias(finest, variance))
 
     def _monitoring_bias(self, finest: int) -> float:
         """A barrier's bias lies in the few paths that cross it between grid points. The pilot
@@ -155,11 +172,15 @@ class Safeguards:
             share = 0.0 if self.pilot.normal_bits else _LEFT_BY_THE_SHIFT
         return max(share * self.pilot.monitoring_bias, self.pilot.plain_bias) * 2 ** (-finest / 2)
 
-    def _tail_bias(self, finest: int) -> float:
+    def _tail_bias(self, finest: int, variance: float) -> float:
         """Coarse paths cannot reach far into the tails, where a functional may have all its mean.
-        Under Scheme 2, the level that is n above the first misses a probability of 4^−(n+1)."""
-        depth = finest - self.first_level
-        return self.spread * 4.0 ** -(depth + 1) if depth < _DEEPEST_TAIL else 0.0
+        Under Scheme 2, the level that is n above the first misses a probability of 4^−(n+1).
+        Normal steps have no such end, so they count as missing only what the samples have met."""
+        depth, size = finest - self.first_level, self.spread
+        if self.pilot.normal_bits and variance:
+            size = min(size, _MOST_DEVIATIONS * math.sqrt(variance))
+        is_missed = depth < _DEEPEST_TAIL and not self.pilot.is_exact
+        return size * 4.0 ** -(depth + 1) if is_missed else 0.0
 
     @_remembered
     def dependence_bias(self, levels: Sequence[Level]) -> float:
@@ -329,6 +350,11 @@ class Safeguards:
         short = (t for t in tallies if t.moments.count < self._tail_samples(t, self.eps) / 4)
         chances = (min(self._own_tail(t)[0], 1 / max(1, t.moments.count)) for t in short)
         return self.spread * max(chances, default=0)
+
+
+def _error(level: Level, least_variance: float) -> float:
+    main = level.main
+    return math.sqrt(max(level.squared_error, main.gain * least_variance / main.moments.count))
 
 
 def _rate(values: Sequence[float]) -> float:

@@ -25,13 +25,12 @@ class SobolTally(Tally):
     Attributes:
         enumerating_points: The size at which one randomisation takes every bit pattern.
         means: Of the randomisations in `sums`.
-        set_aside: The number of samples in earlier, smaller randomisations.
     """
 
     enumerating_points: int | None = None
     means: list[float] = field(default_factory=list)
-    set_aside: int = 0
     patience = 16  # as it starts again, and with many jobs
+    takes_points = True
 
     @property
     def size(self) -> int:
@@ -40,10 +39,6 @@ class SobolTally(Tally):
     @property
     def is_exact(self) -> bool:
         return self.size == self.enumerating_points
-
-    @property
-    def spent(self) -> int:
-        return self.moments.count + self.set_aside
 
     @property
     def gain(self) -> float:

@@ -36,11 +36,10 @@ def job_differences(design: Design, job: Job, *, true_normals: bool = False) -> 
 
 def job_increments(design: Design, job: Job, *, true_normals: bool) -> list[Increments]:
     """With `true_normals`, Scheme 1's q-bit normals become true ones, as in classical MLMC."""
-    scheme, words = design.scheme, sample_words(design, job)
-    if true_normals and isinstance(scheme, Scheme1):
-        pairs = zip(words, fresh_uniforms(design, job), strict=True)
-        return [true_increments(scheme, *pair) for pair in pairs]
-    return [float_increments(scheme, each) for each in words]
+    words = sample_words(design, job)
+    if true_normals and (sources := [s for s in design.sources if isinstance(s, Scheme1)]):
+        return [*map(true_increments, sources, words, fresh_uniforms(design, job))]
+    return [*map(float_increments, design.sources, words)]
 
 
 def differences(

@@ -6,9 +6,9 @@ Each function gives the fine and the coarse increments, with a row for each samp
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.special import ndtri
 
 from bitsde.compiler.noise import normal
+from bitsde.compiler.noise.laws import LAWS
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import DIRECT_BITS, DIRECT_HEIGHTS, LEAN_BITS, Scheme2, word_bits
 from bitsde.compiler.problem import MAX_NOISES
@@ -22,24 +22,26 @@ StepInputs = dict[int, np.ndarray]
 
 
 def float_increments(scheme: Scheme1 | Scheme2, words: Words) -> Increments:
-    if isinstance(scheme, Scheme1):
-        return _with_pair_sums(normal.quantile(words[0], scheme.bits, scheme.approximation))
-    return _with_shortened_tree(_float_leaves, words)
+    if isinstance(scheme, Scheme2):
+        return _with_shortened_tree(_float_leaves, words)
+    if scheme.law != "normal":
+        return true_increments(scheme, words, 0.5)
+    return _with_coarse(scheme, normal.quantile(words[0], scheme.bits, scheme.approximation))
 
 
-def true_increments(scheme: Scheme1, words: Words, uniforms: np.ndarray) -> Increments:
-    """True normals that lie in the same cells as Scheme 1's q-bit normals.
+def true_increments(scheme: Scheme1, words: Words, uniforms: np.ndarray | float) -> Increments:
+    """True values of the source's law that lie in the same cells as Scheme 1's q-bit ones.
 
-    They are Φ⁻¹((k + u) / 2^q), for a word k and a number u from `uniforms`.
+    They are the quantiles at (k + u) / 2^q, for a word k and a number u from `uniforms`.
     """
-    upper = words[0] >= 2 ** (scheme.bits - 1)
-    tail = np.where(upper, (2**scheme.bits - words[0]) - uniforms, words[0] + uniforms)
-    return _with_pair_sums(np.where(upper, -1, 1) * ndtri(tail / 2**scheme.bits))
+    cells = 2**scheme.bits
+    below, above = (words[0] + uniforms) / cells, ((cells - words[0]) - uniforms) / cells
+    return _with_coarse(scheme, LAWS[scheme.law].quantile(below, above))
 
 
 def fixed_increments(scheme: Scheme1 | Scheme2, words: Words) -> Increments:
     if isinstance(scheme, Scheme1):
-        return _with_pair_sums(run(scheme.table, {"word": words[0]})["value"])
+        return _with_coarse(scheme, run(scheme.table, {"word": words[0]})["value"])
     return _with_shortened_tree(lambda tree: _fixed_leaves(scheme, tree), words)
 
 
@@ -60,8 +62,8 @@ def pair_sums(increments: np.ndarray) -> np.ndarray:
     return increments[:, :-1:2] + increments[:, 1::2]
 
 
-def _with_pair_sums(fine: np.ndarray) -> Increments:
-    return fine, pair_sums(fine)
+def _with_coarse(scheme: Scheme1, fine: np.ndarray) -> Increments:
+    return fine, LAWS[scheme.law].coarse(fine[:, :-1:2], fine[:, 1::2])
 
 
 def _with_shortened_tree(leaves: Callable[[Words], np.ndarray], tree: Words) -> Increments:

@@ -49,7 +49,7 @@ def job_samples(design: Design, job: Job) -> Samples:
 
 def samples(design: Design, level: int, words: list[Words], *, coupled: bool) -> Samples:
     """The samples for the given words of each Brownian motion."""
-    increments = [fixed_increments(design.scheme, each) for each in words]
+    increments = [*map(fixed_increments, design.sources, words)]
     fine_noise, coarse_noise = step_inputs(design.recurrence.noise_inputs, increments)
     fine = _path(design, design.coefficients(level), fine_noise)
     if not coupled:

@@ -39,7 +39,8 @@ def check_bound(design: Design, job: Job, model: Samples) -> BoundCheck | None:
     """
     if design.options.fraction_bits is not None or job.level < design.first_level:
         return None
-    job, share = replace(job, coupled=False), 2.0 ** (8 - min(design.options.usual_precision, 20))
+    precision = design.options.usual_precision(design.recurrence)
+    job, share = replace(job, coupled=False), 2.0 ** (8 - min(precision, 20))
     exact = job_differences(design, job)
     if not (sound := (model.faults == 0) & np.isfinite(exact)).any():
         return None

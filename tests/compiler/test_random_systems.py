@@ -25,9 +25,9 @@ def test_the_integer_model_stays_within_its_bound_of_float64(seed):
     model, exact = integer_model.job_samples(built, job), float_model.job_differences(built, job)
     distance = np.abs(model.fine * 2.0**-built.datapath.payoff_fraction_bits - exact)
     assert not model.faults.any()
-    assert distance.max() <= 2.0 ** (8 - min(built.options.usual_precision, 20)) * (
-        1 + np.abs(exact).max()
-    )
+    assert distance.max() <= 2.0 ** (
+        8 - min(built.options.usual_precision(built.recurrence), 20)
+    ) * (1 + np.abs(exact).max())
 
 
 @pytest.mark.parametrize("seed", range(100, 106))

@@ -47,6 +47,8 @@ def _show(result: Estimate) -> None:
     if (roundoff := result.roundoff).samples:
         text = f"{roundoff.correction:+.1e} ± {roundoff.standard_error:.1e}, included"
         facts["round-off correction"] = text
+    if result.extrapolation:
+        facts["extrapolation"] = f"{result.extrapolation:+.1e}, included"
     facts["work"] = (
         f"{result.steps:.2e} steps, {result.random_bits:.2e} bits, {result.seconds:.1f} s"
     )

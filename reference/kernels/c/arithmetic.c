@@ -6,6 +6,11 @@
 #include <string.h>
 
 #define INLINE static inline __attribute__((always_inline))
+#ifdef __clang__
+#define ONCE static __attribute__((noinline))
+#else
+#define ONCE static __attribute__((noinline, noclone))
+#endif
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 #define PATHS (SLOTS * WIDTH)
@@ -35,7 +40,21 @@ INLINE int32_t product_to_odd(int32_t a, int32_t b, int bits) {
     return ((a >> bits) * b + (low >> bits)) | MIN((uint32_t)(low & mask), 1u);
 }
 
-/* The same, rounded to nearest even. */
+/* The same for any factors and up to 19 bits. float32 gives the leading bits of the result. They
+ * are so nearly right that the product's low word holds what they leave over. */
+INLINE int32_t long_product_to_odd(int32_t a, int32_t b, int bits) {
+    const int32_t leading = (float)a * (0x1.fffffp-1f / (1 << bits)) * (float)b;
+    const int32_t rest = (uint32_t)a * b - ((uint32_t)leading << bits);
+    return (leading + (rest >> bits)) | MIN((uint32_t)(rest & ((1 << bits) - 1)), 1u);
+}
+
+/* state + (increment << shift), or some other number beyond 2^30 on the same side. */
+INLINE int32_t shifted_sum(int32_t state, int32_t increment, int shift) {
+    const int32_t reach = (1 << 30 >> shift) + 1, upper = (state >> shift) + increment;
+    return (MIN(MAX(upper, -reach), reach) << shift) + (state & ((1 << shift) - 1));
+}
+
+/* `product_to_odd`, rounded to nearest even. */
 INLINE int32_t product_to_even(int32_t a, int32_t b, int bits) {
     const int32_t mask = (1 << bits) - 1, low = (a & mask) * b + (1 << (bits - 1));
     const int32_t half_up = (a >> bits) * b + (low >> bits);

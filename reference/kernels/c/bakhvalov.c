@@ -27,11 +27,14 @@ INLINE void tile_noise(Tile *restrict tile, uint32_t step_number, int second) {
             const uint32_t offset = (rows[row] >> (32 - BITS)) + 1; /* the 1 is (104)'s half cell */
             EACH(i, WIDTH) {
                 const uint32_t word = (offset + (columns[i] >> (32 - BITS))) & ~0u >> (32 - BITS);
-                out[i] = BITS <= TABLE_BITS ? normals[(int32_t)word] : normal_value(word);
+                if (IS_NORMAL(noise))
+                    out[i] = BITS <= TABLE_BITS ? normals[(int32_t)word] : normal_value(word);
+                else
+                    out[i] = exponential_value(word);
             }
         }
         if (second)
-            EACH(i, TILE) tile->noise[2][noise][i] = tile->noise[0][noise][i] + tile->noise[1][noise][i];
+            EACH(i, TILE) tile->noise[2][noise][i] = IS_NORMAL(noise) * tile->noise[0][noise][i] + tile->noise[1][noise][i];
     }
 }
 

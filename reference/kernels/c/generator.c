@@ -23,25 +23,33 @@ static void seed(Generator *generator, const uint32_t key[3], uint32_t first_blo
     for (int word = 0; word < 4; word++) EACH(block, WIDTH) generator->z[word][block] |= 1u << 31;
 }
 
-typedef uint32_t Words __attribute__((vector_size(4 * WIDTH)));
+/* A vector wider than the processor's would live in memory. */
 #ifdef __AVX512F__
+#define LANES 16
 #define AND_XOR(a, mask, b) (Words)_mm512_ternarylogic_epi32((__m512i)(a), _mm512_set1_epi32(mask), (__m512i)(b), 0x6A)
 #else
+#ifdef __AVX2__
+#define LANES 8
+#else
+#define LANES 4
+#endif
 #define AND_XOR(a, mask, b) (((a) & (mask)) ^ (b))
 #endif
+typedef uint32_t Words __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
+#define EACH_VECTOR(v) _Pragma("GCC unroll 16") for (int v = 0; v < WIDTH / LANES; v++)
 #define TAUSWORTHE(z, k, q, s) (z = AND_XOR(z << s, ~0u << (32 - k + s), ((z << q) ^ z) >> (k - s)))
 
 /* Each slot's words overwrite those that the slot before made for blocks not in use.
  * Inlined, the round of a long draw gets computed whether it is wanted or not. */
 __attribute__((noinline)) static void next_round(Generator *restrict generator, uint32_t *restrict words, int blocks) {
-    Words z[4];
-    memcpy(z, generator->z, sizeof z);
-    for (int slot = 0; slot < SLOTS; slot++) {
-        const Words word = TAUSWORTHE(z[0], 31, 6, 18) ^ TAUSWORTHE(z[1], 29, 2, 2) ^
-                           TAUSWORTHE(z[2], 28, 13, 7) ^ TAUSWORTHE(z[3], 25, 3, 13);
-        memcpy(words + slot * blocks, &word, sizeof word);
-    }
-    memcpy(generator->z, z, sizeof z);
+    Words z[WIDTH / LANES][4];
+#define EACH_STATE(v, n) EACH_VECTOR(v) _Pragma("GCC unroll 4") for (int n = 0; n < 4; n++)
+    EACH_STATE(v, n) z[v][n] = ((Words *)generator->z[n])[v];
+    for (long slot = 0; slot < SLOTS; slot++)
+        EACH_VECTOR(v)
+            ((Words *)(words + slot * blocks))[v] = TAUSWORTHE(z[v][0], 31, 6, 18) ^ TAUSWORTHE(z[v][1], 29, 2, 2) ^
+                                                    TAUSWORTHE(z[v][2], 28, 13, 7) ^ TAUSWORTHE(z[v][3], 25, 3, 13);
+    EACH_STATE(v, n) ((Words *)generator->z[n])[v] = z[v][n];
 }
 
 /* A lean core leaves the low word of a long draw at zero, and floating point takes a fresh one. */

@@ -7,32 +7,56 @@ INLINE void store(Paths *paths, int i, Path path) { STATES(STORE_FIELD) }
 
 #define EACH_NOISE(j) _Pragma("GCC unroll 8") for (int j = 0; j < NOISES; j++)
 
-INLINE void only_step(Work *restrict work, const Coefficients *fine) {
+/* Level 0 has one step, which takes the `second` increment and is its own swapped one. */
+INLINE Path after_fine_step(Path path, const Work *work, const Coefficients *c, int first, int odd_draw,
+                            int second, int swapped, int i) {
+    number noise[NOISE_INPUTS] = {0};
+    EACH_NOISE(j) {
+        noise[j] = fine_increment(work, j, odd_draw, second, i);
+        if (NOISE_INPUTS > SWAPPED) noise[SWAPPED + j] = fine_increment(work, j, odd_draw, swapped, i);
+    }
+    return fine_step(path, c, first, noise);
+}
+
+INLINE Path after_coarse_step(Path path, const Work *work, const Coefficients *c, int first, int odd_draw, int i) {
+    number noise[NOISE_INPUTS] = {0};
+    EACH_NOISE(j) {
+        noise[j] = coarse_increment(work, j, odd_draw, i);
+        if (NOISE_INPUTS > EARLY) noise[EARLY + j] = fine_increment(work, j, odd_draw, 0, i);
+        if (NOISE_INPUTS > SWAPPED) noise[SWAPPED + j] = noise[j];
+    }
+    return coarse_step(path, c, first, noise);
+}
+
+/* A long step has a loop to itself. That is compiled once, and lets the processor overlap paths. */
+ONCE void fine_steps(Work *restrict work, const Coefficients *given, int first, int odd_draw, int second, int swapped) {
+    const Coefficients c = *given;
+    EACH_PATH(i) store(&work->fine, i, after_fine_step(load(&work->fine, i), work, &c, first, odd_draw, second, swapped, i));
+}
+
+ONCE void coarse_steps(Work *restrict work, const Coefficients *given, int first, int odd_draw) {
+    const Coefficients c = *given;
+    EACH_PATH(i) store(&work->coarse, i, after_coarse_step(load(&work->coarse, i), work, &c, first, odd_draw, i));
+}
+
+/* Short steps share a loop, which spares them most loads and stores. */
+INLINE void short_steps(Work *restrict work, const Coefficients *fine, const Coefficients *coarse, int first,
+                        int odd_draw) {
     EACH_PATH(i) {
-        number noise[NOISE_INPUTS] = {0};
-        EACH_NOISE(j) {
-            noise[j] = only_increment(work, j, i);
-            if (NOISE_INPUTS > SWAPPED) noise[SWAPPED + j] = noise[j];
-        }
-        store(&work->fine, i, step(load(&work->fine, i), fine, 1, noise));
+        const Path halfway = after_fine_step(load(&work->fine, i), work, fine, first, odd_draw, 0, 1, i);
+        store(&work->fine, i, after_fine_step(halfway, work, fine, 0, odd_draw, 1, 0, i));
+        store(&work->coarse, i, after_coarse_step(load(&work->coarse, i), work, coarse, first, odd_draw, i));
     }
 }
 
-INLINE void coupled_steps(Work *restrict work, const Coefficients *fine, const Coefficients *coarse,
-                          int first, int odd_draw) {
-    EACH_PATH(i) {
-        number noise[3][NOISE_INPUTS] = {0};
-        EACH_NOISE(j) {
-            const Increments z = increments(work, j, odd_draw, i);
-            noise[0][j] = z.first, noise[1][j] = z.second, noise[2][j] = z.coarse;
-            if (NOISE_INPUTS > EARLY) noise[2][EARLY + j] = z.first;
-            if (NOISE_INPUTS > SWAPPED)
-                noise[0][SWAPPED + j] = z.second, noise[1][SWAPPED + j] = z.first, noise[2][SWAPPED + j] = z.coarse;
-        }
-        const Path halfway = step(load(&work->fine, i), fine, first, noise[0]);
-        store(&work->fine, i, step(halfway, fine, 0, noise[1]));
-        store(&work->coarse, i, step(load(&work->coarse, i), coarse, first, noise[2]));
-    }
+INLINE void take_draw(Work *restrict work, const Job *job, const Coefficients *fine, const Coefficients *coarse,
+                      uint32_t draw) {
+    if (job->level == 0) return fine_steps(work, fine, 1, 0, 1, 1);
+    if (IS_SHORT && job->coupled && draw == 0) return short_steps(work, fine, coarse, 1, 0);
+    if (IS_SHORT && job->coupled) return short_steps(work, fine, coarse, 0, draw % 2);
+    fine_steps(work, fine, draw == 0, draw % 2, 0, 1);
+    fine_steps(work, fine, 0, draw % 2, 1, 0);
+    if (job->coupled) coarse_steps(work, coarse, draw == 0, draw % 2);
 }
 
 /* Adds the samples whose place is below `wanted`. */
@@ -84,9 +108,7 @@ int run(const Job *job, const Coefficients *fine_in, const Coefficients *coarse_
 #endif
     memset(&work->fine, 0, sizeof work->fine);
     memset(&work->coarse, 0, sizeof work->coarse);
-    Coefficients fine = *fine_in;
-    const Coefficients coarse = *coarse_in;
-    FINE_CONSTANTS /* so that the compiler drops what only the coarse path needs */
+    const Coefficients fine = *fine_in, coarse = *coarse_in;
     const uint32_t block_samples = job->block_samples;
     const uint32_t draws = job->level ? 1u << (job->level - 1) : 1;
     if (SOBOL_DRAWS) hash(&work->shifts, job->key[0], -SHIFTS / 4);
@@ -106,12 +128,7 @@ int run(const Job *job, const Coefficients *fine_in, const Coefficients *coarse_
             work->first_point = job->first_sample + done + batch * SLOTS;
             for (uint32_t draw = 0; draw < draws; draw++) {
                 for (int noise = 0; noise < NOISES; noise++) prepare(work, job, noise, batch * draws + draw);
-                if (job->level == 0)
-                    only_step(work, &fine);
-                else if (draw == 0)
-                    coupled_steps(work, &fine, &coarse, 1, 0);
-                else
-                    coupled_steps(work, &fine, &coarse, 0, draw % 2);
+                take_draw(work, job, &fine, &coarse, draw);
             }
             const int32_t wanted = here - batch * SLOTS;
             const int slots = MIN(block_samples - batch * SLOTS, SLOTS); /* a block may end in a batch */

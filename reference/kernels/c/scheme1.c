@@ -1,11 +1,15 @@
 /* Scheme 1's increments. */
 
-static number normals[1 << TABLE_BITS] ALIGNED;
+#define IS_NORMAL(noise) (!EXPONENTIALS || !(EXPONENTIALS >> (noise) & 1))
+
+static number normals[1 << TABLE_BITS] ALIGNED, exponentials[EXPONENTIALS ? 1 << TABLE_BITS : 1] ALIGNED;
 static int16_t short_normals[1 << TABLE_BITS] ALIGNED;
 
 __attribute__((constructor)) static void fill_tables(void) {
-    for (int word = 0; BITS <= TABLE_BITS && word < 1 << MIN(BITS, TABLE_BITS); word++)
+    for (int word = 0; BITS <= TABLE_BITS && word < 1 << MIN(BITS, TABLE_BITS); word++) {
         short_normals[word] = normals[word] = normal_value(word);
+        if (EXPONENTIALS) exponentials[word] = exponential_value(word);
+    }
 }
 
 #if defined(__AVX512BW__) && SHORT_NORMALS && BITS >= 6 && BITS <= 10
@@ -63,30 +67,32 @@ INLINE void prepare(Work *restrict work, const Job *job, int noise, uint32_t num
     if (job->takes_points && number_in_path < SOBOL_DRAWS) put_points(work, noise, number_in_path);
 #endif
 #if PAIRED_LOOK_UP
-    if (job->level) return look_up_pairs(work->normals[noise], draw->high);
+    if (job->level && IS_NORMAL(noise)) return look_up_pairs(work->normals[noise], draw->high);
 #endif
     if (TRUE_NORMALS) next_draw(work, MAX_NOISES + noise, &work->fresh, 1);
     for (int second = job->level == 0; second < 2; second++) {
         number *restrict out = work->normals[noise][second];
 #if TRUE_NORMALS
         const uint32_t *shares = second ? work->fresh.high : work->fresh.low;
-        EACH_PATH(i) {
-            const double share = (as_double(shares[i]) + 0.5) * 0x1p-32;
-            out[i] = quantile(field(draw, i, second * BITS, BITS), share, BITS);
-        }
+        if (IS_NORMAL(noise))
+            true_values(1, work, out, draw, second * BITS, shares);
+        else
+            true_values(0, work, out, draw, second * BITS, shares);
 #elif BITS <= TABLE_BITS
-        look_up(out, normals, draw->high, second * BITS, BITS);
+        look_up(out, IS_NORMAL(noise) ? normals : exponentials, draw->high, second * BITS, BITS);
 #else
-        EACH_PATH(i) out[i] = normal_value(field(draw, i, second * BITS, BITS));
+        if (IS_NORMAL(noise))
+            EACH_PATH(i) out[i] = normal_value(field(draw, i, second * BITS, BITS));
+        else
+            EACH_PATH(i) out[i] = exponential_value(field(draw, i, second * BITS, BITS));
 #endif
     }
 }
 
-INLINE number only_increment(const Work *work, int noise, int i) {
-    return work->normals[noise][1][i];
+INLINE number fine_increment(const Work *work, int noise, int odd_draw, int second, int i) {
+    return work->normals[noise][second][i];
 }
 
-INLINE Increments increments(const Work *work, int noise, int odd_draw, int i) {
-    const number first = work->normals[noise][0][i], second = work->normals[noise][1][i];
-    return (Increments){first, second, first + second};
+INLINE number coarse_increment(const Work *work, int noise, int odd_draw, int i) {
+    return (IS_NORMAL(noise) ? work->normals[noise][0][i] : 0) + work->normals[noise][1][i];
 }

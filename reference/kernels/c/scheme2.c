@@ -56,7 +56,10 @@ INLINE void prepare(Work *restrict work, const Job *job, int noise, uint32_t num
     Draw *draw = &work->draws[noise];
     if (job->level == 0) {
         next_draw(work, noise, draw, 0);
-        return look_up(work->lowest_nodes[noise], nodes[0][1], draw->high, 2, 2);
+        /* The one step is the second of a pair whose sum is zero. */
+        look_up(work->lowest_nodes[noise], nodes[0][1], draw->high, 2, 2);
+        EACH(i, PATHS) work->lowest_nodes[noise][i] *= -1, work->stack[noise][0][0][0][i] = 0;
+        return;
     }
     const uint32_t before = number_in_block - 1;
     const int top = job->level - 1, rung = __builtin_ctz(before | 1u << top), side = ~before >> (rung + 1) & 1;
@@ -69,12 +72,12 @@ INLINE void prepare(Work *restrict work, const Job *job, int noise, uint32_t num
     look_up(work->lowest_nodes[noise], nodes[0][0], draw->high, 0, 2);
 }
 
-INLINE number only_increment(const Work *work, int noise, int i) {
-    return work->lowest_nodes[noise][i];
-}
-
-INLINE Increments increments(const Work *work, int noise, int odd_draw, int i) {
+INLINE number fine_increment(const Work *work, int noise, int odd_draw, int second, int i) {
     const number pair = work->stack[noise][0][0][odd_draw][i];
     const number first = halve(pair) + work->lowest_nodes[noise][i];
-    return (Increments){first, pair - first, work->stack[noise][1][0][odd_draw][i]};
+    return second ? pair - first : first;
+}
+
+INLINE number coarse_increment(const Work *work, int noise, int odd_draw, int i) {
+    return work->stack[noise][1][0][odd_draw][i];
 }

@@ -48,6 +48,5 @@ typedef struct {
     int blocks, vectors;
 } ALIGNED Work;
 
-/* A scheme's `prepare` does what needs a table, and leaves the rest to its `increments`, which runs
- * inside the loop of the Euler steps. Level 0 has `only_increment`. */
-typedef struct { number first, second, coarse; } Increments;
+/* A scheme's `prepare` does what needs a table. It leaves the rest to its `fine_increment` and
+ * `coarse_increment`, which run inside the loop of the steps. */

@@ -151,7 +151,7 @@ def test_stratonovichs_equation_is_refused_where_its_noise_jumps():
 UNDONE = {
     "vanishing noise": (
         *(WINDOW, in_the_window(), 0.03, "bridge"),
-        ("bitsde.compiler.stepping.bridges.Piece.is_far", ZERO),
+        ("bitsde.compiler.stepping.bridging.bridges.Piece.is_far", ZERO),
     ),
     "events on the horizon": (
         *(FIXINGS, fixings_if_in_the_money(), 4, "smooth"),

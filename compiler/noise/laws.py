@@ -1,0 +1,60 @@
+"""The laws of a step's random inputs. An input is called a source, and has a generator of its own.
+
+Each Brownian motion is a normal source. A method may add one of another law, which then gets its
+values straight from the bits. Under Scheme 1, a word k of q bits stands for the law's quantile at
+(k + ½) / 2^q.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri
+
+from bitsde.compiler.integer.fixed_point import Fixed
+from bitsde.compiler.integer.function_units import logarithm
+from bitsde.compiler.integer.program import Int, clamp, lookup
+
+from .normal import MAX_DIRECT_BITS, fixed_normal
+
+
+@dataclass(frozen=True, kw_only=True)
+class Law:
+    """The kernels have each law's quantile in C, as `<name>_quantile`.
+
+    Attributes:
+        quantile: In float64, from the probabilities below and above the value.
+        fixed: The value of a word in fixed point, from the word, its bits and the fraction bits.
+        of_normal: The value that has the same rank as a normal. Pilots draw only normals.
+        coarse: What a coarse step gets for the values of its two fine steps.
+    """
+
+    quantile: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    fixed: Callable[..., Int]
+    of_normal: Callable[[Any], Any]
+    coarse: Callable[[Any, Any], Any]
+
+
+def _fixed_exponential(word: Int, bits: int, fraction_bits: int, *_: str) -> Int:
+    if bits <= MAX_DIRECT_BITS:
+        values = -np.log((np.arange(2**bits) + 0.5) / 2**bits)
+        return lookup(np.rint(values * 2**fraction_bits), word)
+    value = -logarithm(Fixed((word << 1) | 1, bits + 1), fraction_bits).raw
+    return clamp(value, 0, value.high)
+
+
+LAWS = {
+    "normal": Law(
+        quantile=lambda below, above: np.copysign(ndtri(np.minimum(below, above)), below - above),
+        fixed=fixed_normal,
+        of_normal=lambda normal: normal,
+        coarse=lambda first, second: first + second,
+    ),
+    "exponential": Law(
+        quantile=lambda below, above: -np.log(below),
+        fixed=_fixed_exponential,
+        of_normal=lambda normal: -log_ndtr(normal),
+        coarse=lambda first, second: second,
+    ),
+}

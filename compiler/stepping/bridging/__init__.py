@@ -1,0 +1,1 @@
+"""Brownian bridges between the grid points: their formulas, their barriers and their coupling."""

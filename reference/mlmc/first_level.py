@@ -1,0 +1,216 @@
+"""The adaptive algorithm with a choice of the first level, which has no coarse path.
+
+A level pays only if its fine and coarse paths stay close. If they do not, the estimate is cheaper
+from a later first level F, and at worst from the finest level L alone:
+
+    E[P_L] = E[P_F] + Σ E[P_ℓ − P_ℓ₋₁],    over F < ℓ ≤ L.
+
+The levels that are left out still show the bias, and get a small share of the work for that. The
+finest level then makes most of the cost, so the expected bias is also taken off the estimate.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from .adaptive import AdaptiveEstimator
+from .bias import Bias
+from .hierarchy import FLOAT_WEIGHT, Level, Tally
+
+MOST_BIAS_SHARE = 0.5  # of ε². Beyond it, another level costs less than more samples do.
+_COUPLED_COST = 1.5  # of a step with its half of a coarse one
+_WORTH_A_CHANGE = 0.8  # of the present cost
+_LEAST_STEPS = 2**20  # a shorter run, or level, stays as it is
+_WITNESSES = 6  # the levels below the finest whose means the bias is fitted to
+_WITNESS_SHARE, _VARIANCE_SHARE = 0.06, 0.005  # of the estimate's cost, for each level
+_MOST_WITNESSES = 20  # so that a cheap level has no more samples than about the first one
+_WITNESS_COST = 1.3  # of an estimate with its witnesses
+_CLOSE = 0.2  # a level's variance, as a share of the functional's, up to which it is a good witness
+_UNTRUSTED = 0.25  # of an extrapolation, which still counts as bias
+_TRIAL, _DOUBT = 0.25, 1.3  # the share of its samples on which a level can fail, and by how much
+
+
+@dataclass(kw_only=True)
+class FirstLevelEstimator(AdaptiveEstimator):
+    """`levels` is the whole ladder from the lowest stable level, of which only a part is `counted`.
+
+    Attributes:
+        in_float: Makes a level that float64 samples alone.
+        fixed_start: The first level that the caller asks for, or None for the cheapest.
+        most_bias_share: Takes the place of `bias_share` where at most two levels count.
+    """
+
+    in_float: Callable[[int, bool], Level]
+    fixed_start: int | None = None
+    most_bias_share: float = MOST_BIAS_SHARE
+    _starts: dict[int, Level] = field(default_factory=dict)  # with no coarse path, by their place
+    _start: int = 0  # the place in `levels` of the first that counts
+
+    def _aim_at(self, eps: float, *, is_lenient: bool = False) -> None:
+        super()._aim_at(eps, is_lenient=is_lenient)
+        if self.fixed_start is not None and not self.levels:
+            while self._add_level().number < self.fixed_start:
+                pass
+            self._begin_at(len(self.levels) - 1)
+
+    def recall(self, eps: float) -> str | None:
+        if self.fixed_start is not None:
+            numbers = enumerate(range(self.first_level, self.fixed_start, self.stride))
+            stored = ((place, self.make_level(number, False)) for place, number in numbers if place)
+            self._starts = {place: each for place, each in stored if each.has_samples}
+        return super().recall(eps)
+
+    # The estimate
+
+    @property
+    def counted(self) -> list[Level]:
+        return [self._start_at(self._start), *self.levels[self._start + 1 :]]
+
+    @property
+    def sampled_levels(self) -> list[Level]:
+        return sorted([*self._starts.values(), *self.levels], key=lambda each: each.number)
+
+    @property
+    def extrapolation(self) -> float:
+        return self._fitted_bias.expected if self._start else 0.0
+
+    @property
+    def standard_error(self) -> float:
+        noise = self._fitted_bias.added_variance if self._start else 0.0
+        return math.sqrt(super().standard_error ** 2 + max(noise, 0))
+
+    @property
+    def _fitted_bias(self) -> Bias:
+        starts = [each for each in self._starts.values() if each.has_samples]
+        return self._rules.bias([*self._started, *starts])
+
+    @property
+    def _bias_left(self) -> float:
+        bias = self._fitted_bias
+        return math.hypot(bias.left, _UNTRUSTED * bias.expected) if self._start else bias.size
+
+    def _variances(self) -> dict[Tally, float]:
+        known = super()._variances()
+        for each in self.counted[0].tallies if self._start else ():
+            known[each] = max(known[each], each.gain and self._rules.unseen(each, self.counted))
+        return {each: known[each] for each in self.tallies}
+
+    # Decisions
+
+    def _allowed_bias(self, eps: float) -> float:
+        is_top_heavy = self._start and len(self.counted) <= 2
+        return math.sqrt(self.most_bias_share if is_top_heavy else self.bias_share) * eps
+
+    def _variance_share(self, target: float) -> float:
+        if not self._start or not all(each.has_samples for each in self.counted):
+            return super()._variance_share(target)
+        own = super().standard_error
+        bias = min(self.bias, self._allowed_bias(target)) / target
+        return (1 - bias**2) * max(own / self.standard_error if own else 1, 0.7) ** 2
+
+    def _wanted_samples(self, target: float) -> dict[Tally, int]:
+        if fresh := self._first_samples():
+            return fresh
+        self._choose_start()
+        self._leave_the_core()
+        if fresh := self._first_samples():
+            return fresh
+        if not self._start:
+            return super()._wanted_samples(target)
+        if self.finest < self._rules.least_level(self.levels):
+            return {}
+        counts = self._cheapest_counts(target)
+        trial = {each: _TRIAL * count for each, count in counts.items()}
+        if wanted := self._missing(self._for_the_witnesses(counts) | trial, target, slack=1.5):
+            return wanted
+        return (
+            {} if self.bias > _DOUBT * self._allowed_bias(target) else self._missing(counts, target)
+        )
+
+    def _least_work(self, work: float, finest: int) -> float:
+        return min(work, _root_cost(self.counted[0]) * 2 ** ((finest - self.counted[0].number) / 2))
+
+    def _first_samples(self) -> dict[Tally, int]:
+        fresh = (each for each in self.sampled if not each.moments.count)
+        return {each: self._rules.first_samples(each) for each in fresh}
+
+    def _start_at(self, place: int) -> Level:
+        if place and place not in self._starts:
+            self._starts[place] = self.make_level(self.levels[place].number, False)
+        return self._starts[place] if place else self.levels[0]
+
+    def _begin_at(self, place: int) -> None:
+        self._start = place
+        self._start_at(place)
+
+    def _drop_an_empty_level(self) -> None:
+        self._starts = {place: each for place, each in self._starts.items() if each.has_samples}
+        self._start = max(place for place in (0, *self._starts) if place <= self._start)
+        if len(self.levels) - 1 not in self._starts:
+            super()._drop_an_empty_level()
+
+    def _choose_start(self) -> None:
+        """By the cost of the estimate, which is the square of Σ √(variance × cost)."""
+        if self.fixed_start is not None:
+            return
+        # The functional's, which coarse paths may not show. A difference has at most twice that.
+        variance = max(self.counted[0].variance, self.levels[-1].variance / 2)
+        roots = [_COUPLED_COST**0.5 * _cheaper_root_cost(each) for each in self.levels]
+        for place in range(2, len(roots)):  # few samples may have missed the large ones
+            roots[place] = max(roots[place], roots[place - 1] / 2**self.stride)
+
+        def cost(place: int) -> float:
+            level = self.levels[place]
+            own = math.sqrt(level.main.gain * variance * level.main.cost)
+            if not place or place in self._starts:
+                own = max(_cheaper_root_cost(self._start_at(place)), own / 2 if place else 0)
+            return (own + sum(roots[place + 1 :])) ** 2 * (_WITNESS_COST if place else 1)
+
+        best, now = min(range(len(roots)), key=cost), cost(self._start)
+        if cost(best) < _WORTH_A_CHANGE * now and now > _LEAST_STEPS * self._rules.eps**2:
+            self._begin_at(best)
+
+    def _leave_the_core(self) -> None:
+        """Paths may amplify every error, as a square-root diffusion does that lingers at zero. The
+        correction then costs more than float64 alone."""
+        for levels in (dict(enumerate(self.levels)), self._starts):
+            for place, level in levels.items():
+                is_costly = level.main.spent * level.main.cost > _LEAST_STEPS
+                if is_costly and _cheaper_root_cost(level) < _root_cost(level):
+                    new = self.in_float(level.number, level.main.coupled)
+                    new.main.set_aside = sum(each.spent for each in level.tallies)
+                    (self._starts if levels is self._starts else self.levels)[place] = new
+
+    def _for_the_witnesses(self, counts: dict[Tally, float]) -> dict[Tally, float]:
+        """The levels that do not count get a share of the cost of those that do. If their paths
+        do not stay close, two levels' own means show more than the mean of their difference."""
+        cost = sum(count * each.cost for each, count in counts.items())
+        start, most = self.counted[0], max(counts.values())
+        below = range(max(len(self.levels) - 1 - _WITNESSES, 0), self._start)
+        shares = dict.fromkeys(self.levels[: self._start + 1], _VARIANCE_SHARE)
+        if self.levels[self._start].variance < _CLOSE * start.variance:
+            shares |= {self.levels[place + 1]: _WITNESS_SHARE for place in below}
+        else:
+            shares |= {self._start_at(place): _WITNESS_SHARE for place in below}
+        wanted = {}
+        for level, share in shares.items():
+            budget = share * min(cost, _MOST_WITNESSES * most * level.main.cost)
+            for each in level.tallies:
+                part = _root(each) / _root_cost(level) if _root_cost(level) else each is level.main
+                wanted[each] = part * budget / each.cost
+        return wanted
+
+
+def _root(tally: Tally) -> float:
+    return math.sqrt(tally.gain * tally.moments.variance * tally.cost)
+
+
+def _root_cost(level: Level) -> float:
+    return sum(map(_root, level.tallies))
+
+
+def _cheaper_root_cost(level: Level) -> float:
+    """On the core with its correction, or in float64 alone. Sobol' points stay on the core."""
+    if not level.correction or level.main.takes_points:
+        return _root_cost(level)
+    return min(_root_cost(level), 1.1 * math.sqrt(FLOAT_WEIGHT * level.variance * 2**level.number))

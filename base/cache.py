@@ -26,9 +26,7 @@ def cached(kind: str, inputs: object, build: Callable[[Path], None]) -> Path:
     `kind` names a part of the cache, and the `repr` of `inputs` must cover all that the contents
     depend on. A folder that an interrupted build left behind, or that has changed, is built again.
     """
-    name = hashlib.blake2b(repr(inputs).encode(), digest_size=12).hexdigest()
-    folder = cache_root() / kind / name
-    if _is_sound(folder):
+    if _is_sound(folder := _folder(kind, inputs)):
         return folder
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
@@ -42,6 +40,15 @@ def cached(kind: str, inputs: object, build: Callable[[Path], None]) -> Path:
             build(folder)
             (folder / _COMPLETE).write_bytes(_checksum(folder))
     return folder
+
+
+def found(kind: str, inputs: object) -> Path | None:
+    """The folder that `cached` would return, if it is there already."""
+    return folder if _is_sound(folder := _folder(kind, inputs)) else None
+
+
+def _folder(kind: str, inputs: object) -> Path:
+    return cache_root() / kind / hashlib.blake2b(repr(inputs).encode(), digest_size=12).hexdigest()
 
 
 def _is_sound(folder: Path) -> bool:

@@ -1,34 +1,82 @@
 """The design that `auto` makes: its picks, less those that the problem turns out not to bear."""
 
+import math
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from bitsde.base.exceptions import InputError
+from bitsde.base.option_kinds import Names
 from bitsde.base.option_names import spelt_as_flag
-from bitsde.compiler.rewrites.choice import SOBOL_OPTIONS, Pick, keeping_the_law, picks
+from bitsde.compiler.pilot.costs import LAST_FIRST_LEVEL, predicted_cost
+from bitsde.compiler.rewrites.choice import SOBOL_OPTIONS, Pick, keeping_the_law, optional, picks
+from bitsde.compiler.rewrites.pipeline import recurrence_of
 
 from .design import Design, compile_design, doubt_about
 from .options import Options
 from .problem import Problem, check_values
+from .remembering import remembered
 
 # Each method, with the options that are picked for it.
 _METHODS = ({"logarithm"}, {"method", "antithetic"}, {"shift"}, {"bridge"}, {"smooth"})
+# The methods that may cost more than they save, each as the options that rule it out.
+_OPTIONAL = (
+    {"method": "euler", "antithetic": False},
+    {"logarithm": False},
+    {"bridge": False},
+    {"smooth": False},
+)
+_WORTH_LEAVING_OUT = 0.8  # of the cost, which the pilot knows only roughly
+
+Given = tuple[tuple[str, Any], ...]
 
 
 def automatic_design(problem: Problem, given: Mapping[str, Any]) -> Design:
-    """Methods that disagree with plain Euler steps are left out, as the design's `notes` say."""
+    """The design's `notes` name the picks that had to be left out, and say why."""
     check_values(problem)
-    wanted = picks(problem, given)
-    design, notes = _first_with_a_core(problem, given, wanted), list[str]()
+    given = {key: Names.of(each) if key == "derivative" else each for key, each in given.items()}
+    design, notes = _first_with_a_core(problem, given, _picks(problem, given)), list[str]()
+    if cheapest := _cheapest(design.nominal, tuple(given.items()), design.first_level):
+        design = _first_with_a_core(problem, given, cheapest)
     while design.doubt and (doubted := _doubted(design)):
-        flags = " ".join(spelt_as_flag(each.option, each.value) for each in doubted)
-        notes.append(
-            f"--auto leaves out {flags}, as the result would differ from plain Euler steps"
-        )
-        wanted = [each for each in wanted if each not in doubted]
-        design = _first_with_a_core(problem, given, wanted)
-    return replace(design, notes=tuple(notes), given=tuple(given))
+        notes += [*design.notes, _note(doubted, "the result would differ from plain Euler steps")]
+        design = _first_with_a_core(problem, given, [p for p in design.picks if p not in doubted])
+    return replace(design, notes=(*notes, *design.notes), given=tuple(given))
+
+
+def _note(left_out: Collection[Pick], why: str) -> str:
+    flags = " ".join(spelt_as_flag(each.option, each.value) for each in left_out)
+    return f"--auto leaves out {flags}, as {why}"
+
+
+def _picks(problem: Problem, given: Mapping[str, Any]) -> list[Pick]:
+    return _picked(problem, tuple(given.items()))
+
+
+@remembered
+def _picked(problem: Problem, given: Given) -> list[Pick]:
+    return picks(problem, dict(given))
+
+
+@remembered
+def _cheapest(problem: Problem, given: Given, first_level: int) -> list[Pick] | None:
+    """The picks, less those that do not pay by the pilot's costs; or None if all do."""
+
+    def cost(ruled_out: Mapping[str, Any]) -> float:
+        own = {each.option: each.value for each in picks(problem, {**ruled_out, **dict(given)})}
+        with suppress(InputError):
+            recurrence = recurrence_of(problem, Options(**dict(given), **own).passes)
+            return predicted_cost(recurrence, problem.values, first_level)
+        return math.inf
+
+    ruled_out, least = dict[str, Any](), None
+    for off in _OPTIONAL if first_level <= LAST_FIRST_LEVEL else ():
+        if not off.keys().isdisjoint(optional(problem, ruled_out | dict(given))):
+            least = cost(ruled_out) if least is None else least
+            if (without := cost(ruled_out | off)) < _WORTH_LEAVING_OUT * least:
+                ruled_out, least = ruled_out | off, without
+    return picks(problem, ruled_out | dict(given)) if ruled_out else None
 
 
 def for_histograms(design: Design) -> Design:
@@ -51,14 +99,18 @@ def _doubted(design: Design) -> list[Pick]:
 def _first_with_a_core(problem: Problem, given: Mapping[str, Any], wanted: list[Pick]) -> Design:
     """It leaves out the last picks first. If no choice has a core, the first that compiles will do
     for float64."""
-    designs, errors = [], []
+    designs, errors, reasons = [], [], list[str]()
     for count in reversed(range(len(wanted) + 1)):
         try:
-            designs.append(_with_picks(problem, given, wanted[:count]))
+            designs.append(design := _with_picks(problem, given, wanted[:count]))
         except InputError as error:
             errors.append(error)
-        if designs and designs[-1].has_core:
-            return designs[-1]
+            reasons.append(str(error))
+            continue
+        if not isinstance(design.core, str):
+            notes = [_note(wanted[count:], reasons[0])] if reasons else []
+            return replace(design, notes=tuple(notes))
+        reasons.append(f"{design.core} for fixed point")
     if not designs:
         raise errors[0]
     return designs[0]

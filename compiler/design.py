@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 from bitsde.base.exceptions import InputError
 from bitsde.base.option_names import named
@@ -30,7 +30,7 @@ from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import Scheme2
 from bitsde.compiler.noise.sobol import Sobol
 from bitsde.compiler.pilot.ranges import Ranges, find_ranges
-from bitsde.compiler.pilot.trials import bias_at_grid_points, disagreement, hides_a_jump
+from bitsde.compiler.pilot.trials import disagreement, hides_a_jump
 from bitsde.compiler.pilot.wording import Wording
 from bitsde.compiler.rewrites.choice import Pick
 from bitsde.compiler.rewrites.pipeline import Passes, as_stepped, recurrence_of
@@ -41,6 +41,7 @@ from bitsde.compiler.symbolic.graph import Node, evaluate
 
 from .options import Options
 from .problem import Problem, check_values
+from .remembering import remembered
 
 LEAST_SLOTS = 4  # Scheme 2's stack needs this long to read, split and write a node
 _ERROR_BITS = 4
@@ -73,13 +74,6 @@ class Design:
     def doubt(self) -> str | None:
         """Why the design's methods cannot be trusted on this problem, or None."""
         return doubt_about(self.nominal, self.options.passes, self.first_level)
-
-    @property
-    def plain_bias(self) -> float:
-        """c in the bias of c / √steps that terms leave which no method may treat."""
-        if not crossings_of(as_stepped(self.nominal, self.options.logarithm)).leaves_some:
-            return 0.0
-        return bias_at_grid_points(self.recurrence, self.problem.values, self.first_level)
 
     @property
     def has_core(self) -> bool:
@@ -213,25 +207,25 @@ def compile_design(problem: Problem, options: Options) -> Design:
     return replace(design, problem=problem, options=options)
 
 
-@lru_cache(maxsize=64)
 def doubt_about(problem: Problem, passes: Passes, first_level: int) -> str | None:
-    """Why the methods in `passes` cannot be trusted, if they disagree with plain Euler steps.
-
-    Paths give the exact derivative of their own mean, so the last derivative is left out.
-    """
-    if passes == passes.plain:
-        return None
-    for order in (max(len(passes.derivative) - 1, 0), 0):
-        with suppress(InputError):  # plain steps may have no such derivative
-            rewritten, plain = (recurrence_of(problem, p, order) for p in (passes, passes.plain))
-            break
-    if not (gap := disagreement(rewritten, plain, problem.values, first_level)):
+    """Why the methods in `passes` cannot be trusted, if they disagree with plain Euler steps."""
+    if passes == passes.plain or not (gap := _disagreement(problem, passes, first_level)):
         return None
     used = (named(k, v) for k, v in vars(passes).items() if v != vars(passes.plain)[k])
     return (
         f"with {' and '.join(used)}, the mean lies {gap:+.2g} from that of plain Euler steps on "
         "the same noise, and shorter steps do not close the gap; leave that out for this problem"
     )
+
+
+@remembered
+def _disagreement(problem: Problem, passes: Passes, first_level: int) -> float:
+    """Paths give the exact derivative of their own mean, so the last derivative is left out."""
+    for order in (max(len(passes.derivative) - 1, 0), 0):
+        with suppress(InputError):  # plain steps may have no such derivative
+            rewritten, plain = (recurrence_of(problem, p, order) for p in (passes, passes.plain))
+            break
+    return disagreement(rewritten, plain, problem.values, first_level)
 
 
 def _nominal(problem: Problem, options: Options) -> Problem:
@@ -259,7 +253,7 @@ def _watched_alike(one: Problem, other: Problem, options: Options) -> bool:
     return touches_of(one) == touches_of(other)
 
 
-@lru_cache(maxsize=64)
+@remembered
 def _piloted(problem: Problem, passes: Passes, max_level: int) -> tuple[Recurrence, Ranges]:
     """Kept apart from the formats, so that a run which widens those needs no second pilot."""
     recurrence = recurrence_of(problem, passes)
@@ -272,7 +266,7 @@ def _piloted(problem: Problem, passes: Passes, max_level: int) -> tuple[Recurren
     return recurrence, ranges
 
 
-@lru_cache(maxsize=64)
+@remembered
 def _compile(problem: Problem, options: Options) -> Design:
     recurrence, ranges = _piloted(problem, options.passes, options.max_level)
     precision, needed = options.usual_precision(recurrence), {}

@@ -22,6 +22,7 @@ from bitsde.base.option_kinds import (
 from bitsde.base.option_kinds import require_positive as require_positive
 from bitsde.base.option_names import named, spelt_as_flag
 from bitsde.base.outputs import PathLike
+from bitsde.base.patience import still
 from bitsde.compiler.automatic import automatic_design
 from bitsde.compiler.design import Design, compile_design
 from bitsde.compiler.interface.extras import Extras
@@ -134,9 +135,10 @@ def design_for(problem: ProblemLike, options: Mapping[str, Any]) -> Design:
     chosen = _implied(options) | {**options}
     values = chosen.pop("parameters", None) or {}
     loaded = load(problem).with_values(values)
-    if not chosen.get("auto"):
-        return compile_design(loaded, Options(**chosen))
-    design = automatic_design(loaded, chosen)
+    with still("compiling the problem"):
+        if not chosen.get("auto"):
+            return compile_design(loaded, Options(**chosen))
+        design = automatic_design(loaded, chosen)
     flags = " ".join(spelt_as_flag(each.option, each.value) for each in design.picks)
     logging.getLogger("bitsde").info("--auto picks %s", flags or "nothing beyond the options given")
     return design

@@ -26,9 +26,10 @@ class Datapath:
     """The integer programs that make a sample.
 
     `step` has the ports `first`, which is 1 on a path's first step, `noise<j>` for each source,
-    `state<i>` for each variable, and `faults`. It gives the next `state<i>` and `faults`.
-    The lanes run `fine_step` and `coarse_step`, which give its integers on their own paths, with
-    fewer operations in the dense layout. `payoff` takes those after the last step, and gives `value` and `faults`.
+    `state<i>` for each variable, and `faults`. It gives the next `state<i>` and `faults`. The lanes
+    run `fine_step` and `coarse_step`, which give its integers on their own paths, and in the dense
+    layout do so with fewer operations. `payoff` takes the outputs of the last step, and gives
+    `value` and `faults`.
 
     A fault is a saturation or an undefined value. Bit i mod 31 of the mask stands for `faults[i]`.
     """

@@ -205,9 +205,11 @@ class _Lowering:
         size = integer_bits_for(left.largest + right.largest)
         coarser, finer = sorted((left.fraction_bits, right.fraction_bits))
         common = self.kept.get(node, self.formats.sum_resolution(node, size, finer))
-        is_a_sum = node.op in ("add", "sub")
-        widest = size if is_a_sum else max(left.integer_bits, right.integer_bits)
-        common = self.formats.within_a_word(node if is_a_sum else [*varying][0], widest, common)
+        if node.op in ("add", "sub"):
+            common = self.formats.within_a_word(node, size, common)
+        else:
+            widest = max(left.integer_bits, right.integer_bits)
+            common = max(self.formats.within_a_word(arg, widest, common) for arg in varying)
         if any(arg.op != "mul" for arg in varying):  # a state at its boundary loses no bits
             common = max(common, coarser)
         common = min(common, finer, MAX_SUM_BITS + 5 - size)

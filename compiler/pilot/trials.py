@@ -46,8 +46,10 @@ def disagreement(
     if (gap := min(_GAP, _LAST_LEVEL - coarse)) < _LEAST_GAP:
         return 0.0
     paths, rewritten = _paths(rewritten, coarse + gap), _with_certainties(rewritten)
-    runs = [_Run(each, values, n) for n in (coarse + gap, coarse) for each in (rewritten, plain)]
-    own, usual, own_coarse, usual_coarse = _payoffs(runs, paths)
+    runs = [
+        PlainPaths(each, values, n) for n in (coarse + gap, coarse) for each in (rewritten, plain)
+    ]
+    own, usual, own_coarse, usual_coarse = payoffs_of(runs, paths)
     if len(own) < _LEAST_PATHS // 2:  # the run itself will report the undefined values
         return 0.0
     difference = own - usual
@@ -66,16 +68,16 @@ def bias_at_grid_points(
     if (fine := coarse + _GAP) > _LAST_LEVEL:
         return 0.0
     runs, paths = (
-        [_Run(recurrence, values, n) for n in (fine, coarse)],
+        [PlainPaths(recurrence, values, n) for n in (fine, coarse)],
         2 * _paths(recurrence, fine),
     )
-    changes = np.subtract(*_payoffs(runs, paths))
+    changes = np.subtract(*payoffs_of(runs, paths))
     if not changes.size or abs(changes.mean()) < 2 * changes.std() / paths**0.5:
         return 0.0
     return abs(float(changes.mean())) / (2 ** (-coarse / 2) - 2 ** (-fine / 2))
 
 
-def _payoffs(runs: Sequence["_Run"], paths: int) -> np.ndarray:
+def payoffs_of(runs: Sequence["PlainPaths"], paths: int) -> np.ndarray:
     """A row for each run, on the same noise. The first run is the finest, and has most motions.
     Paths that any of them leaves undefined are dropped."""
     finest = runs[0].level
@@ -92,7 +94,7 @@ def hides_a_jump(recurrence: Recurrence, values: Mapping[str, float], first_leve
     if not in_steps and not recurrence.widths:
         return False
     level = max(first_level, _COARSE_LEVEL + _GAP)
-    run, shares = _Run(recurrence, values, level), []
+    run, shares = PlainPaths(recurrence, values, level), []
     for normals in _blocks(recurrence.noises, level, _paths(recurrence, level)):
         shares.append(_without_noise(in_steps, run.advance(normals, 1), level))
     at_the_end = _without_noise(recurrence.widths, run.ends(), level)
@@ -124,27 +126,41 @@ def _paths(recurrence: Recurrence, level: int) -> int:
 
 def _blocks(noises: int, level: int, paths: int) -> Iterator[np.ndarray]:
     random = np.random.default_rng(0)
-    for _ in range(2**level // _BLOCK_STEPS):
-        yield random.standard_normal((noises, _BLOCK_STEPS, paths))
+    steps = min(_BLOCK_STEPS, 2**level)
+    for _ in range(2**level // steps):
+        yield random.standard_normal((noises, steps, paths))
 
 
-class _Run:
-    """Fine paths of one level."""
+class PlainPaths:
+    """Paths with 2^`level` steps. `coarse` ones belong to the fine paths of the level above."""
 
-    def __init__(self, recurrence: Recurrence, values: Mapping[str, float], level: int) -> None:
-        inputs = {**values, LEVEL.data: float(level), NOISE_WEIGHT.data: 1.0}
-        self.recurrence, self.level = recurrence, level
+    def __init__(
+        self, recurrence: Recurrence, values: Mapping[str, float], level: int, coarse: bool = False
+    ) -> None:
+        inputs = {
+            **values,
+            LEVEL.data: float(level),
+            NOISE_WEIGHT.data: 0.5**0.5 if coarse else 1.0,
+        }
+        self.recurrence, self.level, self._coarse = recurrence, level, coarse
         self._stepper = BlockStepper(recurrence, inputs)
 
     def advance(self, normals: np.ndarray, merged: int) -> Values:
         """Take a step for every `merged` rows of each Brownian motion's `normals`."""
         noises, rows, paths = normals.shape
-        own = normals.reshape(noises, -1, merged, paths).sum(axis=2) / merged**0.5
-        steps, inputs = rows // merged, dict[Any, Any]()
+        steps, fine, inputs = rows // merged, merged >> self._coarse, dict[Any, Any]()
+        own = normals.reshape(noises, -1, fine, paths).sum(axis=2) / fine**0.5
         for j in range(self.recurrence.noises):
-            each = self.recurrence.law_of(j).of_normal(own[j])
-            inputs[noise(j)], inputs[noise(EARLY + j)] = each, np.zeros((steps, 1))
-            inputs[noise(SWAPPED + j)] = each[np.arange(steps) ^ 1]
+            law = self.recurrence.law_of(j)
+            each = law.of_normal(own[j])
+            if self._coarse:
+                both = law.coarse(each[::2], each[1::2])
+                views = both, each[::2], both
+            else:
+                views = each, np.zeros((steps, 1)), each[(np.arange(steps) ^ 1) % steps]
+            inputs |= {
+                noise(j + n): view for n, view in zip((0, EARLY, SWAPPED), views, strict=True)
+            }
         return self._stepper.advance(inputs, steps)
 
     def ends(self) -> Values:

@@ -40,6 +40,15 @@ def picks(problem: Problem, given: Mapping[str, Any]) -> list[Pick]:
     return [each for each in _wanted(problem, given) if each.option not in given]
 
 
+def optional(problem: Problem, given: Mapping[str, Any]) -> set[str]:
+    """The picked options that only lower variances. Others lower the bias or allow a derivative."""
+    needed = {"smooth", "bridge"} if given.get("derivative") else set()
+    stepped = as_stepped(problem, given.get("logarithm", True))
+    if watchers(stepped, crossings_of(stepped)):
+        needed.add("bridge")
+    return {each.option for each in picks(problem, given)} - needed
+
+
 def _wanted(problem: Problem, given: Mapping[str, Any]) -> Iterator[Pick]:
     yield Pick("scheme", "1", "its first levels have less variance than Scheme 2's")
     is_scheme_2 = str(given.get("scheme")) == "2"

@@ -16,7 +16,7 @@ from bitsde.compiler.symbolic.guards import guarded
 
 from .boundaries import Position, is_moving, moved, seen
 from .bridging.barriers import with_barriers_as_chances
-from .bridging.bridges import Bridges, gaps_to, volatility_ceiling
+from .bridging.bridges import Bridges, gaps_to
 from .bridging.coupling import Watcher, coupled, watchers
 from .continuity_correction import loadings, overshoot
 from .crossings import Crossings, crossings_of
@@ -112,9 +112,8 @@ class _Stepper:
             moving = _free(state) if state.boundary == "absorb" else is_moving(state, problem)
             states.append(replace(state, diffusion=tuple(b * moving for b in state.diffusion)))
         for_a_mean = has_a_lone_average(problem, self.crossings)
-        root_step, ceiling = root_of_step(problem, self.grid), partial(volatility_ceiling, problem)
-        bridges = Bridges(states, root_step, self.begins, for_a_mean, ceiling)
-        return coupled(bridges, problem, watching)
+        root_step = root_of_step(problem, self.grid)
+        return coupled(Bridges(problem, states, root_step, self.begins, for_a_mean), watching)
 
     def margin(self, expression: Node) -> Node:
         if not self.shift:

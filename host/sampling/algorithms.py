@@ -8,6 +8,7 @@ from bitsde.base.exceptions import InputError
 from bitsde.base.option_groups import OptionGroup
 from bitsde.base.option_kinds import Between, Choice, Whole
 from bitsde.base.option_names import named
+from bitsde.base.patience import still
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import MAX_LEVEL
 from bitsde.reference.kernels.samplers import Float
@@ -137,10 +138,12 @@ class Algorithm(OptionGroup):
         stop: Callable[[list[Tally]], bool],
     ) -> Estimator:
         design = backend.design
+        with still("running pilot paths"):
+            pilot = run_pilot(design)
         common: dict[str, Any] = {
             "seed": seed,
             "first_level": design.first_level,
-            "pilot": run_pilot(design),
+            "pilot": pilot,
             "max_steps": max_steps,
             "runner": backend.runner,
             "stop": stop,

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from bitsde.base.cache import cached
+from bitsde.base.patience import still
 from bitsde.base.subprocesses import run_tool
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import GENERATOR_BITS, Job
@@ -92,7 +93,8 @@ def library(source: str) -> ctypes.CDLL:
         run_tool([command[0], "--version"], folder, log="compiler.txt")
         is_gcc = "Free Software Foundation" in (folder / "compiler.txt").read_text()
         own = _GCC_FLAGS if is_gcc else []
-        run_tool([*command, *own, "kernel.c", "-o", "kernel.so", "-lm"], folder)
+        with still("compiling a kernel"):
+            run_tool([*command, *own, "kernel.c", "-o", "kernel.so", "-lm"], folder)
 
     folder = cached("kernels", (source, command, _GCC_FLAGS, _processor()), build)
     return ctypes.CDLL(str(folder / "kernel.so"))

@@ -14,18 +14,20 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from .adaptive import AdaptiveEstimator
-from .bias import Bias
-from .hierarchy import FLOAT_WEIGHT, Level, Tally
+from .bias import MOST_FITTED, Bias
+from .hierarchy import FLOAT_STREAMS, FLOAT_WEIGHT, Level, Tally
 
-MOST_BIAS_SHARE = 0.5  # of ε². Beyond it, another level costs less than more samples do.
+MOST_BIAS_SHARE = 0.6  # of ε². Beyond it, another level costs less than more samples do.
 _COUPLED_COST = 1.5  # of a step with its half of a coarse one
 _WORTH_A_CHANGE = 0.8  # of the present cost
 _LEAST_STEPS = 2**20  # a shorter run, or level, stays as it is
-_WITNESSES = 6  # the levels below the finest whose means the bias is fitted to
 _WITNESS_SHARE, _VARIANCE_SHARE = 0.06, 0.005  # of the estimate's cost, for each level
-_MOST_WITNESSES = 20  # so that a cheap level has no more samples than about the first one
+_MOST_WITNESSES = 64  # so that a cheap level has only a few times the samples of the first one
 _WITNESS_COST = 1.3  # of an estimate with its witnesses
 _CLOSE = 0.2  # a level's variance, as a share of the functional's, up to which it is a good witness
+_USUAL_SHARE = 0.5  # of ε², which the bias and the extrapolation leave to the samples' variance
+_NEXT_LEVEL_COST = 3.2  # beside that of this level with no bias
+_LEAST_CORRECTION = 1 / 256  # of the main term's samples
 _UNTRUSTED = 0.25  # of an extrapolation, which still counts as bias
 _TRIAL, _DOUBT = 0.25, 1.3  # the share of its samples on which a level can fail, and by how much
 
@@ -97,16 +99,40 @@ class FirstLevelEstimator(AdaptiveEstimator):
 
     # Decisions
 
+    @property
+    def _is_top_heavy(self) -> bool:
+        return self._start > 0 and len(self.counted) <= 2
+
     def _allowed_bias(self, eps: float) -> float:
-        is_top_heavy = self._start and len(self.counted) <= 2
-        return math.sqrt(self.most_bias_share if is_top_heavy else self.bias_share) * eps
+        if not self._is_top_heavy:
+            return super()._allowed_bias(eps)
+        # A rough round knows little of the bias, and a needless level would double the cost.
+        return math.sqrt(self.most_bias_share) * eps if eps <= self._rules.eps else math.inf
 
     def _variance_share(self, target: float) -> float:
-        if not self._start or not all(each.has_samples for each in self.counted):
+        if not self._start:
             return super()._variance_share(target)
         own = super().standard_error
-        bias = min(self.bias, self._allowed_bias(target)) / target
-        return (1 - bias**2) * max(own / self.standard_error if own else 1, 0.7) ** 2
+        bias = min((self.bias / target) ** 2, self.most_bias_share)
+        return (1 - bias) * max(own / self.standard_error if own else 1, 0.7) ** 2
+
+    def _cheapest_counts(self, target: float) -> dict[Tally, float]:
+        """A few samples can miss the paths on which round-off flips a comparison."""
+        counts, start = super()._cheapest_counts(target), self.counted[0]
+        if self._start and start.correction:
+            least = counts[start.main] * _LEAST_CORRECTION
+            counts[start.correction] = max(counts[start.correction], least)
+        return counts
+
+    def _has_enough_levels(self, target: float) -> bool:
+        return super()._has_enough_levels(target) and not self._is_cheaper_further_up(target)
+
+    def _is_cheaper_further_up(self, target: float) -> bool:
+        """Whether the bias leaves so little to the variance that a level more would end sooner."""
+        if not self._is_top_heavy or target > self._rules.eps:
+            return False
+        taken = (target / super().standard_error) ** 2 if super().standard_error else math.inf
+        return taken > 1 and 1 / self._variance_share(target) - taken > _NEXT_LEVEL_COST
 
     def _wanted_samples(self, target: float) -> dict[Tally, int]:
         if fresh := self._first_samples():
@@ -119,13 +145,15 @@ class FirstLevelEstimator(AdaptiveEstimator):
             return super()._wanted_samples(target)
         if self.finest < self._rules.least_level(self.levels):
             return {}
-        counts = self._cheapest_counts(target)
-        trial = {each: _TRIAL * count for each, count in counts.items()}
-        if wanted := self._missing(self._for_the_witnesses(counts) | trial, target, slack=1.5):
+        counts, share = self._cheapest_counts(target), self._variance_share(target)
+        usual = {each: count * share / _USUAL_SHARE for each, count in counts.items()}
+        trial = {each: _TRIAL * count for each, count in usual.items()}
+        if wanted := self._missing(self._for_the_witnesses(usual) | trial, target, slack=1.5):
             return wanted
-        return (
-            {} if self.bias > _DOUBT * self._allowed_bias(target) else self._missing(counts, target)
-        )
+        if self.bias > _DOUBT * self._allowed_bias(target) or self._is_cheaper_further_up(target):
+            return {}
+        # The bias shrinks as it gets better known, which leaves more of ε to the variance.
+        return self._missing({t: min(n, 2 * t.moments.count) for t, n in counts.items()}, target)
 
     def _least_work(self, work: float, finest: int) -> float:
         return min(work, _root_cost(self.counted[0]) * 2 ** ((finest - self.counted[0].number) / 2))
@@ -136,7 +164,9 @@ class FirstLevelEstimator(AdaptiveEstimator):
 
     def _start_at(self, place: int) -> Level:
         if place and place not in self._starts:
-            self._starts[place] = self.make_level(self.levels[place].number, False)
+            below = self._starts.get(place - 1)
+            make = self.in_float if below and below.main.jobs >= FLOAT_STREAMS else self.make_level
+            self._starts[place] = make(self.levels[place].number, False)
         return self._starts[place] if place else self.levels[0]
 
     def _begin_at(self, place: int) -> None:
@@ -186,7 +216,7 @@ class FirstLevelEstimator(AdaptiveEstimator):
         do not stay close, two levels' own means show more than the mean of their difference."""
         cost = sum(count * each.cost for each, count in counts.items())
         start, most = self.counted[0], max(counts.values())
-        below = range(max(len(self.levels) - 1 - _WITNESSES, 0), self._start)
+        below = range(max(len(self.levels) - 1 - MOST_FITTED, 0), self._start)
         shares = dict.fromkeys(self.levels[: self._start + 1], _VARIANCE_SHARE)
         if self.levels[self._start].variance < _CLOSE * start.variance:
             shares |= {self.levels[place + 1]: _WITNESS_SHARE for place in below}

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,11 @@ from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.options import Options
 from bitsde.compiler.pilot.ranges import payoff_spread
+from bitsde.compiler.pilot.trials import bias_at_grid_points
 from bitsde.compiler.problem import TIME, Problem
-from bitsde.compiler.rewrites.pipeline import Passes, recurrence_of
+from bitsde.compiler.remembering import remembered
+from bitsde.compiler.rewrites.pipeline import Passes, as_stepped, recurrence_of
+from bitsde.compiler.stepping.crossings import crossings_of
 from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, PathValues, Recurrence, noise
 from bitsde.compiler.stepping.watched import comparisons
 from bitsde.compiler.symbolic.graph import constant, evaluate, substitute, value_of, variable
@@ -34,6 +37,10 @@ _START_PATHS = 1024
 _STABILITY_STEPS = 64
 _INSTABILITY, _EXPLOSION = 1.5, 100  # as factors in the size of a state
 _NO_SHIFT_LEVEL = 80  # the shift is of the order √h, so here it has vanished
+
+
+def _no_spread(push: float) -> float:
+    return 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +64,7 @@ class Pilot:
         normal_bits: The bits of a normal under Scheme 1, or None under Scheme 2.
     """
 
-    spread: Callable[[float], float] = lambda push: 0.0
+    spread: Callable[[float], float] = _no_spread
     random: bool = True
     partly_noise_free: bool = False
     is_exact: bool = False
@@ -71,24 +78,20 @@ class Pilot:
 
 
 def run_pilot(design: Design) -> Pilot:
-    return _pilot(design.problem, design.nominal, design.options, design.first_level)
+    run = design.problem, design.nominal, replace(design.options, lanes=1), design.first_level
+    return replace(_pilot(*run), spread=partial(_spread, *run))
 
 
-@lru_cache(maxsize=64)  # runs that differ in their seed or their ε share it
-def _pilot(problem: Problem, nominal: Problem, options: Options, first_level: int) -> Pilot:
-    design = replace(compile_design(nominal, options), problem=problem, first_level=first_level)
-    recurrence, scheme = design.recurrence, design.scheme
-    level = max(design.first_level, _LEAST_LEVEL)
-    random = recurrence.is_random(recurrence.payoff)
+def _design(problem: Problem, nominal: Problem, options: Options, first_level: int) -> Design:
+    return replace(compile_design(nominal, options), problem=problem, first_level=first_level)
 
-    @cache
-    def spread(push: float) -> float:
-        unshifted = _with_true_start(recurrence)
-        pushed = payoff_spread(unshifted, problem.values, design.first_level, push)
-        return pushed or (_searched_spread(design, level) if random else 0.0)
 
+@remembered  # runs that differ in their seed or their ε share it
+def _pilot(*run: Any) -> Pilot:
+    design = _design(*run)
+    problem, recurrence, scheme = design.problem, design.recurrence, design.scheme
+    level, random = max(design.first_level, _LEAST_LEVEL), recurrence.is_random(recurrence.payoff)
     return Pilot(
-        spread=spread,
         random=random,
         partly_noise_free=_is_partly_noise_free(recurrence),
         is_exact=isinstance(scheme, Scheme1) and random and _has_exact_steps(recurrence),
@@ -96,10 +99,26 @@ def _pilot(problem: Problem, nominal: Problem, options: Options, first_level: in
         bump_level=recurrence.resolving_level,
         monitoring_bias=_monitoring_bias(design, level + 1),
         shifted=design.options.shift,
-        plain_bias=design.plain_bias,
+        plain_bias=_plain_bias(design),
         start_errors=_start_errors(recurrence, problem.values, level),
         normal_bits=scheme.bits if isinstance(scheme, Scheme1) else None,
     )
+
+
+@remembered
+def _spread(problem: Problem, nominal: Problem, options: Options, first: int, push: float) -> float:
+    design = _design(problem, nominal, options, first)
+    recurrence = design.recurrence
+    if pushed := payoff_spread(_with_true_start(recurrence), problem.values, first, push):
+        return pushed
+    is_random = recurrence.is_random(recurrence.payoff)
+    return _searched_spread(design, max(first, _LEAST_LEVEL)) if is_random else 0.0
+
+
+def _plain_bias(design: Design) -> float:
+    if not crossings_of(as_stepped(design.nominal, design.options.logarithm)).leaves_some:
+        return 0.0
+    return bias_at_grid_points(design.recurrence, design.problem.values, design.first_level)
 
 
 def _is_partly_noise_free(recurrence: Recurrence) -> bool:

@@ -155,7 +155,7 @@ class Safeguards:
         witnesses = [x.witness for x in coupled]
         squares = self._floored([x.mean_square for x in coupled], witnesses, levels)
         beta = decay.least_rate(squares[squares.index(max(squares)) :], self.stride)
-        slow = of_slow_decay(means[counted], errors[counted], self.stride, beta / 2)
+        slow = of_slow_decay(means[counted], errors[counted], self.stride, beta / 2, covariance)
         return slow if slow and slow.size > usual.size else usual
 
     def least_bias(self, finest: int, variance: float = 0.0) -> float:
@@ -178,7 +178,7 @@ class Safeguards:
         Normal steps have no such end, so they count as missing only what the samples have met."""
         depth, size = finest - self.first_level, self.spread
         if self.pilot.normal_bits and variance:
-            size = min(size, _MOST_DEVIATIONS * math.sqrt(variance))
+            depth, size = finest, min(size, _MOST_DEVIATIONS * math.sqrt(variance))
         is_missed = depth < _DEEPEST_TAIL and not self.pilot.is_exact
         return size * 4.0 ** -(depth + 1) if is_missed else 0.0
 

@@ -22,7 +22,6 @@ ceiling are far from there, and their variances would leave no bits for those th
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import reduce
 
 import numpy as np
 
@@ -46,6 +45,7 @@ Then = Callable[[Node], Node]  # gives an expression's value where the step ends
 _SHIFT = apply("floor", LEVEL * 0.5)
 TINY = 1e-30
 _SURE = 12  # for g₀·g₁ / v above this, the chance of a crossing is below 10⁻¹⁰
+_USUAL_UNITS = 2**10
 _CEILING = 4  # times the usual volatility on a threshold
 
 
@@ -82,19 +82,19 @@ class Bridges:
     """The bridges of one step.
 
     Attributes:
+        states: The problem's, with no noise while they stand at a wall.
         now: Gives an expression's value where the step begins.
         for_a_mean: Whether the one thing that they serve is an average.
-        ceiling: Of a gap's volatility.
         halves_draws: Whether a coarse step is halved for a draw, as there is only one.
         halves_chance: For each barrier's gaps, 1 on the coarse steps that are halved for it.
         whole_draw: The exponential of a coarse step that is not halved.
     """
 
+    problem: Problem
     states: Sequence[State]
     root_step: Node
     now: Callable[[Node], Node]
     for_a_mean: bool
-    ceiling: Callable[[Node], float]
     halves_draws: bool = False
     halves_chance: Mapping[Gaps, Node] = field(default_factory=dict)
     whole_draw: Node | None = None
@@ -109,9 +109,9 @@ class Bridges:
             reach = piece.change * piece.change + 2 * piece.variance * piece.exponential
             return 0.5 * (exactly("add", piece.begin, piece.end) - _reduced(apply("sqrt", reach)))
 
-        halves = ONE if self.halves_draws else ZERO
-        first, *rest = map(lowest, self._pieces((expression,), then, math.inf, halves))
-        return reduce(lambda low, other: if_coarse(apply("min", low, other), low), rest, first)
+        halves, unit = ONE if self.halves_draws else ZERO, self.unit(expression)
+        first, *rest = map(lowest, self._pieces((expression / unit,), then, math.inf, halves))
+        return unit * (if_coarse(apply("min", first, *rest), first) if rest else first)
 
     def stays_positive(self, gaps: Gaps, then: Then) -> Node:
         """1 or 0, by a draw."""
@@ -137,11 +137,18 @@ class Bridges:
         own = length(deviations) * noise(self.source) * 12**-0.5
         return own * if_coarse(0.5 * NOISE_WEIGHT, ONE) + if_coarse(0.5 * _swing(deviations), ZERO)
 
+    def unit(self, gap: Node) -> float:
+        """A bridge squares its gaps, so very large and very small ones are rescaled first."""
+        usual = usual_volatility(self.problem, gap)
+        return 1.0 if 1 / _USUAL_UNITS < usual < _USUAL_UNITS else usual
+
     def loadings(self, expression: Node) -> list[Node]:
         return [self.now(each) for each in loadings(expression, self.states)]
 
     def _all_of(self, stays: Callable[[Piece], Node], gaps: Gaps, then: Then, halves: Node) -> Node:
-        first, *rest = map(stays, self._pieces(gaps, then, max(map(self.ceiling, gaps)), halves))
+        gaps = tuple(gap / self.unit(gaps[0]) for gap in gaps)
+        ceiling = max(_volatility_ceiling(self.problem, gap) for gap in gaps)
+        first, *rest = map(stays, self._pieces(gaps, then, ceiling, halves))
         if not rest:
             return first
         return if_coarse(first * apply("select", halves, rest[0], ONE), first)
@@ -175,7 +182,14 @@ class Bridges:
         ]
 
 
-def volatility_ceiling(problem: Problem, gap: Node) -> float:
+def usual_volatility(problem: Problem, gap: Node) -> float:
+    """As a power of two."""
+    sizes = probes_of(problem).values(length(loadings(gap, problem.states)))
+    sizes = sizes[(sizes > 0) & np.isfinite(sizes)]
+    return 2.0 ** round(np.log2(np.median(sizes))) if sizes.size else 1.0
+
+
+def _volatility_ceiling(problem: Problem, gap: Node) -> float:
     """From the gap's volatility on its threshold, for parameters all over their ranges."""
     probes, random = probes_of(problem), np.random.default_rng(0)
     on, _ = probes.threshold(gap)

@@ -20,15 +20,13 @@ from functools import partial, reduce
 import numpy as np
 
 from bitsde.compiler.dag import ordered
-from bitsde.compiler.probes import probes_of
 from bitsde.compiler.problem import Problem
-from bitsde.compiler.stepping.continuity_correction import length, loadings
 from bitsde.compiler.stepping.crossings import Crossings
 from bitsde.compiler.stepping.recurrence import FREE_CHOICE, early_noise, noise
 from bitsde.compiler.stepping.watched import exits_of, gap_of, thresholds_of
 from bitsde.compiler.symbolic.graph import ONE, ZERO, Node, apply, exactly, variable
 
-from .bridges import TINY, Bridges, Gaps, gaps_to
+from .bridges import TINY, Bridges, Gaps, gaps_to, usual_volatility
 
 _STILL = 64  # deviations over the horizon: how far a watcher counts as being while it has no noise
 _LARGEST_DRAW = 32
@@ -63,12 +61,12 @@ def watchers(problem: Problem, crossings: Crossings, *, chances: bool = False) -
     return list(dict.fromkeys(found))
 
 
-def coupled(bridges: Bridges, problem: Problem, watching: Sequence[Watcher]) -> Bridges:
+def coupled(bridges: Bridges, watching: Sequence[Watcher]) -> Bridges:
     """`bridges`, with the rules for a coarse step."""
     if len(watching) < 2:
         chances = {each.gaps: ONE for each in watching if each.is_a_chance}
         return replace(bridges, halves_draws=True, halves_chance=chances)
-    distances = [_distance(each, bridges, problem) for each in watching]
+    distances = [_distance(each, bridges) for each in watching]
     nearest, leads, earlier = reduce(partial(apply, "min"), distances), [], ZERO
     for distance in distances:
         is_nearest = apply("le", distance, nearest, data=FREE_CHOICE)
@@ -78,31 +76,25 @@ def coupled(bridges: Bridges, problem: Problem, watching: Sequence[Watcher]) -> 
     for each, own in (
         (w, own) for w, own in zip(watching, leads, strict=True) if not w.is_a_chance
     ):
-        pairs = zip(_direction(each, bridges, problem), direction, strict=True)
+        pairs = zip(_direction(each, bridges), direction, strict=True)
         direction = [apply("select", own, *pair) for pair in pairs]
     chances = {w.gaps: own for w, own in zip(watching, leads, strict=True) if w.is_a_chance}
     return replace(bridges, halves_chance=chances, whole_draw=_whole_draw(direction))
 
 
-def _usual_volatility(gap: Node, problem: Problem) -> float:
-    sizes = probes_of(problem).values(length(loadings(gap, problem.states)))
-    sizes = sizes[(sizes > 0) & np.isfinite(sizes)]
-    return 2.0 ** round(np.log2(np.median(sizes))) if sizes.size else 1.0
-
-
-def _distance(watcher: Watcher, bridges: Bridges, problem: Problem) -> Node:
+def _distance(watcher: Watcher, bridges: Bridges) -> Node:
     """From the limit, in a unit that all watchers share."""
     gaps = (apply("abs", bridges.now(gap) - watcher.record) for gap in watcher.gaps)
-    own = reduce(partial(apply, "min"), gaps) / _usual_volatility(watcher.gaps[0], problem)
+    own = reduce(partial(apply, "min"), gaps) / usual_volatility(bridges.problem, watcher.gaps[0])
     spread = sum((apply("abs", each) for each in bridges.loadings(watcher.gaps[0])), ZERO)
-    still = _STILL * 2.0 ** round(np.log2(problem.horizon) / 2)
+    still = _STILL * 2.0 ** round(np.log2(bridges.problem.horizon) / 2)
     return apply("select", apply("lt", 0, spread, data=FREE_CHOICE), own, still)
 
 
-def _direction(watcher: Watcher, bridges: Bridges, problem: Problem) -> list[Node]:
+def _direction(watcher: Watcher, bridges: Bridges) -> list[Node]:
     """How each Brownian motion moves the nearer gap, up to a factor."""
     own = bridges.loadings(watcher.gaps[0])
-    own = [each / _usual_volatility(watcher.gaps[0], problem) for each in own]
+    own = [each / usual_volatility(bridges.problem, watcher.gaps[0]) for each in own]
     if len(watcher.gaps) == 1:
         return own
     is_first = apply("lt", *map(bridges.now, watcher.gaps), data=FREE_CHOICE)

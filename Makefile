@@ -41,13 +41,13 @@ exact-values: .venv/installed
 
 accuracy: .venv/installed
 	$(BIN)/python campaigns/composed_accuracy.py --runs defaults auto
-	$(BIN)/python campaigns/composed_accuracy.py --problems 100 --runs shift bridge smooth milstein antithetic sobol
+	$(BIN)/python campaigns/composed_accuracy.py --problems 100 --runs logarithm shift bridge smooth milstein antithetic sobol first-level
 	$(BIN)/python campaigns/accuracy.py
 	$(BIN)/python campaigns/built_in_accuracy.py
 	$(BIN)/python campaigns/c_estimator.py
 
 heston: .venv/installed
-	$(BIN)/python campaigns/heston_benchmark.py
+	$(BIN)/python benchmarks/heston.py --looser 4 --seeds 3
 
 randomness: .venv/installed
 	@$(call need,dieharder,dieharder)
@@ -70,6 +70,7 @@ bench-fpga: setup
 
 bench: .venv/installed
 	$(BIN)/pip install -q -c versions.txt qmcpy==2.4
+	$(BIN)/python benchmarks/heston.py
 	$(BIN)/python benchmarks/time_to_answer.py
 	$(BIN)/python benchmarks/cpu_speed.py
 	$(BIN)/python benchmarks/board_model.py

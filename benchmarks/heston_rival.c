@@ -1,7 +1,7 @@
 /* The rival on the Heston benchmark: what a practitioner writes in vectorised float32.
  *
  * One level, Euler steps for the logarithm with full truncation, and the bridge's chance to survive
- * as a weight. heston_rival.py compiles it for each case, so an absent barrier costs nothing.
+ * as a weight. heston.py compiles it for each case, so an absent barrier costs nothing.
  */
 
 #include "float32.h"

@@ -27,12 +27,14 @@ from bitsde.compiler.rewrites.pipeline import recurrence_of
 LEAST_ANSWERED, LEAST_COVERED, MOST_ERROR = 0.95, 0.92, 4.5
 WHOLE = {"defaults": {}, "auto": {"auto": True}}
 METHODS: dict[str, dict[str, Any]] = {
+    "logarithm": {"logarithm": True},
     "shift": {"shift": True},
     "bridge": {"bridge": True, "scheme": 1},
     "smooth": {"smooth": True, "scheme": 1},
     "milstein": {"method": "milstein"},
     "antithetic": {"antithetic": True, "method": "milstein", "scheme": 1},
     "sobol": {"sobol": True, "scheme": 1},
+    "first-level": {"first_level": 5},
 }
 RUNS = WHOLE | METHODS
 _PATHS = 16_000
@@ -89,7 +91,7 @@ def _options(case: Composed, runs: Sequence[str]) -> Iterator[tuple[str, dict[st
     for run in runs:
         if run in WHOLE:
             yield run, common | RUNS[run]
-        elif run == "sobol" or _changes_the_step(case, RUNS[run]):
+        elif run in ("sobol", "first-level") or _changes_the_step(case, RUNS[run]):
             yield run, common | RUNS[run] | {"backend": "float"}
 
 
@@ -123,7 +125,7 @@ def report(run: str, outcomes: Sequence[Outcome]) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", type=int, default=500)
-    parser.add_argument("--first", type=int, default=30_000, help="the first problem's number")
+    parser.add_argument("--first", type=int, default=40_000, help="the first problem's number")
     parser.add_argument("--runs", nargs="+", choices=RUNS, default=list(RUNS))
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()

@@ -50,6 +50,13 @@ _PROPORTIONAL: list[tuple[Tables, Tables | None]] = [
     ),
     ({"drift": "0", "diffusion": ["s * x", "0"]}, _OTHER | {"diffusion": ["0.3 * s * y", "s * y"]}),
 ]
+# These have a logarithm. A second generator picks them, so the other problems keep their numbers.
+_GROWING: list[tuple[Tables, Tables | None]] = [
+    ({"drift": "k * x * (1 - x / [1.125])", "diffusion": "s * x"}, None),
+    ({"drift": "-k * x * log(max(x / [1.125], 1e-9))", "diffusion": "s * x * (1 + t / {2})"}, None),
+    ({"drift": "0", "diffusion": "s * x * (1 + 0.5 * sin(x / [0.5]))"}, None),
+]
+_DIVIDEND = {"at": ["{0.3125}", "{1}"], "set": {"x": "0.875 * x", "n": "n + x"}}, "[2]"
 _WALLS = [[LOW, HIGH], [LOW, NONE], [-NONE, HIGH]]
 
 # Each sets n, x or both. The second entry is the unit of n.
@@ -88,6 +95,8 @@ def composed(number: int) -> Composed:
     # A path's derivative cannot show a jump, so few problems with a derivative get one.
     may_jump = not by or chance.random() < 0.1
     x, y = chance.choice([each for each in kinds if may_jump or not _jumps(each)])
+    later = random.Random(f"later {number}")
+    x, y = later.choice(_GROWING) if not is_additive and later.random() < 0.2 else (x, y)
     origin = chance.choice([0, 0, 0.625, 1]) if is_additive else 0
     x = {"initial": "x0", **_boundary(chance, origin, may_jump), **x}
     tables: Tables = {"state": {"x": x} | ({"y": y} if y else {})}
@@ -98,10 +107,13 @@ def composed(number: int) -> Composed:
     if chance.random() < 0.35:
         events = _DATED + _CONDITIONAL * may_jump
         event, unit = chance.choice(events)
+        event, unit = _DIVIDEND if later.random() < 0.15 else (event, unit)
         tables["state"]["n"], tables["event"] = {"initial": 0}, [event]
         count = f"final(n) / {unit}"
     has_peer = bool(y) and y["initial"] == "<1>"
     parts = [_part(chance, has_peer, may_jump) for _ in range(chance.choice([1, 1, 2]))]
+    if has_peer and may_jump and later.random() < 0.3:
+        parts += [later.choice(["maximum(y) < <1.25>", "minimum(y) / [1]"])]
     parts = [count, *parts[1:]] if count else parts
     value = chance.choice([" + ", " * "]).join(f"({part})" for part in parts)
     tables["functional"] = {"value": f"{chance.choice(['1', '[1]'])} * ({value})"}

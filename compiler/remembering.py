@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import fields, is_dataclass
-from functools import cache, lru_cache, wraps
+from functools import cache, lru_cache, partial, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -34,11 +34,11 @@ def remembered(function: Function) -> Function:
     def remembering(*arguments: Any) -> Any:
         key = _release(), function.__qualname__, [*map(_content, arguments)]
         if folder := found(_KIND, key):
-            return _unpickled((folder / _FILE).read_bytes())
+            return _read(folder)
         began, result = time.perf_counter(), function(*arguments)
         if time.perf_counter() - began > _WORTH_A_FILE:
             with suppress(ToolError):  # compiling needs no cache
-                cached(_KIND, key, lambda new: (new / _FILE).write_bytes(_pickled(result)))
+                cached(_KIND, key, partial(_write, result))
         return result
 
     return cast(Function, remembering)
@@ -60,7 +60,7 @@ def _release() -> tuple[str, ...]:
     return digest.hexdigest(), sys.version, np.__version__
 
 
-def _pickled(result: Any) -> bytes:
+def _write(result: Any, folder: Path) -> None:
     """The graphs go into a table, from the leaves up, or pickle would recurse too deeply."""
     roots: list[Vertex] = []
 
@@ -73,11 +73,11 @@ def _pickled(result: Any) -> bytes:
 
     Writer(file := io.BytesIO()).dump(result)
     rows = [(type(v), vars(v) | {"args": [arg.digest for arg in v.args]}) for v in ordered(roots)]
-    return pickle.dumps((rows, file.getvalue()))
+    (folder / _FILE).write_bytes(pickle.dumps((rows, file.getvalue())))
 
 
-def _unpickled(content: bytes) -> Any:
-    rows, result = pickle.loads(content)
+def _read(folder: Path) -> Any:
+    rows, result = pickle.loads((folder / _FILE).read_bytes())
     vertices: dict[bytes, Vertex] = {}
     for kind, state in rows:
         vertex = vertices[state["digest"]] = object.__new__(kind)

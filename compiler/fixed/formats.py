@@ -51,6 +51,12 @@ class Formats:
     is_lean: bool = False  # whether the widths are chosen signal by signal
 
     @property
+    def spares_bits(self) -> bool:
+        """Whether a value may give up a few bits to fit the twin's lanes. The small variances of a
+        more precise design would drown in that round-off."""
+        return self.is_lean and self.precision <= MULTIPLIER_BITS + 1
+
+    @property
     def operand_bits(self) -> int:
         return self.precision - 1
 
@@ -122,10 +128,15 @@ class Formats:
         return usual if usual - _WORTH_A_ROUNDING < needed < usual else needed
 
     def within_a_word(self, node: Node, integer_bits: int, fraction_bits: int) -> int:
-        """`fraction_bits`, or fewer if a lean design's `node` then fits the twin's lanes, and its
-        typical value still has nearly the bits of an operand."""
+        """`fraction_bits`, or fewer if `node` then fits the twin's lanes, and its typical
+        value still has nearly the bits of an operand."""
         fitting, typical = WORD_BITS + 1 - integer_bits, self.ranges.extents[node].typical
-        if not self.is_lean or not typical or node in self.ranges.sharp or self.phase_bits[node]:
+        if (
+            not self.spares_bits
+            or not typical
+            or node in self.ranges.sharp
+            or self.phase_bits[node]
+        ):
             return fraction_bits
         is_enough = fitting + integer_bits_for(typical) >= self.operand_bits - _WORTH_A_WORD
         return min(fraction_bits, fitting) if is_enough else fraction_bits
@@ -178,7 +189,7 @@ class Formats:
             most_shift = int(self.ranges.bounds(shift)[1])
             bits = self._increment_bits(increment, integer_bits)
             bits = integer_bits + most_shift + self.fitted((increment, advance), bits)
-            spared = _WORTH_A_WORD * (1 + (self.is_lean and self.precision <= MULTIPLIER_BITS + 1))
+            spared = _WORTH_A_WORD * (1 + self.spares_bits)
             bits = WORD_BITS if WORD_BITS < bits <= WORD_BITS + spared else bits
             fraction_bits = min(max(bits, self.precision + 2), MAX_SUM_BITS) - integer_bits
             increment_bits = fraction_bits - most_shift

@@ -128,8 +128,8 @@ class _Rewriter:
         drift = rate - 0.5 * reduce(Node.__add__, map(square, volatilities))
         walls = tuple(self.limit(wall, state.initial) or wall for wall in state.walls)
         boundary, walls = (state.boundary, walls) if any(map(is_near, walls)) else ("none", ())
-        diffusion = tuple(volatilities)
-        return State(state.name, ZERO, drift, diffusion, boundary, walls, None, state.initial)
+        own_state = State(state.name, ZERO, drift, tuple(volatilities), boundary, walls, None)
+        return replace(own_state, log_unit=state.initial)
 
     def event(self, event: Event) -> Event:
         def assigned(own: Node, new: Node) -> Node:

@@ -18,6 +18,7 @@ from bitsde.compiler.symbolic.graph import (
 )
 
 from .bridging.bridges import gaps_to
+from .bridging.coupling import ON_THE_GRID
 from .path import Path
 from .recurrence import LEVEL, Variable, carried, running_mean
 
@@ -61,10 +62,15 @@ def _extreme(term: str, path: Path, name: str, expression: Node) -> Followed:
     latest = reduce(partial(apply, op), path.seen_by(whole, watched))
     if latest.uniform:
         return latest, []
+
+    def running(name: str, value: Node) -> Variable:
+        return Variable(name, path.at_start(watched), apply(op, variable(name), value), value)
+
+    on_the_grid = running(name + ON_THE_GRID, latest)
     if path.bridges and is_treated:
         between = sign * path.bridges.minimum(sign * expression, path.step_ends)
         latest = apply(op, latest, clipped(between))
-    return own, [Variable(name, path.at_start(watched), apply(op, own, latest), follows=latest)]
+    return own, [running(name, latest), on_the_grid]
 
 
 def _average(path: Path, name: str, expression: Node) -> Followed:
@@ -105,16 +111,16 @@ def _exit_time(path: Path, name: str, expression: Node, low: Node, high: Node) -
 
 def _stays_positive(path: Path, name: str, *gaps: Node) -> Followed:
     """1 if no gap ever closes, else 0. Bridges draw that, or give its chance on this grid."""
-    assert path.bridges
     own, factor = variable(name), reduce(Node.__mul__, (apply("lt", 0, gap) for gap in gaps))
     latest, start = path.after_step(factor), path.at_start(factor)
     # The grid point counts apart if an event or a date can change a gap there.
     on_the_point = ONE if latest == path.step_ends(factor) else latest
-    if gaps not in path.bridges.halves_chance:
+    if path.bridges and gaps in path.bridges.halves_chance:
+        latest = path.bridges.chance_to_stay_positive(gaps, path.step_ends) * on_the_point
+        return own, [replace(carried(name, exactly("mul", own, latest)), initial=start)]
+    if path.bridges:
         latest = path.bridges.stays_positive(gaps, path.step_ends) * on_the_point
-        return own, [Variable(name, start, exactly("mul", own, latest), follows=latest)]
-    latest = path.bridges.chance_to_stay_positive(gaps, path.step_ends) * on_the_point
-    return own, [replace(carried(name, exactly("mul", own, latest)), initial=start)]
+    return own, [Variable(name, start, exactly("mul", own, latest), follows=latest)]
 
 
 PATH_TERMS = {

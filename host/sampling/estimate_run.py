@@ -41,6 +41,7 @@ HIGH_KURTOSIS = 100
 _COARSE_LEVELS = 6
 _KURTOSIS_SAMPLES = 2**13
 _KURTOSIS_STEPS = 2**18
+_NOTABLE_SHARE = 0.1  # of the steps
 _AGREEING = 2.5  # error bars
 _SLACK_OF_RULES = 1.1  # today's rules may give a stored run a somewhat larger error bar
 
@@ -360,6 +361,10 @@ def _result(
     )
 
 
+def _steps(levels: list[EstimateLevel]) -> int:
+    return sum(each.samples << each.level for each in levels)
+
+
 def _level_warnings(levels: list[EstimateLevel], backend: Backend) -> list[str]:
     warnings, max_level = [], backend.design.options.max_level
     first_level = backend.design.first_level
@@ -367,10 +372,11 @@ def _level_warnings(levels: list[EstimateLevel], backend: Backend) -> list[str]:
         warnings.append(f"coarser steps are unstable, so the first level is {first_level}")
     if not backend.runs(levels[-1].level):
         warnings.append(f"levels above --max-level {max_level} ran in float64 on the CPU")
-    if left := [x.level for x in levels if x.backend != backend.name and backend.runs(x.level)]:
+    left = [each for each in levels if each.backend != backend.name and backend.runs(each.level)]
+    if _steps(left) > _NOTABLE_SHARE * _steps(levels):
         warnings.append(
-            f"the paths magnify round-off, so level {', '.join(map(str, left))} ran in float64 on "
-            "the CPU, which costs less than its correction"
+            f"level {', '.join(str(each.level) for each in left)} ran in float64 on the CPU, as "
+            "correcting its round-off would have cost more"
         )
     # Scheme 2's tails raise it on a coarse level or two of any problem, and jumps on fine ones.
     by_kurtosis = attrgetter("kurtosis")

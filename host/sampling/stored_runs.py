@@ -101,8 +101,8 @@ def summed_by_term(jobs: Mapping[str, Any]) -> dict[str, Any]:
         is_sobol = int(kind) == Term.SOBOL
         tally = (SobolTally if is_sobol else Tally)(lambda job: Sums(), 0)
         tally.jobs = 0 if is_sobol else max(own) + 1
-        for stream, sums in own.items():
-            if stream >= FLOAT_STREAMS or max(own) < FLOAT_STREAMS:
+        for number, sums in own.items():
+            if number >= FLOAT_STREAMS or max(own) < FLOAT_STREAMS:
                 tally.add(sums)
         states[" ".join([*place, f"{Term.MAIN:d}" if is_sobol else kind, coupled])] = state_of(
             tally

@@ -205,7 +205,7 @@ class FirstLevelEstimator(AdaptiveEstimator):
         correction then costs more than float64 alone."""
         for levels in (dict(enumerate(self.levels)), self._starts):
             for place, level in levels.items():
-                is_costly = level.main.spent * level.main.cost > _LEAST_STEPS
+                is_costly = sum(each.spent * each.cost for each in level.tallies) > _LEAST_STEPS
                 if is_costly and _cheaper_root_cost(level) < _root_cost(level):
                     new = self.in_float(level.number, level.main.coupled)
                     new.main.set_aside = sum(each.spent for each in level.tallies)
@@ -240,7 +240,7 @@ def _root_cost(level: Level) -> float:
 
 
 def _cheaper_root_cost(level: Level) -> float:
-    """On the core with its correction, or in float64 alone. Sobol' points stay on the core."""
-    if not level.correction or level.main.takes_points:
+    """On the core with its correction, or in float64 alone and with independent samples."""
+    if not level.correction:
         return _root_cost(level)
     return min(_root_cost(level), 1.1 * math.sqrt(FLOAT_WEIGHT * level.variance * 2**level.number))

@@ -62,7 +62,6 @@ class Tally:
     batch: int = field(default=1, kw_only=True)
     set_aside: int = field(default=0, kw_only=True)  # earlier samples that no longer count
     patience: ClassVar[int] = 1
-    takes_points: ClassVar[bool] = False
 
     @property
     def moments(self) -> Moments:

@@ -30,7 +30,6 @@ class SobolTally(Tally):
     enumerating_points: int | None = None
     means: list[float] = field(default_factory=list)
     patience = 16  # as it starts again, and with many jobs
-    takes_points = True
 
     @property
     def size(self) -> int:

@@ -1,7 +1,7 @@
 """The twin and both simulators return the same integers."""
 
 import pytest
-from heston_benchmark import CASES, tables
+from heston_cases import CASES, tables
 
 import bitsde
 from support import PAPER_PROBLEMS

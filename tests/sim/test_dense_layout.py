@@ -22,6 +22,7 @@ from support import design
 CORES = {
     "small lanes": ("gbm-max", {"precision": "auto", "lanes": 11, "max_level": 6}),
     "folded tables": ("european", {"scheme": 1, "precision": "auto", "lanes": 5, "max_level": 6}),
+    "drawn barriers": ("heston-barrier", {"auto": True, "lanes": 3, "max_level": 6}),
     "large lanes": ("basket", {"sobol": True, "lanes": 8, "max_level": 6}),
 }
 

@@ -28,6 +28,7 @@ from bitsde.compiler.symbolic.graph import ONE, ZERO, Node, apply, exactly, vari
 
 from .bridges import TINY, Bridges, Gaps, gaps_to, usual_volatility
 
+ON_THE_GRID = " on the grid"  # names the variable with an extreme's record
 _STILL = 64  # deviations over the horizon: how far a watcher counts as being while it has no noise
 _LARGEST_DRAW = 32
 
@@ -35,7 +36,7 @@ _LARGEST_DRAW = 32
 @dataclass(frozen=True)
 class Watcher:
     """An extreme's one gap is its expression, turned so that it is a minimum. `record` is then the
-    lowest value so far."""
+    lowest value at a grid point so far."""
 
     gaps: Gaps
     is_a_chance: bool = False
@@ -51,7 +52,7 @@ def watchers(problem: Problem, crossings: Crossings, *, chances: bool = False) -
             found.append(Watcher(term.args, is_a_chance=chances))
         elif term in crossings.extremes:
             sign = 1 if term.op == "minimum" else -1
-            record = sign * variable(f"{term.op} {number}")
+            record = sign * variable(f"{term.op} {number}{ON_THE_GRID}")
             found.append(Watcher((sign * term.args[0],), record=record))
     limits = [gaps_to(*each) for each in exits_of(problem)]
     tests = (test for e in problem.events if e.condition for test in thresholds_of(e.condition))

@@ -84,14 +84,15 @@ def test_the_round_off_is_no_larger_than_with_one_precision(name, given, level):
     """The barrier's and the digital's quotients have maxima whose smaller side has no slope. A
     variance from 400 samples is known to well within a factor of 2."""
     auto, fixed = (
-        round_off(design(name, auto=True, precision=p), level)[0] for p in ("auto", given)
+        round_off(design(name, auto=True, logarithm=False, precision=p), level)[0]
+        for p in ("auto", given)
     )
     assert auto.var() < 2 * fixed.var()
 
 
 def test_a_lane_with_bridges_loses_over_a_third_of_its_logic():
     def logic(precision):
-        built = design("lookback", auto=True, precision=precision)
+        built = design("lookback", auto=True, logarithm=False, precision=precision)
         return sum(each.width for each in built.options.as_built(built.datapath.step).values)
 
     assert logic("auto") < 2 / 3 * logic(22)

@@ -1,7 +1,8 @@
 import numpy as np
 
-from bitsde.compiler.integer.folding import foldable, substituted
+from bitsde.compiler.integer.folding import foldable
 from bitsde.compiler.integer.program import Program, port
+from bitsde.compiler.integer.rewriting import substituted
 from bitsde.reference.models.integer_model import run
 from support import design
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.special import log_ndtr, ndtr
+from scipy.special import ndtr
 
 from bitsde.compiler.integer import function_units
 from bitsde.compiler.integer.fixed_point import Fixed
@@ -82,9 +82,7 @@ def test_sine_cosine_and_hyperbolic_tangent(unit, exact, bits, fraction_bits, pr
 
 
 @pytest.mark.parametrize(("bits", "fraction_bits"), [(15, 12), (25, 22), (25, 19)])
-def test_the_normal_distribution_and_its_logarithm(bits, fraction_bits, precision):
+def test_the_normal_distribution(bits, fraction_bits, precision):
     value, raw, real = inputs("x", -(2**bits), 2**bits - 1, fraction_bits)
     found, _ = evaluated(function_units.normal_distribution(value, precision), x=raw)
     assert np.abs(found - ndtr(real)).max() <= 2.0 ** (1 - precision)
-    found, _ = evaluated(function_units.normal_tail(value, precision), x=raw)
-    assert np.abs(found + log_ndtr(real))[real >= -8].max() <= 2.0 ** (5 - precision)

@@ -4,6 +4,7 @@ import math
 from functools import partial
 
 import pytest
+from heston_cases import CASES, tables
 from scipy.stats import norm
 
 import bitsde
@@ -15,6 +16,7 @@ from support import all_samples, command, design, scalar_problem
 
 BRIDGE, SMOOTH = {"bridge": True}, {"smooth": True}
 MILSTEIN = {"method": "milstein"}
+LOGARITHM = {"logarithm": True}
 POINTS = {"scheme": "1", "sobol": True, "bits": 14}
 GBM = {"drift": "0.1 * x", "diffusion": "0.4 * x"}
 RESET = '[[event]]\nwhen = "x >= 1.4"\nset = { x = "0.5" }'
@@ -148,15 +150,17 @@ def test_all_back_ends_agree(problem, picked):
     ("name", "given", "expected"),
     [
         ("ou", {}, POINTS),
-        ("heston", {}, POINTS | MILSTEIN | {"antithetic": True}),
-        ("basket", {}, POINTS | MILSTEIN),
-        ("digital", {"method": "euler"}, POINTS | SMOOTH),
+        ("heston", {}, POINTS | LOGARITHM | MILSTEIN | {"antithetic": True}),
+        # Where the variance often reaches zero, antithetic paths cost more than they save.
+        (tables(CASES[1]), {}, POINTS | LOGARITHM),
+        ("basket", {}, POINTS | LOGARITHM),
+        ("basket", {"logarithm": False}, POINTS | MILSTEIN),
+        ("digital", {"method": "euler"}, POINTS | LOGARITHM | SMOOTH),
         ("bm-max", {}, POINTS | BRIDGE),
         ("neuron", {"sobol": False}, {"scheme": "1", "shift": True}),
         ("bm-max", {"scheme": 2}, {"shift": True}),
         ("bm-max", {"shift": True, "sobol": False}, {"scheme": "1"}),
     ],
-    ids=str,
 )
 def test_what_auto_picks(name, given, expected):
     picked, expected = design(name, auto=True, **given), expected | {"precision": "auto"}

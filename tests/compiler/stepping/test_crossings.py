@@ -51,7 +51,7 @@ def event(when, **new):
 )
 def test_a_term_is_treated_only_where_the_assumptions_hold(parts, treated):
     problem = scalar_problem(**parts)
-    assert watchers(problem, crossings_of(problem)) == treated
+    assert len(watchers(problem, crossings_of(problem))) == treated
 
 
 @pytest.mark.parametrize("size", [1e-6, 1e9])
@@ -59,7 +59,7 @@ def test_the_units_do_not_matter(size):
     def treated(reset):
         state = event(f"x > {2 * size}", x=reset * size)
         problem = scalar_problem(initial=size, diffusion=size, state=state)
-        return watchers(problem, crossings_of(problem))
+        return len(watchers(problem, crossings_of(problem)))
 
     assert (treated(1.9), treated(2)) == (1, 0)
 

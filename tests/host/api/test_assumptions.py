@@ -11,6 +11,7 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 import bitsde
+from bitsde.compiler import remembering
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.symbolic.graph import ZERO
 from bitsde.reference.kernels.samplers import Twin
@@ -165,10 +166,11 @@ UNDONE = {
 
 
 @pytest.mark.parametrize("name", UNDONE)
-def test_the_comparison_with_plain_steps_catches_a_wrong_method(name, monkeypatch):
+def test_the_comparison_with_plain_steps_catches_a_wrong_method(name, monkeypatch, tmp_path):
     parts, exact, eps, method, undoing = UNDONE[name]
     parts = parts | {"top": 'title = "Unlike any problem that has been compiled soundly"'}
     monkeypatch.setattr(*undoing)
+    monkeypatch.setattr(remembering, "_KIND", tmp_path)  # no other run may find these designs
     picked = estimate(parts, eps, auto=True)
     assert (picked.converged, picked.options[method]) == (True, False)
     assert f"--auto leaves out --{method}" in picked.warnings[0]

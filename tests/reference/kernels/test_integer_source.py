@@ -6,17 +6,26 @@ import pytest
 from scipy.special import erfc
 
 from bitsde.compiler.integer.interpolation import normalise
-from bitsde.compiler.integer.program import Program, port, round_to_even, round_to_odd
+from bitsde.compiler.integer.program import (
+    Program,
+    clamp,
+    outside,
+    port,
+    round_to_even,
+    round_to_odd,
+)
 from bitsde.reference.kernels import runtime
 from bitsde.reference.kernels.assembly import c_file
 from bitsde.reference.kernels.integer_source import statements
 from bitsde.reference.kernels.leading_zeros import with_counted_zeros
+from bitsde.reference.kernels.narrow_lanes import for_narrow_lanes
 from bitsde.reference.kernels.polynomials import polynomials
 from bitsde.reference.models.interpreter import run
 
 # The operands' bits without the sign, and the bits rounded off: on both sides of each shortcut.
 SHAPES = [(17, 17, 11), (17, 17, 12), (17, 17, 13), (17, 17, 14), (24, 8, 10), (25, 8, 11)]
 SHAPES += [(8, 24, 10), (20, 20, 9), (30, 30, 20)]
+SHAPES += [(25, 25, 19), (30, 19, 18), (19, 30, 19), (24, 24, 21), (22, 22, 13)]
 HEADER = """
 #define FIXED 1
 #define STATES(X)
@@ -60,11 +69,30 @@ def test_rounded_products_in_c_are_exact(rounding, exact, portable, monkeypatch)
         assert found.tolist() == [exact(Fraction(int(x) * int(y), 2**bits)) for x, y in pairs]
 
 
+@pytest.mark.parametrize("shift", [0, 1, 8, 28])
+@pytest.mark.parametrize("low", [0, -(2**30)])
+def test_a_shifted_sum_saturates_in_narrow_lanes_as_in_wide_ones(shift, low):
+    total = port("a", low, 2**30 - 1) + (port("b", -(2**30), 2**30 - 1) << port("n", 0, 28))
+    wide = Program({"y": clamp(total, low, 2**30 - 1), "z": outside(total, low, 2**30 - 1)})
+    narrow = for_narrow_lanes(wide)
+    assert max(value.magnitude_bits for value in narrow.values) < 32
+    body, names = statements(narrow, {"a": "a[i]", "b": "b[i]", "n": str(shift)})
+    result = f"2 * (int64_t){names['y']} + {names['z']}"
+    source = HEADER + c_file("arithmetic") + FUNCTION.format(name=0, body=body, result=result)
+    generator = np.random.default_rng(1)
+    pairs = product(operands(30, generator), operands(30, generator) + operands(3, generator))
+    a, b = np.array([each for each in pairs if each[0] >= low], dtype=np.int32).T.copy()
+    found = np.empty(len(a), dtype=np.int64)
+    runtime.library(source).rounded_0(a.ctypes, b.ctypes, found.ctypes, len(a))
+    expected = run(wide, {"a": a, "b": b, "n": shift})
+    assert found.tolist() == (2 * expected["y"] + expected["z"]).tolist()
+
+
 @pytest.mark.parametrize(("bits", "width", "stride"), [(31, 32, 2), (30, 30, 1), (5, 26, 2)])
 def test_counted_zeros_normalise_as_the_stages_do(bits, width, stride):
     shifted, count = normalise(port("a", 0, 2**bits - 1), width, stride=stride)
     staged = Program({"y": shifted << 6 | count})
-    counted = with_counted_zeros(staged)
+    counted = for_narrow_lanes(with_counted_zeros(staged))
     assert "select" not in {value.op for value in counted.values}
     body, outputs = statements(counted, {"a": "a[i]"})
     source = HEADER + c_file("arithmetic") + FUNCTION.format(name=0, body=body, result=outputs["y"])

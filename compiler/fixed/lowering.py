@@ -72,7 +72,13 @@ class _Lowering:
 
     def datapath(self) -> Datapath:
         variables = list(enumerate(self.recurrence.variables))
-        for index, each in sorted(variables, key=lambda pair: pair[1].follows is not None):
+        following = {variable(each.name) for _, each in variables if each.follows}
+
+        def turn(own: Variable) -> int:
+            """A format can be taken only from variables that have theirs."""
+            return 1 + (not following.isdisjoint(ordered([own.follows]))) if own.follows else 0
+
+        for index, each in sorted(variables, key=lambda pair: turn(pair[1])):
             self.enter(index, each)
         updates = {}
         for index, each in variables:

@@ -24,7 +24,14 @@ from bitsde.compiler.pilot.level_run import PLAIN_PATHS
 from bitsde.compiler.pilot.ranges import Ranges
 from bitsde.compiler.pilot.stability import least_pilot_level
 from bitsde.compiler.pilot.watch import BOUNDLESS
-from bitsde.compiler.stepping.recurrence import EARLY, LEVEL, NOISE_WEIGHT, Recurrence, needed_by
+from bitsde.compiler.stepping.recurrence import (
+    EARLY,
+    LEVEL,
+    NOISE_WEIGHT,
+    Recurrence,
+    needed_by,
+    noise_name,
+)
 from bitsde.compiler.symbolic.graph import (
     ONE,
     ZERO,
@@ -46,6 +53,7 @@ _LAST_LEVEL = 10
 _VALUES = 2**16  # of a node, over all steps and paths
 _JUMPS = ("lt", "le", "eq", "floor", "table")
 _KINKS, _KINK_MARGIN = ("min", "max"), 64
+_FAR_NORMAL = 40.0
 _SMALL_GAPS = 0.1  # their share of all
 
 
@@ -75,6 +83,9 @@ def _delicate(recurrence: Recurrence, ranges: Ranges) -> set[Node]:
     at_end = [node for node in ordered([recurrence.payoff]) if not node.uniform]
     ends = [node for node in (*timed, *at_end) if node.op in _JUMPS and not node.uniform]
     anywhere = defaultdict[str, tuple[float, float]](lambda: (-BOUNDLESS, BOUNDLESS))
+    for index in recurrence.noise_inputs:
+        ends_of_law = recurrence.law_of(index).of_normal(np.array([-_FAR_NORMAL, _FAR_NORMAL]))
+        anywhere[noise_name(index)] = min(ends_of_law), max(ends_of_law)
     roots = [*ranges.touching_roots, *(node for node in at_end if node.op in ("sqrt", "log"))]
     ends += [root for root in roots if enclosure(root.args[-1], anywhere)[0] < 0]
     ends += ranges.sharp

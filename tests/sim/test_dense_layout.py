@@ -88,7 +88,8 @@ def test_an_estimate_asks_for_whole_batches_after_the_first_samples_of_a_level()
 def test_low_levels_and_small_jobs_keep_the_lanes_busy(core):
     """The plain layout would give each of these jobs one or two blocks, and so as many lanes."""
     lanes = core.design.options.lanes
-    least = {11: {0: 0.2, 1: 0.4, 2: 0.8}, 8: {0: 0.45, 1: 0.85}, 5: {0: 0.12, 2: 0.4}}[lanes]
+    least = {11: {0: 0.2, 1: 0.4, 2: 0.8}, 8: {0: 0.45, 1: 0.85}, 5: {0: 0.12, 2: 0.4}}
+    least = (least | {3: {0: 0.12, 2: 0.3}})[lanes]
     for level, share in least.items():
         job = Job(level=level, count=2**15 >> level, seed=1)
         assert job.steps / core(job).cycles / CLUSTER_LANES > share

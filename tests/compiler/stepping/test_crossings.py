@@ -45,7 +45,10 @@ def event(when, **new):
         ({"state": event("x > n", n="x")}, 0),
         ({"state": event("x > 2", x="0", n="n + sqrt(x - 2)")}, 0),
         ({"state": event("x > 2", x="0"), "value": "maximum(x > 2)"}, 0),
-        ({"state": event("x > 2", x="0"), "value": "exit_time(x, -1e30, 2)"}, 2),
+        (
+            {"state": event("x > 2", x="0"), "value": "exit_time(x, -1e30, 2)"},
+            1,
+        ),  # both watch one gap
     ],
     ids=str,
 )

@@ -73,7 +73,7 @@ def test_a_given_first_level(start):
 
 def test_a_slow_decay_is_not_taken_for_noise():
     slow = finished(lambda level: 14 * EPS * 2 ** (-0.15 * level), lambda _: 1.2, max_steps=1e11)
-    assert "decays slowly" in slow[1]
+    assert "--max-steps" in slow[1]  # its bias is still over 3 ε on level 14
 
 
 @pytest.mark.parametrize(("roundoff", "corrected"), [(1e-4, True), (0.5, False)])

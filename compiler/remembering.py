@@ -21,13 +21,14 @@ from .dag import Vertex, ordered
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_WORTH_A_FILE = 0.05  # seconds
+_WORTH_A_FILE = 0.02  # seconds
 _KIND, _FILE = "designs", "result.pickle"
 
 
-def remembered(function: Function) -> Function:
+def remembered(function: Function, least_seconds: float | None = None) -> Function:
     """`function` must depend on its arguments alone, and their `repr`s must tell them apart. Those
-    of dataclasses are taken field by field."""
+    of dataclasses are taken field by field. A result that took less than `least_seconds` to
+    work out stays in memory alone."""
 
     @lru_cache(maxsize=64)
     @wraps(function)
@@ -36,7 +37,9 @@ def remembered(function: Function) -> Function:
         if folder := found(_KIND, key):
             return _read(folder)
         began, result = time.perf_counter(), function(*arguments)
-        if time.perf_counter() - began > _WORTH_A_FILE:
+        if time.perf_counter() - began > (
+            _WORTH_A_FILE if least_seconds is None else least_seconds
+        ):
             with suppress(ToolError):  # compiling needs no cache
                 cached(_KIND, key, partial(_write, result))
         return result

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtr
+import scipy  # loads its parts on first use, which keeps the start quick
 
 from .fixed_point import Fixed, quantise
 from .interpolation import interpolate, normalise
@@ -88,7 +88,9 @@ def normal_distribution(value: Fixed, precision: int) -> Fixed:
     """Φ(value), within 2**(1 − precision), from a table between −8 and 8."""
     bits = precision + 6
     place = clamp(value.to_odd(bits).raw + (8 << bits), 0, (16 << bits) - 1)
-    result = interpolate(lambda _, u: ndtr(16 * u - 8), Fixed(place, bits + 4), precision)
+    result = interpolate(
+        lambda _, u: scipy.special.ndtr(16 * u - 8), Fixed(place, bits + 4), precision
+    )
     raw = result.to_even(precision).raw
     return Fixed(clamp(raw, 0, raw.high), precision)
 

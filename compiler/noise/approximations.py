@@ -12,8 +12,8 @@ import math
 from functools import cache
 
 import numpy as np
+import scipy  # loads its parts on first use, which keeps the start quick
 from numpy.polynomial import Legendre, Polynomial, hermite_e
-from scipy.special import ndtr, ndtri
 
 from bitsde.compiler.integer.fixed_point import Fixed, quantise
 from bitsde.compiler.integer.interpolation import GUARD_BITS, normalise
@@ -26,7 +26,7 @@ _OPERAND_GUARD_BITS = 5  # with these, an operand fills a multiplier of the desi
 
 def _density(u: np.ndarray) -> np.ndarray:
     """φ(Φ⁻¹(u)), whose derivative is −Φ⁻¹(u)."""
-    return np.exp(-(ndtri(u) ** 2) / 2) / math.sqrt(2 * math.pi)
+    return np.exp(-(scipy.special.ndtri(u) ** 2) / 2) / math.sqrt(2 * math.pi)
 
 
 def interval_mean(low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -44,7 +44,9 @@ def dyadic_lines() -> tuple[np.ndarray, np.ndarray]:
     low = np.append(high[1:], 0)
 
     def first_moment(u: np.ndarray) -> np.ndarray:
-        return u * _density(u) - ndtr(math.sqrt(2) * ndtri(u)) / (2 * math.sqrt(math.pi))
+        return u * _density(u) - scipy.special.ndtr(math.sqrt(2) * scipy.special.ndtri(u)) / (
+            2 * math.sqrt(math.pi)
+        )
 
     mean, middle, width = interval_mean(low, high), (low + high) / 2, high - low
     covariance = (first_moment(high) - first_moment(low)) / width - middle * mean
@@ -77,8 +79,9 @@ def polynomial_coefficients() -> np.ndarray:
     The fit is found as the projection of −Φ⁻¹ on the Legendre polynomials.
     """
     z, weights = hermite_e.hermegauss(120)
+    t = 2 * scipy.special.ndtr(z) - 1
     projections = [
-        (2 * degree + 1) * np.average(z * Legendre.basis(degree)(2 * ndtr(z) - 1), weights=weights)
+        (2 * degree + 1) * np.average(z * Legendre.basis(degree)(t), weights=weights)
         for degree in range(POLYNOMIAL_DEGREE + 1)
     ]
     return Legendre(projections).convert(kind=Polynomial).coef[1::2]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri
+import scipy  # loads its parts on first use, which keeps the start quick
 
 from bitsde.compiler.integer.fixed_point import Fixed
 from bitsde.compiler.integer.function_units import logarithm
@@ -36,6 +36,11 @@ class Law:
     coarse: Callable[[Any, Any], Any]
 
 
+def _normal_quantile(below: np.ndarray, above: np.ndarray) -> np.ndarray:
+    """From the nearer tail, where the probability is exact."""
+    return np.copysign(scipy.special.ndtri(np.minimum(below, above)), below - above)
+
+
 def _fixed_exponential(word: Int, bits: int, fraction_bits: int, *_: str) -> Int:
     if bits <= MAX_DIRECT_BITS:
         values = -np.log((np.arange(2**bits) + 0.5) / 2**bits)
@@ -46,7 +51,9 @@ def _fixed_exponential(word: Int, bits: int, fraction_bits: int, *_: str) -> Int
 
 LAWS = {
     "normal": Law(
-        quantile=lambda below, above: np.copysign(ndtri(np.minimum(below, above)), below - above),
+        quantile=lambda below, above: np.copysign(
+            scipy.special.ndtri(np.minimum(below, above)), below - above
+        ),
         fixed=fixed_normal,
         of_normal=lambda normal: normal,
         coarse=lambda first, second: first + second,
@@ -54,7 +61,7 @@ LAWS = {
     "exponential": Law(
         quantile=lambda below, above: -np.log(below),
         fixed=_fixed_exponential,
-        of_normal=lambda normal: -log_ndtr(normal),
+        of_normal=lambda normal: -scipy.special.log_ndtr(normal),
         coarse=lambda first, second: second,
     ),
 }

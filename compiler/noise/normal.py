@@ -15,7 +15,7 @@ import math
 from functools import cache
 
 import numpy as np
-from scipy.special import ndtri
+import scipy  # loads its parts on first use, which keeps the start quick
 
 from bitsde.compiler.integer.fixed_point import Fixed
 from bitsde.compiler.integer.interpolation import interpolate, normalise
@@ -42,13 +42,13 @@ def quantile(
         case "polynomial":
             magnitude = approximations.polynomial(u)
         case _:
-            magnitude = -ndtri(u)
+            magnitude = -scipy.special.ndtri(u)
     return np.where(tail == words, -magnitude, magnitude)
 
 
 def largest(bits: int) -> float:
     """The largest value of Y_q."""
-    return float(-ndtri(2.0 ** -(bits + 1)))
+    return float(-scipy.special.ndtri(2.0 ** -(bits + 1)))
 
 
 @cache
@@ -61,7 +61,7 @@ def variance(bits: int) -> float:
     cells = 2 ** (min(bits, _SUMMED_BITS) - 1)
     total = float(np.sum(quantile(np.arange(cells), bits) ** 2)) / 2**bits
     edge = cells / 2**bits
-    z = float(ndtri(edge))
+    z = float(scipy.special.ndtri(edge))
     density = math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
     return 2 * (total + 0.5 - edge + z * density + z / density / 12 / 4**bits)
 
@@ -91,7 +91,7 @@ def segmented_magnitude(probability: Int, bits: int, fraction_bits: int) -> Fixe
     """
     shifted, octave = normalise(probability, bits)
     value = interpolate(
-        lambda row, position: -ndtri((1 + position) * 2.0 ** -(row + 2)),
+        lambda row, position: -scipy.special.ndtri((1 + position) * 2.0 ** -(row + 2)),
         Fixed(shifted.bits(0, bits - 1), bits - 1),
         fraction_bits,
         row=assume(octave, 0, bits - 1),

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
-from scipy.special import ndtr
+import scipy  # loads its parts on first use, which keeps the start quick
 
 from bitsde.compiler.integer import function_units as units
 from bitsde.compiler.integer import program
@@ -69,6 +69,10 @@ class Operation:
 def _flat(*_: Any) -> float:
     """A jump counts as having no slope."""
     return 0.0
+
+
+def _normal_distribution(u: Any) -> Any:
+    return scipy.special.ndtr(u)
 
 
 def _normal_density(f: Callable[..., Any], u: Any) -> Any:
@@ -196,8 +200,8 @@ OPERATIONS: dict[str, Operation] = {
     # Φ, the standard normal distribution function.
     "normal_cdf": Operation(
         arity=1,
-        value=ndtr,
-        interval=intervals.at_corners(ndtr),
+        value=_normal_distribution,
+        interval=intervals.at_corners(_normal_distribution),
         slope=lambda f, y, u, du: du * _normal_density(f, u),
         c="0.5 * erfc({0} * -0.7071067811865476)",
         lower=lambda to, node: to.function(node, units.normal_distribution),

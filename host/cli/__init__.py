@@ -4,9 +4,10 @@ import gc
 import os
 import signal
 import sys
-from collections.abc import Container, Sequence
+from collections.abc import Iterable, Sequence
 from importlib import import_module
 from pkgutil import iter_modules
+from types import ModuleType
 from typing import NoReturn
 
 from bitsde.base.exceptions import InputError, ToolError
@@ -18,10 +19,13 @@ from . import commands
 from .display import Status, complain, showing_notes
 from .flags import Parser
 
-COMMANDS = {
-    each.name.replace("_", "-"): import_module(f"{commands.__name__}.{each.name}")
-    for each in iter_modules(commands.__path__)
-}
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # at the default, they take a fifth of a short run
+
+COMMANDS = [each.name.replace("_", "-") for each in iter_modules(commands.__path__)]
+
+
+def module_of(command: str) -> ModuleType:
+    return import_module(f"{commands.__name__}.{command.replace('-', '_')}")
 
 
 def script() -> NoReturn:
@@ -29,30 +33,30 @@ def script() -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
         signal.signal(signal.SIGHUP, signal.default_int_handler)
-    gc.freeze()  # to search the imported modules for garbage takes a tenth of a short run
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         sys.exit(main())
     finally:
         stop_tools()
 
 
-def make_parser(wanted: Container[str] = COMMANDS) -> Parser:
-    """The parser of all commands. To save time, only the `wanted` ones get their options."""
+def make_parser(wanted: Iterable[str] = COMMANDS) -> Parser:
+    """The parser of the `wanted` commands. Importing them all takes longer than a short run."""
     parser = Parser(prog="bitsde", description="Random-bit multilevel Monte Carlo on FPGAs.")
     parser.add_argument("--version", action="version", version=f"bitsde {version()}")
     choices = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, module in COMMANDS.items():
+    for name in wanted:
+        module = module_of(name)
         command = choices.add_parser(name, help=module.__doc__, description=module.__doc__)
         command.set_defaults(run=module.run)
-        if name in wanted:
-            module.add_arguments(command)
+        module.add_arguments(command)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     argv = sys.argv[1:] if argv is None else argv
-    parser = make_parser(argv)
+    parser = make_parser(argv[:1] if argv and argv[0] in COMMANDS else COMMANDS)
     try:
         with naming_flags(), showing_notes():
             arguments = parser.parse_args(argv)

@@ -42,6 +42,7 @@ _COARSE_LEVELS = 6
 _KURTOSIS_SAMPLES = 2**13
 _KURTOSIS_STEPS = 2**18
 _NOTABLE_SHARE = 0.1  # of the steps
+_ROUND_OFF_SHARE = 1e-6
 _AGREEING = 2.5  # error bars
 _SLACK_OF_RULES = 1.1  # today's rules may give a stored run a somewhat larger error bar
 
@@ -381,7 +382,8 @@ def _level_warnings(levels: list[EstimateLevel], backend: Backend) -> list[str]:
     # Scheme 2's tails raise it on a coarse level or two of any problem, and jumps on fine ones.
     by_kurtosis = attrgetter("kurtosis")
     worst = max([min(levels[-3:], key=by_kurtosis), *levels[_COARSE_LEVELS:]], key=by_kurtosis)
-    if worst.kurtosis > HIGH_KURTOSIS:
+    is_round_off = worst.variance < _ROUND_OFF_SHARE * levels[0].variance  # as with exact steps
+    if worst.kurtosis > HIGH_KURTOSIS and not is_round_off:
         warnings.append(
             f"the kurtosis is {worst.kurtosis:.0f} on level {worst.level}: rare samples decide "
             "its variance, so the error bar is itself uncertain"

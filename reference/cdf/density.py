@@ -12,7 +12,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
 from .noisy_function import NoisyFunction
 from .smoothing import Smoother, smoothers
@@ -113,7 +112,7 @@ def _admitted(fits: list[Smoother], values: np.ndarray, reach: np.ndarray) -> np
     They must do so nearby as well, because at single edges they can overlap by chance.
     """
     overlap = np.maximum.accumulate(values - reach) <= np.minimum.accumulate(values + reach)
-    agreeing = _nearby(minimum_filter1d, fits, overlap).sum(axis=0)
+    agreeing = _nearby(scipy.ndimage.minimum_filter1d, fits, overlap).sum(axis=0)
     return np.arange(len(fits))[:, None] < np.maximum(agreeing - 1, 1)
 
 
@@ -122,7 +121,8 @@ def _filled(fits: list[Smoother], errors: np.ndarray) -> np.ndarray:
 
     An estimated error passes through zero at places where the true one need not.
     """
-    return np.sqrt(np.maximum(errors**2, _nearby(uniform_filter1d, fits, errors**2)))
+    nearby = _nearby(scipy.ndimage.uniform_filter1d, fits, errors**2)
+    return np.sqrt(np.maximum(errors**2, nearby))
 
 
 def _nearby(

@@ -17,7 +17,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import bdtr, bdtrc
+import scipy  # loads its parts on first use, which keeps the start quick
 
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.design import Design
@@ -99,8 +99,8 @@ def _is_unlikely(tally: Tally, estimate: np.ndarray, tolerance: float) -> bool:
     """Whether chance cannot explain the counts, for any function within `tolerance`."""
     counts = counts_of(tally)
     below = (counts.below + counts.correction).sum(axis=0)
-    too_few = bdtr(below, counts.samples, np.clip(estimate - tolerance, 0, 1))
-    too_many = bdtrc(below - 1, counts.samples, np.clip(estimate + tolerance, 0, 1))
+    too_few = scipy.special.bdtr(below, counts.samples, np.clip(estimate - tolerance, 0, 1))
+    too_many = scipy.special.bdtrc(below - 1, counts.samples, np.clip(estimate + tolerance, 0, 1))
     return bool(np.minimum(too_few, too_many).min() < _CHANCE)
 
 

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterable
-from functools import cache
+from functools import partial
 
 import numpy as np
+import scipy  # loads its parts on first use, which keeps the start quick
 from numpy.polynomial.chebyshev import Chebyshev, cheb2poly
-from scipy.special import erfcx, ndtri
+
+from bitsde.compiler.remembering import remembered
 
 _EXP_DEGREE = 13
 _ERFC_CENTRE = 3.0
@@ -16,7 +18,7 @@ def doubles(values: Iterable[float]) -> str:
     return ", ".join(float(value).hex() for value in values)
 
 
-@cache
+@partial(remembered, least_seconds=0)  # which spares a run the import of SciPy
 def polynomials() -> dict[str, str]:
     """The definitions that arithmetic.c needs. Coefficients start with the highest power's.
 
@@ -24,12 +26,14 @@ def polynomials() -> dict[str, str]:
     to ½. With the centre c, erfc(x) = exp(−x²) · polynomial((x − c) / (x + c)) / (x + c).
     """
     ends = [1 / math.sqrt(2 * bits * math.log(2)) for bits in (66, 1)]
-    quantile = Chebyshev.interpolate(lambda t: -t * ndtri(np.exp(-0.5 / t**2)), 30, domain=ends)
+    quantile = Chebyshev.interpolate(
+        lambda t: -t * scipy.special.ndtri(np.exp(-0.5 / t**2)), 30, domain=ends
+    )
     offset, scale = quantile.mapparms()
 
     def scaled_tail(place: np.ndarray) -> np.ndarray:
         shifted = 2 * _ERFC_CENTRE / (1 - place)
-        return shifted * erfcx(shifted - _ERFC_CENTRE)
+        return shifted * scipy.special.erfcx(shifted - _ERFC_CENTRE)
 
     return {
         "QUANTILE_ARGUMENT(t)": f"({doubles([offset])} + {doubles([scale])} * (t))",

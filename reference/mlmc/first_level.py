@@ -24,6 +24,7 @@ _LEAST_STEPS = 2**20  # a shorter run, or level, stays as it is
 _WITNESS_SHARE, _VARIANCE_SHARE = 0.06, 0.005  # of the estimate's cost, for each level
 _MOST_WITNESSES = 64  # so that a cheap level has only a few times the samples of the first one
 _WITNESS_COST = 1.3  # of an estimate with its witnesses
+_SELF_SUFFICIENT = 3  # an estimate with more levels than this shows its own bias
 _CLOSE = 0.2  # a level's variance, as a share of the functional's, up to which it is a good witness
 _USUAL_SHARE = 0.5  # of ε², which the bias and the extrapolation leave to the samples' variance
 _NEXT_LEVEL_COST = 3.2  # beside that of this level with no bias
@@ -141,7 +142,7 @@ class FirstLevelEstimator(AdaptiveEstimator):
         self._leave_the_core()
         if fresh := self._first_samples():
             return fresh
-        if not self._start:
+        if not self._start or len(self.counted) > _SELF_SUFFICIENT:
             return super()._wanted_samples(target)
         if self.finest < self._rules.least_level(self.levels):
             return {}
@@ -184,7 +185,8 @@ class FirstLevelEstimator(AdaptiveEstimator):
         if self.fixed_start is not None:
             return
         # The functional's, which coarse paths may not show. A difference has at most twice that.
-        variance = max(self.counted[0].variance, self.levels[-1].variance / 2)
+        known = self._start_at(max(self._starts, default=0))
+        variance = max(known.variance, self.levels[-1].variance / 2)
         roots = [_COUPLED_COST**0.5 * _cheaper_root_cost(each) for each in self.levels]
         for place in range(2, len(roots)):  # few samples may have missed the large ones
             roots[place] = max(roots[place], roots[place - 1] / 2**self.stride)
@@ -197,8 +199,16 @@ class FirstLevelEstimator(AdaptiveEstimator):
             return (own + sum(roots[place + 1 :])) ** 2 * (_WITNESS_COST if place else 1)
 
         best, now = min(range(len(roots)), key=cost), cost(self._start)
-        if cost(best) < _WORTH_A_CHANGE * now and now > _LEAST_STEPS * self._rules.eps**2:
+        if now < _LEAST_STEPS * self._rules.eps**2:
+            return
+        if cost(best) < _WORTH_A_CHANGE * now:
             self._begin_at(best)
+        # Steps on the edge of stability vary far too much, which makes later starts look dear.
+        if (
+            self._start + 2 < len(roots)
+            and self.levels[self._start + 1].variance > _CLOSE * variance
+        ):
+            self._start_at(self._start + 2)
 
     def _leave_the_core(self) -> None:
         """Paths may amplify every error, as a square-root diffusion does that lingers at zero. The

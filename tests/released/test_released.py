@@ -11,7 +11,7 @@ from pathlib import Path
 
 import bitsde
 import bitsde.blocks
-from bitsde.cli import COMMANDS
+from bitsde.cli import COMMANDS, module_of
 from bitsde.cli.flags import Parser
 from bitsde.compiler.interface.extras import Extras
 from support import design
@@ -56,7 +56,7 @@ def interface():
         block = getattr(bitsde.blocks, name)
         yield f"arguments of {name}", list(inspect.signature(block.__init__).parameters)[1:]
         yield f"arguments of {name}.model", list(inspect.signature(block.model).parameters)[1:]
-    for name, command in COMMANDS.items():
+    for name, command in zip(COMMANDS, map(module_of, COMMANDS), strict=True):
         command.add_arguments(parser := Parser())
         yield from flags(name, parser)
     registers = Extras(histogram=True, queue_words=512).registers(design("ou")).values()

@@ -10,7 +10,7 @@ from bitsde.base.exceptions import InputError
 from bitsde.base.option_kinds import Names
 from bitsde.base.option_names import spelt_as_flag
 from bitsde.compiler.pilot.costs import LAST_FIRST_LEVEL, predicted_cost
-from bitsde.compiler.rewrites.choice import SOBOL_OPTIONS, Pick, keeping_the_law, optional, picks
+from bitsde.compiler.rewrites.choice import Pick, keeping_the_law, optional, picks
 from bitsde.compiler.rewrites.pipeline import recurrence_of
 
 from .design import Design, compile_design, doubt_about
@@ -120,6 +120,6 @@ def _with_picks(problem: Problem, given: Mapping[str, Any], picked: Collection[P
     options = Options(**given, **{each.option: each.value for each in picked})
     design = replace(compile_design(problem, options), picks=tuple(picked))
     if design.sobol and design.first_level > design.sobol.last_level and "sobol" not in given:
-        others = [each for each in picked if each.option not in SOBOL_OPTIONS]
+        others = [each for each in picked if each.option != "sobol"]
         return _with_picks(problem, given, others)
     return design

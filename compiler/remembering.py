@@ -37,9 +37,8 @@ def remembered(function: Function, least_seconds: float | None = None) -> Functi
         if folder := found(_KIND, key):
             return _read(folder)
         began, result = time.perf_counter(), function(*arguments)
-        if time.perf_counter() - began > (
-            _WORTH_A_FILE if least_seconds is None else least_seconds
-        ):
+        least = _WORTH_A_FILE if least_seconds is None else least_seconds
+        if time.perf_counter() - began > least:
             with suppress(ToolError):  # compiling needs no cache
                 cached(_KIND, key, partial(_write, result))
         return result

@@ -44,9 +44,8 @@ def dyadic_lines() -> tuple[np.ndarray, np.ndarray]:
     low = np.append(high[1:], 0)
 
     def first_moment(u: np.ndarray) -> np.ndarray:
-        return u * _density(u) - scipy.special.ndtr(math.sqrt(2) * scipy.special.ndtri(u)) / (
-            2 * math.sqrt(math.pi)
-        )
+        wider = scipy.special.ndtr(math.sqrt(2) * scipy.special.ndtri(u))
+        return u * _density(u) - wider / (2 * math.sqrt(math.pi))
 
     mean, middle, width = interval_mean(low, high), (low + high) / 2, high - low
     covariance = (first_moment(high) - first_moment(low)) / width - middle * mean

@@ -51,9 +51,7 @@ def _fixed_exponential(word: Int, bits: int, fraction_bits: int, *_: str) -> Int
 
 LAWS = {
     "normal": Law(
-        quantile=lambda below, above: np.copysign(
-            scipy.special.ndtri(np.minimum(below, above)), below - above
-        ),
+        quantile=_normal_quantile,
         fixed=fixed_normal,
         of_normal=lambda normal: normal,
         coarse=lambda first, second: first + second,

@@ -23,7 +23,6 @@ from bitsde.compiler.symbolic.operations import OPERATIONS
 from .pipeline import as_stepped
 from .smoothing import smoothed
 
-SOBOL_OPTIONS = {"sobol", "bits"}  # the second serves the first
 _SOBOL_BITS = 14  # the most for which the twin keeps a table
 _MILSTEIN_OPTIONS = {"method", "antithetic"}  # which are picked together or not at all
 
@@ -55,7 +54,7 @@ def _wanted(problem: Problem, given: Mapping[str, Any]) -> Iterator[Pick]:
     if not is_scheme_2 and given.get("bits", 0) <= MAX_WORD_BITS:
         yield Pick("sobol", True, "the first levels have few dimensions")
         if given.get("sobol", True) and "approximation" not in given:
-            yield Pick("bits", _SOBOL_BITS, "the correction gains nothing from Sobol' points")
+            yield Pick("bits", _SOBOL_BITS, "longer words keep the correction small")
     if given.get("logarithm", True) and as_stepped(problem, True) != as_stepped(problem, False):
         yield Pick("logarithm", True, "a state's drift and noise are proportional to it")
     problem = as_stepped(problem, given.get("logarithm", True))

@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # loads its parts on first use, which keeps the start quick
 
 from .noisy_function import NoisyFunction
 from .smoothing import Smoother, smoothers

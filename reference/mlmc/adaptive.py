@@ -131,7 +131,8 @@ class AdaptiveEstimator(Estimator):
         return [level for level in self.levels if level.has_samples]
 
     def _variances(self) -> dict[Tally, float]:
-        return super()._variances() | self._rules.variances(self._started)
+        started = [level for level in self.counted if level.has_samples]
+        return super()._variances() | self._rules.variances(started)
 
     # Decisions
 

@@ -25,6 +25,7 @@ _WITNESS_SHARE, _VARIANCE_SHARE = 0.06, 0.005  # of the estimate's cost, for eac
 _MOST_WITNESSES = 64  # so that a cheap level has only a few times the samples of the first one
 _WITNESS_COST = 1.3  # of an estimate with its witnesses
 _SELF_SUFFICIENT = 3  # an estimate with more levels than this shows its own bias
+_GROWTH = 3  # of a term in one round, as the variances of a new first level are still rough
 _CLOSE = 0.2  # a level's variance, as a share of the functional's, up to which it is a good witness
 _USUAL_SHARE = 0.5  # of ε², which the bias and the extrapolation leave to the samples' variance
 _NEXT_LEVEL_COST = 3.2  # beside that of this level with no bias
@@ -75,12 +76,17 @@ class FirstLevelEstimator(AdaptiveEstimator):
 
     @property
     def extrapolation(self) -> float:
-        return self._fitted_bias.expected if self._start else 0.0
+        return self._fitted_bias.expected if self._extrapolates else 0.0
 
     @property
     def standard_error(self) -> float:
-        noise = self._fitted_bias.added_variance if self._start else 0.0
+        noise = self._fitted_bias.added_variance if self._extrapolates else 0.0
         return math.sqrt(super().standard_error ** 2 + max(noise, 0))
+
+    @property
+    def _extrapolates(self) -> bool:
+        """With more levels, the finest is cheap, and taking its noise along would not pay."""
+        return self._start > 0 and len(self.counted) <= _SELF_SUFFICIENT
 
     @property
     def _fitted_bias(self) -> Bias:
@@ -89,14 +95,9 @@ class FirstLevelEstimator(AdaptiveEstimator):
 
     @property
     def _bias_left(self) -> float:
-        bias = self._fitted_bias
-        return math.hypot(bias.left, _UNTRUSTED * bias.expected) if self._start else bias.size
-
-    def _variances(self) -> dict[Tally, float]:
-        known = super()._variances()
-        for each in self.counted[0].tallies if self._start else ():
-            known[each] = max(known[each], each.gain and self._rules.unseen(each, self.counted))
-        return {each: known[each] for each in self.tallies}
+        if not self._extrapolates:
+            return super()._bias_left
+        return math.hypot(self._fitted_bias.left, _UNTRUSTED * self._fitted_bias.expected)
 
     # Decisions
 
@@ -114,8 +115,11 @@ class FirstLevelEstimator(AdaptiveEstimator):
         if not self._start:
             return super()._variance_share(target)
         own = super().standard_error
-        bias = min((self.bias / target) ** 2, self.most_bias_share)
-        return (1 - bias) * max(own / self.standard_error if own else 1, 0.7) ** 2
+        bias_share, least = self.bias_share, 0.8
+        if self._is_top_heavy:
+            bias_share, least = self.most_bias_share, 0.5
+        without_extrapolation = max((own / self.standard_error) ** 2 if own else 1, least)
+        return (1 - min((self.bias / target) ** 2, bias_share)) * without_extrapolation
 
     def _cheapest_counts(self, target: float) -> dict[Tally, float]:
         """A few samples can miss the paths on which round-off flips a comparison."""
@@ -142,12 +146,15 @@ class FirstLevelEstimator(AdaptiveEstimator):
         self._leave_the_core()
         if fresh := self._first_samples():
             return fresh
-        if not self._start or len(self.counted) > _SELF_SUFFICIENT:
+        if not self._start:
             return super()._wanted_samples(target)
+        if not self._extrapolates:
+            wanted = super()._wanted_samples(target)
+            return {each: min(more, _GROWTH * each.moments.count) for each, more in wanted.items()}
         if self.finest < self._rules.least_level(self.levels):
             return {}
         counts, share = self._cheapest_counts(target), self._variance_share(target)
-        usual = {each: count * share / _USUAL_SHARE for each, count in counts.items()}
+        usual = {each: count * min(share / _USUAL_SHARE, 1) for each, count in counts.items()}
         trial = {each: _TRIAL * count for each, count in usual.items()}
         if wanted := self._missing(self._for_the_witnesses(usual) | trial, target, slack=1.5):
             return wanted
@@ -204,10 +211,7 @@ class FirstLevelEstimator(AdaptiveEstimator):
         if cost(best) < _WORTH_A_CHANGE * now:
             self._begin_at(best)
         # Steps on the edge of stability vary far too much, which makes later starts look dear.
-        if (
-            self._start + 2 < len(roots)
-            and self.levels[self._start + 1].variance > _CLOSE * variance
-        ):
+        if len(self.counted) > 2 and self.counted[1].variance > _CLOSE * variance:
             self._start_at(self._start + 2)
 
     def _leave_the_core(self) -> None:

@@ -72,13 +72,7 @@ class _Lowering:
 
     def datapath(self) -> Datapath:
         variables = list(enumerate(self.recurrence.variables))
-        following = {variable(each.name) for _, each in variables if each.follows}
-
-        def turn(own: Variable) -> int:
-            """A format can be taken only from variables that have theirs."""
-            return 1 + (not following.isdisjoint(ordered([own.follows]))) if own.follows else 0
-
-        for index, each in sorted(variables, key=lambda pair: turn(pair[1])):
+        for index, each in sorted(variables, key=lambda pair: pair[1].follows is not None):
             self.enter(index, each)
         updates = {}
         for index, each in variables:

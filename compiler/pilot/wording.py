@@ -3,6 +3,7 @@
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.problem import TIME, Problem
 from bitsde.compiler.rewrites.antithetic import SUFFIX
+from bitsde.compiler.stepping.bridging.coupling import ON_THE_GRID
 from bitsde.compiler.stepping.recurrence import LEVEL, Recurrence
 from bitsde.compiler.symbolic.graph import Node, describe, variable
 from bitsde.compiler.symbolic.operations import OPERATIONS
@@ -25,6 +26,7 @@ class Wording:
         for number, term in enumerate(recurrence.terms, start=1):
             text = "a barrier" if term.op == "stays positive" else None
             self._names[f"{term.op} {number}"] = text or describe(term, names=logs)
+        self._names |= {name + ON_THE_GRID: text for name, text in self._names.items()}
         self._names |= {name + SUFFIX: text for name, text in self._names.items()}
         self._owners: dict[Node, str] = {}
         for each in recurrence.variables:

@@ -62,15 +62,12 @@ def _extreme(term: str, path: Path, name: str, expression: Node) -> Followed:
     latest = reduce(partial(apply, op), path.seen_by(whole, watched))
     if latest.uniform:
         return latest, []
-
-    def running(name: str, value: Node) -> Variable:
-        return Variable(name, path.at_start(watched), apply(op, variable(name), value), value)
-
-    on_the_grid = running(name + ON_THE_GRID, latest)
+    start, record = path.at_start(watched), variable(name + ON_THE_GRID)
+    on_the_grid = replace(carried(record.data, apply(op, record, latest)), initial=start)
     if path.bridges and is_treated:
         between = sign * path.bridges.minimum(sign * expression, path.step_ends)
         latest = apply(op, latest, clipped(between))
-    return own, [running(name, latest), on_the_grid]
+    return own, [Variable(name, start, apply(op, own, latest), follows=latest), on_the_grid]
 
 
 def _average(path: Path, name: str, expression: Node) -> Followed:

@@ -74,6 +74,8 @@ class EarlierRun:
         """Whether its discretisation is known to have the right limit."""
         if self.edition == EDITION or core_name(design) in (self.core, self.first_core):
             return True
+        if not any(map(self.options.get, ("shift", "bridge", "smooth"))):
+            return _has_no_wall_to_miss(design.problem)
         smooths_a_slope = self.options.get("smooth") and self.options.get("derivative")
         return not smooths_a_slope and _meets_every_assumption(design.problem)
 
@@ -111,6 +113,12 @@ class _Stored(Backend):
         return Level(main, tally(Term.CORRECTION))
 
 
+def _has_no_wall_to_miss(problem: Problem) -> bool:
+    """Edition 0's steps did not show a touch, nor that a state stands still at a wall."""
+    moves_on = (state.boundary in ("none", "reflect", "absolute") for state in problem.states)
+    return all(moves_on) and not touches_of(problem)
+
+
 def _meets_every_assumption(problem: Problem) -> bool:
     """Edition 0 took the methods' assumptions for granted. They hold where nothing happens on a
     date, the noise never stops, and no path term comes near a wall or the end of its range."""
@@ -121,8 +129,8 @@ def _meets_every_assumption(problem: Problem) -> bool:
     watched += [variable(state.name) for state in problem.states if any(state.near_walls)]
     noises = (length(loadings(each, problem.states)) for each in watched)
     return (
-        not (problem.events or time_grid(problem).places or touches_of(problem))
-        and all(state.boundary in ("none", "reflect", "absolute") for state in problem.states)
+        not (problem.events or time_grid(problem).places)
+        and _has_no_wall_to_miss(problem)
         and not any(comparisons(each) for each in watched)
         and all(probes_of(problem).values(each).all() for each in noises)
         and all(crossings.extremes.get(term, term) is None for term in extremes)

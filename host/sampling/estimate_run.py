@@ -157,7 +157,6 @@ def run_estimate(
     if checkpoint and algorithm.planned:
         raise InputError(f"{algorithm} has no {named('checkpoint')}: each ε has its own plan")
     options, where = algorithm.design_options(eps, options), algorithm.backend_options(where)
-    progress("compiling", 0, 0)
     design = from_a_stable_level(design_for(problem, options))
     journal = Checkpoint(checkpoint, design, where.backend, eps, seed) if checkpoint else None
     advice = None if algorithm.planned else advice_on_auto(design, options)

@@ -100,6 +100,7 @@ def random_options(seed, problem):
         "method": chance.choice(["euler", "milstein"]) if problem.noises == 1 else "euler",
         "shift": chance.random() < 0.3,
         "precision": chance.choice([16, 18, 18, 24]),
+        "logarithm": chance.random() < 0.2,
     }
 
 

@@ -2,11 +2,14 @@ import json
 import signal
 import subprocess
 import sys
+from functools import partial
 from itertools import count
 
 import pytest
+from heston_cases import CASES, tables
 
 import bitsde
+from bitsde.sampling import checkpoint
 from support import command
 
 # Dies without warning in the middle of the run, once the journal has been saved after every job.
@@ -100,3 +103,30 @@ def test_another_runs_file_is_refused_and_left_untouched(
     outcome = command(capsys, "estimate", *arguments.split(), "--eps", 0.1, "--checkpoint", file)
     assert (outcome.status, file.read_text()) == (2, before)
     assert message in outcome.err
+
+
+def test_a_run_that_leaves_out_levels_and_the_core_outlives_its_rules(tmp_path, monkeypatch):
+    file = tmp_path / "run.json"
+    run = partial(bitsde.estimate, tables(CASES[4]), auto=True, seed=1, checkpoint=file)
+    first = run(eps=0.02)
+    assert [(each.level > 0, each.backend) for each in first.levels] == [(True, "float")]
+    assert "ran in float64" in first.warnings[0]
+    assert abs(first.value - CASES[4].price) < 3 * 0.02
+    jobs = json.loads(file.read_text())["jobs"]
+
+    monkeypatch.setattr(checkpoint, "RULES", checkpoint.RULES + 1)
+    later = run(eps=0.02)
+    assert (later.value, later.levels) == (pytest.approx(first.value, rel=1e-12), first.levels)
+    assert json.loads(file.read_text())["jobs"] == jobs
+    finer = run(eps=0.015)
+    assert finer.converged
+    assert abs(finer.value - CASES[4].price) < 3 * 0.015
+
+
+def test_a_first_level_is_given_on_the_command_line(capsys):
+    flags = ["estimate", "ou", "--eps", 0.01, "--seed", 1, "--first-level", 3, "--json"]
+    result = command(capsys, *flags).json
+    assert result["levels"][0]["level"] == 3
+    assert abs(result["value"] - result["exact"]) < 3 * 0.01
+    refused = command(capsys, *flags, "--algorithm", "single-level")
+    assert (refused.status, "has no --first-level" in refused.err) == (2, True)

@@ -28,6 +28,7 @@ _NODES = 200
 _LEAST_PATHS, _BLOCK_STEPS = 64, 32
 _SIGNIFICANT = 4  # standard errors
 _ROUND_OFF = 1e-9
+_AGREEING_PATHS, _MOST_BOOST = 2048, 4
 _NO_NOISE, _MOST_WITHOUT_NOISE = 0.01, 1 / 200
 
 
@@ -77,13 +78,25 @@ def bias_at_grid_points(
     return abs(float(changes.mean())) / (2 ** (-coarse / 2) - 2 ** (-fine / 2))
 
 
-def payoffs_of(runs: Sequence["PlainPaths"], paths: int) -> np.ndarray:
+def levels_agree(recurrence: Recurrence, values: Mapping[str, float], first_level: int) -> bool:
+    """Whether a fine and a coarse path always give the same functional, and that varies. The noise
+    is boosted, so that rare paths are tried too."""
+    level = first_level + 1
+    if level > _COARSE_LEVEL + _GAP:
+        return False
+    runs = [PlainPaths(recurrence, values, level - each, each) for each in (False, True)]
+    fine, coarse = payoffs_of(runs, _AGREEING_PATHS, np.linspace(1, _MOST_BOOST, _AGREEING_PATHS))
+    usual = np.abs(fine) + fine.std()
+    return bool(fine.size and fine.std() and np.all(np.abs(fine - coarse) <= _ROUND_OFF * usual))
+
+
+def payoffs_of(runs: Sequence["PlainPaths"], paths: int, boost: Any = 1.0) -> np.ndarray:
     """A row for each run, on the same noise. The first run is the finest, and has most motions.
     Paths that any of them leaves undefined are dropped."""
     finest = runs[0].level
     for normals in _blocks(runs[0].recurrence.noises, finest, paths):
         for run in runs:
-            run.advance(normals, 2 ** (finest - run.level))
+            run.advance(boost * normals, 2 ** (finest - run.level))
     payoffs = np.array([np.broadcast_to(r.ends()[r.recurrence.payoff], paths) for r in runs])
     return payoffs[:, np.isfinite(payoffs).all(axis=0)]
 

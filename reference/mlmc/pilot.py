@@ -16,7 +16,7 @@ from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.options import Options
 from bitsde.compiler.pilot.ranges import payoff_spread
-from bitsde.compiler.pilot.trials import bias_at_grid_points
+from bitsde.compiler.pilot.trials import bias_at_grid_points, levels_agree
 from bitsde.compiler.problem import TIME, Problem
 from bitsde.compiler.remembering import remembered
 from bitsde.compiler.rewrites.pipeline import Passes, as_stepped, recurrence_of
@@ -54,6 +54,7 @@ class Pilot:
         partly_noise_free: Whether the functional depends on a variable that no noise reaches. Time
             counts only where it makes something jump.
         is_exact: Whether the states have their true law at the grid points of every level.
+        levels_agree: Whether the functional has it too, so that all levels' differences vanish.
         bump_level: The first level whose steps are short enough to see every bump in `t`.
         monitoring_bias: Watching the paths at grid points alone leaves about this bias, divided by
             the root of the number of steps.
@@ -68,6 +69,7 @@ class Pilot:
     random: bool = True
     partly_noise_free: bool = False
     is_exact: bool = False
+    levels_agree: bool = False
     horizon: float = 1.0
     bump_level: int = 0
     monitoring_bias: float = 0.0
@@ -91,10 +93,12 @@ def _pilot(*run: Any) -> Pilot:
     design = _design(*run)
     problem, recurrence, scheme = design.problem, design.recurrence, design.scheme
     level, random = max(design.first_level, _LEAST_LEVEL), recurrence.is_random(recurrence.payoff)
+    is_exact = isinstance(scheme, Scheme1) and random and _has_exact_steps(recurrence)
     return Pilot(
         random=random,
         partly_noise_free=_is_partly_noise_free(recurrence),
-        is_exact=isinstance(scheme, Scheme1) and random and _has_exact_steps(recurrence),
+        is_exact=is_exact,
+        levels_agree=is_exact and levels_agree(recurrence, problem.values, design.first_level),
         horizon=problem.horizon,
         bump_level=recurrence.resolving_level,
         monitoring_bias=_monitoring_bias(design, level + 1),

@@ -106,7 +106,7 @@ class Safeguards:
         """With no noise to blur the moment of an event, several grids can round it alike, and
         their agreement proves nothing. So the step itself must become as small as ε."""
         all_agree = len(levels) > 1 and not any(each.variance for each in levels[1:])
-        if not (self.pilot.partly_noise_free or (all_agree and not self.pilot.is_exact)):
+        if not (self.pilot.partly_noise_free or (all_agree and not self.pilot.levels_agree)):
             return 0
         least, most = _NOISE_FREE_LEVELS
         steps = 2 * max(1, self.pilot.horizon) / self.eps
@@ -232,6 +232,8 @@ class Safeguards:
         to vary, the size is limited to what a fixed number of steps can rule out.
         """
         if tally.moments.variance and (tally.term == Term.CORRECTION or self.is_lenient):
+            return 0.0
+        if tally.coupled and self.pilot.levels_agree:
             return 0.0
         most = self.eps * (_MOST_UNSEEN_STEPS >> tally.level) if levels[0].variance else math.inf
         return min(self.spread, most) ** 2 / max(1, tally.moments.count)

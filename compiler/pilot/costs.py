@@ -20,6 +20,7 @@ from .trials import PlainPaths, payoffs_of
 LAST_FIRST_LEVEL = 8  # from a higher one, the pilot would take too long
 _LOWER_LEVEL, _GAP, _FURTHER_LEVELS = 3, 3, 3
 _STEPS, _LEAST_PATHS = 2**17, 128
+_LEAST_OUTCOMES = 32
 _SOBOL_GAIN = 1 / 16  # on the lowest level
 # What a source, a product and a function from a table cost beside a sum.
 _SOURCE = 12
@@ -27,6 +28,7 @@ _OPERATIONS = {"mul": 3} | dict.fromkeys(("div", "sqrt", "exp", "log", "sin", "c
 
 
 def predicted_cost(recurrence: Recurrence, values: Mapping[str, float], first_level: int) -> float:
+    """It is not a number if the functional varies on too few paths to tell."""
     lower = max(first_level + 1, _LOWER_LEVEL)
     upper = lower + _GAP
     runs = [
@@ -35,8 +37,8 @@ def predicted_cost(recurrence: Recurrence, values: Mapping[str, float], first_le
         for coarse in (False, True)
     ]
     payoffs = payoffs_of(runs, max(_STEPS >> upper, _LEAST_PATHS))
-    if payoffs.shape[1] < _LEAST_PATHS // 2:
-        return math.inf
+    if _rarer_outcomes(payoffs[0]) < _LEAST_OUTCOMES:
+        return math.nan
     variance, (high, low) = payoffs[0].var(), (payoffs[::2] - payoffs[1::2]).var(axis=1)
     decay = np.clip((high / low) ** (1 / _GAP), 0.25, 1) if low else 1.0
     levels = np.arange(first_level, upper + _FURTHER_LEVELS + 1)
@@ -46,6 +48,11 @@ def predicted_cost(recurrence: Recurrence, values: Mapping[str, float], first_le
     lowest = payoffs_of([PlainPaths(recurrence, values, first_level)], _LEAST_PATHS * 8)
     firsts[0] = _SOBOL_GAIN * (lowest.var() if lowest.size else variance) * 2**first_level
     return float(_operations(recurrence) * (np.sqrt(firsts) + later).min() ** 2)
+
+
+def _rarer_outcomes(values: np.ndarray) -> int:
+    """How many values differ from the most frequent one."""
+    return values.size - np.unique(values, return_counts=True)[1].max(initial=0)
 
 
 def _operations(recurrence: Recurrence) -> int:

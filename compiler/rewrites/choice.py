@@ -40,11 +40,13 @@ def picks(problem: Problem, given: Mapping[str, Any]) -> list[Pick]:
 
 
 def optional(problem: Problem, given: Mapping[str, Any]) -> set[str]:
-    """The picked options that only lower variances. Others lower the bias or allow a derivative."""
+    """The picked options that may not pay. The others lower the bias or allow a derivative."""
     needed = {"smooth", "bridge"} if given.get("derivative") else set()
     stepped = as_stepped(problem, given.get("logarithm", True))
     if watchers(stepped, crossings_of(stepped)):
         needed.add("bridge")
+    if "exp" not in (node.op for node in euler_recurrence(stepped).step_nodes if not node.uniform):
+        needed.add("logarithm")  # it shortens the step, and its bias is smaller
     return {each.option for each in picks(problem, given)} - needed
 
 

@@ -64,8 +64,9 @@ def table(accuracies: dict[int, float], seeds: int, *, alone: bool) -> bool:
     for number, eps in accuracies.items():
         case = CASES[number]
         bitsde.estimate(tables(case), eps=case.price, auto=True, seed=0)  # compiles
-        price, steps, seconds = (math.nan,) * 3 if alone else rival(case, eps)
+        price, steps, seconds = (case.price, 0, 0) if alone else rival(case, eps)
         theirs = f"{(price - case.price) / eps:+.1f} | {steps:.1e} | {seconds:.2g}"
+        theirs = "| |" if alone else theirs
         for seed in range(1, seeds + 1):
             ours = bitsde.estimate(tables(case), eps=eps, auto=True, seed=seed, workers=1)
             error = ours.value - case.price

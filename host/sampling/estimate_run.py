@@ -381,7 +381,7 @@ def _level_warnings(levels: list[EstimateLevel], backend: Backend) -> list[str]:
     # Scheme 2's tails raise it on a coarse level or two of any problem, and jumps on fine ones.
     by_kurtosis = attrgetter("kurtosis")
     worst = max([min(levels[-3:], key=by_kurtosis), *levels[_COARSE_LEVELS:]], key=by_kurtosis)
-    is_round_off = worst.variance < _ROUND_OFF_SHARE * levels[0].variance  # as with exact steps
+    is_round_off = 0 < worst.variance < _ROUND_OFF_SHARE * levels[0].variance  # as with exact steps
     if worst.kurtosis > HIGH_KURTOSIS and not is_round_off:
         warnings.append(
             f"the kurtosis is {worst.kurtosis:.0f} on level {worst.level}: rare samples decide "

@@ -18,6 +18,7 @@ from .bias import MOST_FITTED, Bias
 from .hierarchy import FLOAT_STREAMS, FLOAT_WEIGHT, Level, Tally
 
 MOST_BIAS_SHARE = 0.6  # of ε². Beyond it, another level costs less than more samples do.
+_IN_FLOAT = 1.1 * FLOAT_WEIGHT**0.5  # the factor on a root of a cost, with a margin for the core
 _COUPLED_COST = 1.5  # of a step with its half of a coarse one
 _WORTH_A_CHANGE = 0.8  # of the present cost
 _LEAST_STEPS = 2**20  # a shorter run, or level, stays as it is
@@ -191,18 +192,17 @@ class FirstLevelEstimator(AdaptiveEstimator):
         """By the cost of the estimate, which is the square of Σ √(variance × cost)."""
         if self.fixed_start is not None:
             return
-        # The functional's, which coarse paths may not show. A difference has at most twice that.
-        known = self._start_at(max(self._starts, default=0))
-        variance = max(known.variance, self.levels[-1].variance / 2)
+        variance, present = self._functionals_variance(), self.counted[0]
+        alone = math.sqrt(present.main.gain * present.variance * 2**present.number)
+        with_correction = min(_cheaper_root_cost(present) / alone, _IN_FLOAT) if alone else 1
         roots = [_COUPLED_COST**0.5 * _cheaper_root_cost(each) for each in self.levels]
         for place in range(2, len(roots)):  # few samples may have missed the large ones
             roots[place] = max(roots[place], roots[place - 1] / 2**self.stride)
 
         def cost(place: int) -> float:
-            level = self.levels[place]
-            own = math.sqrt(level.main.gain * variance * level.main.cost)
-            if not place or place in self._starts:
-                own = max(_cheaper_root_cost(self._start_at(place)), own / 2 if place else 0)
+            main = self.levels[place].main
+            own = with_correction * math.sqrt(main.gain * variance * 2**main.level)
+            own = own if place else _cheaper_root_cost(self.levels[0])
             return (own + sum(roots[place + 1 :])) ** 2 * (_WITNESS_COST if place else 1)
 
         best, now = min(range(len(roots)), key=cost), cost(self._start)
@@ -213,6 +213,13 @@ class FirstLevelEstimator(AdaptiveEstimator):
         # Steps on the edge of stability vary far too much, which makes later starts look dear.
         if len(self.counted) > 2 and self.counted[1].variance > _CLOSE * variance:
             self._start_at(self._start + 2)
+
+    def _functionals_variance(self) -> float:
+        """Few samples can miss its rare values, and long steps can make it far too large or small.
+        A difference of two paths has at most twice as much."""
+        starts = [self.counted[0], *(x for place, x in self._starts.items() if place > self._start)]
+        least = min(each.variance + self._rules.unseen(each.main, starts) for each in starts)
+        return max(least, self.levels[-1].variance / 2)
 
     def _leave_the_core(self) -> None:
         """Paths may amplify every error, as a square-root diffusion does that lingers at zero. The
@@ -257,4 +264,4 @@ def _cheaper_root_cost(level: Level) -> float:
     """On the core with its correction, or in float64 alone and with independent samples."""
     if not level.correction:
         return _root_cost(level)
-    return min(_root_cost(level), 1.1 * math.sqrt(FLOAT_WEIGHT * level.variance * 2**level.number))
+    return min(_root_cost(level), _IN_FLOAT * math.sqrt(level.variance * 2**level.number))

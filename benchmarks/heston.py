@@ -65,13 +65,13 @@ def table(accuracies: dict[int, float], seeds: int, *, alone: bool) -> bool:
         case = CASES[number]
         bitsde.estimate(tables(case), eps=case.price, auto=True, seed=0)  # compiles
         price, steps, seconds = (case.price, 0, 0) if alone else rival(case, eps)
-        theirs = f"{(price - case.price) / eps:+.1f} | {steps:.1e} | {seconds:.2g}"
+        theirs = f"{(price - case.price) / eps:+.1f} | {steps:.1e} | {seconds:.3g}"
         theirs = "| |" if alone else theirs
         for seed in range(1, seeds + 1):
             ours = bitsde.estimate(tables(case), eps=eps, auto=True, seed=seed, workers=1)
             error = ours.value - case.price
             all_right &= ours.converged and abs(error) <= MOST_ERROR * eps + case.precision
-            cells = f"{eps:.2g} | {error / eps:+.1f} | {ours.steps:.1e} | {ours.seconds:.2g}"
+            cells = f"{eps:.2g} | {error / eps:+.1f} | {ours.steps:.1e} | {ours.seconds:.3g}"
             print(f"| {number} | {cells} | {theirs} | {ours.reason or ''}", flush=True)
             totals += ours.seconds / seeds, seconds / seeds
     print(f"| All | | | | {totals[0]:.0f} | | | {totals[1]:.0f} |")

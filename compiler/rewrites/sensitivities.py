@@ -20,6 +20,7 @@ from bitsde.compiler.problem import Parameter, Problem, State
 from bitsde.compiler.stepping.boundaries import vanish_at
 from bitsde.compiler.stepping.continuity_correction import length, loadings
 from bitsde.compiler.stepping.recurrence import (
+    AS_A_SOURCE,
     FREE_CHOICE,
     LEVEL,
     SEAMLESS,
@@ -149,7 +150,7 @@ def _dependent(recurrence: Recurrence, by: Node) -> list[str]:
 
 def _slope(node: Node, inner: list[Node], new: dict[str, str]) -> Node:
     """A variable's derivative takes its steps and keeps its value as the variable does."""
-    if all(slope == ZERO for slope in inner):
+    if node.data == AS_A_SOURCE or all(slope == ZERO for slope in inner):
         return ZERO
     if node.op == "advance":
         return apply("advance", inner[0], inner[1], node.args[2])

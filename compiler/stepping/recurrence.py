@@ -26,6 +26,8 @@ EARLY, SWAPPED = MAX_NOISES, 2 * MAX_NOISES
 SEAMLESS = "seamless"
 # The data of a comparison that picks one of several ways to the same expectation.
 FREE_CHOICE = "free choice"
+# The data of a value that stands for a source. No parameter changes its law, so it has no slope.
+AS_A_SOURCE = "as a source"
 
 PathValues = tuple[tuple[str, float], ...]
 

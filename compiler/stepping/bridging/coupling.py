@@ -22,7 +22,7 @@ import numpy as np
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.problem import Problem
 from bitsde.compiler.stepping.crossings import Crossings
-from bitsde.compiler.stepping.recurrence import FREE_CHOICE, early_noise, noise
+from bitsde.compiler.stepping.recurrence import AS_A_SOURCE, FREE_CHOICE, early_noise, noise
 from bitsde.compiler.stepping.watched import exits_of, gap_of, thresholds_of
 from bitsde.compiler.symbolic.graph import ONE, ZERO, Node, apply, exactly, variable
 
@@ -118,4 +118,5 @@ def _whole_draw(direction: list[Node]) -> Node:
     low = apply("min", *halves)
     area = apply("max", low * (low - whole), 0)
     draw = area / apply("max", apply("max", variance, area / _LARGEST_DRAW), TINY)
-    return apply("select", apply("lt", 0, variance, data=FREE_CHOICE), draw, noise(source))
+    has_a_direction = apply("lt", 0, variance, data=FREE_CHOICE)
+    return apply("select", has_a_direction, draw, noise(source), data=AS_A_SOURCE)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+import bitsde
 from bitsde.compiler.interface.jobs import Job
 from bitsde.reference.kernels.samplers import Float
 from support import design, parsed
@@ -41,6 +42,14 @@ def test_bridges_telescope_and_stay_coupled(name):
         assert abs(coarse.mean() - below.mean()) < 4 * error
     early, late = (np.subtract(*paths(sampler, level, 20_000)).var() for level in (4, 7))
     assert late < early / fall + 1e-20
+
+
+def test_the_slope_of_a_range_by_its_volatility():
+    text = "parameters.sigma = 0.5" + TWO_MOTIONS.format("sigma", "maximum(x) - minimum(x)")
+    problem = parsed(text.replace('"0.3"', '"0"'))
+    result = bitsde.estimate(problem, eps=0.01, auto=True, derivative="sigma", seed=1)
+    assert (result.converged, result.options["headroom"]) == (True, 0)
+    assert abs(result.value - math.sqrt(8 / math.pi)) < 3 * 0.01
 
 
 def test_the_lanes_carry_only_their_own_logic():

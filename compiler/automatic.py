@@ -36,8 +36,9 @@ def automatic_design(problem: Problem, given: Mapping[str, Any]) -> Design:
     """The design's `notes` name the picks that had to be left out, and say why."""
     check_values(problem)
     given = {key: Names.of(each) if key == "derivative" else each for key, each in given.items()}
-    design, notes = _first_with_a_core(problem, given, _picks(problem, given)), list[str]()
-    if cheapest := _cheapest(design.nominal, tuple(given.items()), design.first_level):
+    pairs, notes = tuple(given.items()), list[str]()
+    design = _first_with_a_core(problem, given, _picked(problem, pairs))
+    if cheapest := _cheapest(design.nominal, pairs, design.first_level):
         design = _first_with_a_core(problem, given, cheapest)
     while design.doubt and (doubted := _doubted(design)):
         notes += [*design.notes, _note(doubted, "the result would differ from plain Euler steps")]
@@ -48,10 +49,6 @@ def automatic_design(problem: Problem, given: Mapping[str, Any]) -> Design:
 def _note(left_out: Collection[Pick], why: str) -> str:
     flags = " ".join(spelt_as_flag(each.option, each.value) for each in left_out)
     return f"--auto leaves out {flags}, as {why}"
-
-
-def _picks(problem: Problem, given: Mapping[str, Any]) -> list[Pick]:
-    return _picked(problem, tuple(given.items()))
 
 
 @remembered

@@ -287,13 +287,19 @@ def _compile(problem: Problem, options: Options) -> Design:
         if options.is_dense:
             weight = scheme.coarse_weight if options.refine == 2 else None
             datapath = with_separate_steps(datapath, weight)
-        fine, coarse = (
-            schedule_loop(options.as_built(step), LEAST_SLOTS)[1]
-            for step in (datapath.fine_step, datapath.coarse_step)
-        )
-        core, slots = datapath, max(fine, -(-coarse // 2))  # a coarse step has twice the time
+        core, slots = datapath, _slots(datapath, options)
     found = ranges.first_level, ranges.touching_roots, ranges.runaway_limits
     return Design(problem, problem, options, recurrence, scheme, core, slots, *found)
+
+
+def _slots(datapath: Datapath, options: Options) -> int:
+    def latency(step: Program) -> int:
+        return schedule_loop(options.as_built(step), LEAST_SLOTS)[1]
+
+    fine = latency(datapath.fine_step)
+    if datapath.coarse_step == datapath.fine_step:
+        return fine
+    return max(fine, -(-latency(datapath.coarse_step) // 2))  # a coarse step has twice the time
 
 
 def _sources(scheme: Scheme1 | Scheme2, recurrence: Recurrence) -> tuple[Scheme1 | Scheme2, ...]:

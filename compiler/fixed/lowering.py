@@ -253,7 +253,7 @@ class _Lowering:
         return Fixed(self.aligned(node, test).raw, 0)
 
     def truth(self, condition: Node) -> Int:
-        is_a_flag = condition.uniform and condition == IS_COARSE
+        is_a_flag = condition == IS_COARSE
         raw = (self.uniform(condition, 0) if is_a_flag else self.any_value(condition)).raw
         return raw if (raw.low, raw.high) == (0, 1) else program.is_zero(raw) ^ 1
 

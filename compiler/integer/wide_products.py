@@ -8,6 +8,7 @@ the scheduler pipelines the sum. The result is the same integer.
 from dataclasses import replace
 
 from .program import Int, Program, assume, literal, select
+from .rewriting import with_values
 
 MULTIPLIER_BITS = 17  # of a magnitude
 _MOST_ROWS = 5  # for more bits than these, another multiplier is cheaper
@@ -27,8 +28,7 @@ def split_values(program: Program) -> dict[Int, Int]:
 
 
 def with_split_products(program: Program) -> Program:
-    new = split_values(program)
-    return Program({name: new[value] for name, value in program.outputs.items()})
+    return with_values(program, split_values(program))
 
 
 def narrow_product(narrow: Int, other: Int) -> Int:

@@ -82,7 +82,7 @@ class Algorithm(OptionGroup):
             raise InputError(f"{named('function_class')} needs {needed}")
         if self.bias_share is not None and self.planned:
             raise InputError(f"{self} has no {named('bias_share')}")
-        if self.first_level is not None and not self.algorithm.startswith("adaptive"):
+        if self.first_level is not None and not self.has_a_first_level:
             raise InputError(f"{self} chooses its own levels, so it has no {named('first_level')}")
 
     def __str__(self) -> str:
@@ -93,9 +93,14 @@ class Algorithm(OptionGroup):
         """Whether ε alone decides the levels and the samples."""
         return self.algorithm in ("non-adaptive", "bakhvalov")
 
+    @property
+    def has_a_first_level(self) -> bool:
+        """Whether the caller or the run may choose it."""
+        return self.algorithm in ("adaptive", "adaptive-log")
+
     def start_of(self, design: Design) -> int | str | None:
         """The first level that is in force, or None for the papers' algorithm from the lowest."""
-        is_implied = design.options.auto and self.algorithm.startswith("adaptive")
+        is_implied = design.options.auto and self.has_a_first_level
         start = "auto" if self.first_level is None and is_implied else self.first_level
         return None if isinstance(start, int) and start <= design.first_level else start
 

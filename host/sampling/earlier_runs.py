@@ -21,7 +21,7 @@ from bitsde.compiler.stepping.continuity_correction import length, loadings
 from bitsde.compiler.stepping.crossings import crossings_of
 from bitsde.compiler.stepping.watched import EXTREMES, comparisons, touches_of
 from bitsde.compiler.symbolic.graph import variable
-from bitsde.reference.mlmc.hierarchy import FLOAT_STREAMS, Level, Tally, Task
+from bitsde.reference.mlmc.hierarchy import Level, Tally, Task
 from bitsde.reference.mlmc.sobol_tally import SobolTally
 
 from .backends import Backend
@@ -108,7 +108,7 @@ class _Stored(Backend):
             return own
 
         main = tally(Term.MAIN) or Tally(self.sampler, level, coupled=coupled)
-        if main.jobs >= FLOAT_STREAMS:
+        if main.has_left_the_core:
             return Level(replace(main, sampler=self.reference))
         return Level(main, tally(Term.CORRECTION))
 

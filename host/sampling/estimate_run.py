@@ -218,7 +218,7 @@ class Goal:
         with opener(design) as opened, suppress(UnfinishedError):
             stored = earlier.backend(opened)
             as_it_was = self
-            if self.algorithm.algorithm.startswith("adaptive"):
+            if self.algorithm.has_a_first_level:
                 as_it_was = replace(
                     self, algorithm=replace(self.algorithm, first_level=earlier.start)
                 )

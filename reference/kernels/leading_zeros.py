@@ -7,6 +7,7 @@ would be a fifth of a square root's work.
 from dataclasses import replace
 
 from bitsde.compiler.integer.program import Int, Program, clamp
+from bitsde.compiler.integer.rewriting import with_values
 
 _LENGTH_OF_ZERO = -126  # as arithmetic.c's `bit_length` gives it
 _NARROW_BITS = 31
@@ -18,7 +19,7 @@ def with_counted_zeros(program: Program) -> Program:
         new[value] = replace(value, args=tuple(new[arg] for arg in value.args))
         if shifts := _normalising_shifts(value):
             new[value.args[0]], new[value] = _normalised(value, new[shifts[1]], shifts[0])
-    return Program({name: new[value] for name, value in program.outputs.items()})
+    return with_values(program, new)
 
 
 def _stage(value: Int) -> tuple[int, int] | None:

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 
 from .adaptive import AdaptiveEstimator
 from .bias import MOST_FITTED, Bias
-from .hierarchy import FLOAT_STREAMS, FLOAT_WEIGHT, Level, Tally
+from .hierarchy import FLOAT_WEIGHT, Level, Tally
 
 MOST_BIAS_SHARE = 0.6  # of ε². Beyond it, another level costs less than more samples do.
 _IN_FLOAT = 1.1 * FLOAT_WEIGHT**0.5  # the factor on a root of a cost, with a margin for the core
@@ -174,7 +174,7 @@ class FirstLevelEstimator(AdaptiveEstimator):
     def _start_at(self, place: int) -> Level:
         if place and place not in self._starts:
             below = self._starts.get(place - 1)
-            make = self.in_float if below and below.main.jobs >= FLOAT_STREAMS else self.make_level
+            make = self.in_float if below and below.main.has_left_the_core else self.make_level
             self._starts[place] = make(self.levels[place].number, False)
         return self._starts[place] if place else self.levels[0]
 

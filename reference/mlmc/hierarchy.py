@@ -72,6 +72,10 @@ class Tally:
         return self.weight * 2**self.level
 
     @property
+    def has_left_the_core(self) -> bool:
+        return self.jobs >= FLOAT_STREAMS
+
+    @property
     def spent(self) -> int:
         """The number of samples that were taken, whether they count or not."""
         return self.moments.count + self.set_aside

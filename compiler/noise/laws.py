@@ -21,7 +21,7 @@ from .normal import MAX_DIRECT_BITS, fixed_normal
 
 @dataclass(frozen=True, kw_only=True)
 class Law:
-    """The kernels have each law's quantile in C, as `<name>_quantile`.
+    """The kernels spell each law again in C, in scheme1.c and true_values.c.
 
     Attributes:
         quantile: In float64, from the probabilities below and above the value.

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from bitsde.compiler.integer.program import Int, Program
 
-_LONG_PRODUCT_BITS = 50  # the 20 leading bits from float32, and 30 from the low word
+_LONG_PRODUCT_BITS = 50  # a result of 31 bits, and the 19 that the C helper can round off
 _FORMULAS = {
     "add": "{0} + {1}",
     "sub": "{0} - {1}",

@@ -6,7 +6,7 @@ PACKAGES := base compiler constraints host hw reference sim
 AS_ROOT := $(shell [ "$$(id -u)" = 0 ] || echo sudo -n)
 INSTALL := apt-get install -qq -y -o DPkg::Lock::Timeout=300
 
-.PHONY: setup run test test-long lint docs site exact-values accuracy heston randomness faults installation litex bench bench-fpga clean system-tools always
+.PHONY: setup run test test-long lint docs site exact-values accuracy heston pace randomness faults installation litex bench bench-fpga clean system-tools always
 
 setup: .venv/installed system-tools
 
@@ -14,7 +14,7 @@ run: .venv/installed
 	@$(call need,g++,g++)
 	$(BIN)/bitsde verilog gbm-max -o build/gbm-max
 	$(BIN)/bitsde verify gbm-max --sim verilator
-	$(BIN)/bitsde estimate gbm-max --eps 2e-3 --backend verilator
+	$(BIN)/bitsde estimate gbm-max --eps 2e-3 --seed 1 --backend verilator
 
 test: setup
 	$(BIN)/pytest -n auto --dist worksteal -m "not long"
@@ -49,6 +49,9 @@ accuracy: .venv/installed
 heston: .venv/installed
 	$(BIN)/python benchmarks/heston.py --looser 4 --seeds 3
 
+pace: .venv/installed
+	$(BIN)/python campaigns/auto_pace.py
+
 randomness: .venv/installed
 	@$(call need,dieharder,dieharder)
 	$(BIN)/python campaigns/randomness.py
@@ -72,9 +75,12 @@ bench: .venv/installed
 	$(BIN)/pip install -q -c versions.txt qmcpy==2.4
 	$(BIN)/python benchmarks/heston.py
 	$(BIN)/python benchmarks/time_to_answer.py
+	$(BIN)/python benchmarks/many_outputs.py
+	$(BIN)/python benchmarks/real_models.py
 	$(BIN)/python benchmarks/cpu_speed.py
 	$(BIN)/python benchmarks/board_model.py
 	$(BIN)/python benchmarks/narrow_widths.py
+	$(BIN)/python benchmarks/sweep_scaling.py
 
 clean:
 	rm -rf .venv build *.egg-info

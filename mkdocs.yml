@@ -13,9 +13,12 @@ nav:
       - tutorial.md
       - glossary.md
       - problems.md
+      - models.md
+      - events.md
   - Estimate:
       - commands.md
       - methods.md
+      - outputs.md
       - sweeps.md
       - cdf.md
       - reports.md
@@ -25,6 +28,7 @@ nav:
       - blocks.md
       - boards.md
       - link.md
+      - soc.md
   - How it works:
       - estimator.md
       - architecture.md

@@ -285,16 +285,18 @@ class NamedLists(NamedNumbers):
         name, equals, values = text.partition("=")
         if not equals or values.count(":") not in (0, 2):
             raise InputError(f"expected NAME=A:B:STEP or NAME=a,b,c, not {text!r}")
-        numbers = [_number(each) for each in values.split(":" if ":" in values else ",")]
-        return {name.strip(): self._steps(*numbers) if ":" in values else numbers}
+        numbers = self.steps(values) if ":" in values else [*map(_number, values.split(","))]
+        return {name.strip(): numbers}
 
-    def _steps(self, *ends_and_step: float) -> list[float]:
-        """In decimal, so that 0.1:0.3:0.1 ends on 0.3 exactly."""
+    @classmethod
+    def steps(cls, text: str) -> list[float]:
+        """Those of A:B:STEP. They are in decimal, so that 0.1:0.3:0.1 ends on 0.3 exactly."""
+        ends_and_step = [*map(_number, text.split(":"))]
         first, last, step = (Decimal(repr(each)) for each in ends_and_step)
         if not all(map(math.isfinite, ends_and_step)) or not step or (last - first) / step < 0:
             raise InputError(f"steps of {step} do not lead from {first} to {last}")
-        if (count := int((last - first) / step * (1 + Decimal("1e-9"))) + 1) > self.MOST:
-            raise InputError(f"that makes over {self.MOST:,} values; take a larger step")
+        if (count := int((last - first) / step * (1 + Decimal("1e-9"))) + 1) > cls.MOST:
+            raise InputError(f"that makes over {cls.MOST:,} values; take a larger step")
         return [float(first + n * step) for n in range(count)]
 
 
@@ -313,6 +315,17 @@ class Names(Option):
     @staticmethod
     def of(value: str | Sequence[str] | None) -> tuple[str, ...]:
         return tuple(map(canonical, [value] if isinstance(value, str) else value or ()))
+
+
+class NameList(Names):
+    """Different names, which may also be joined by commas."""
+
+    MOST = 128
+
+    @staticmethod
+    def of(value: str | Sequence[str] | None) -> tuple[str, ...]:
+        names = (name.strip() for each in Names.of(value) for name in each.split(","))
+        return tuple(dict.fromkeys(filter(None, names)))
 
 
 def require_positive(name: str, value: object) -> None:

@@ -13,7 +13,7 @@ from bitsde.options import core_design
 from bitsde.toolchain.flow import check_for_series7
 
 LEVEL = 8
-WIDTHS = {"precision": "auto"}
+WIDTHS, AUTO = {"precision": "auto"}, {"auto": True, "baud": 3_000_000}
 BUILDS = [
     # problem, options, board, lanes, clock in MHz
     ("gbm-max", {}, "icebreaker", 1, 24),
@@ -21,8 +21,10 @@ BUILDS = [
     ("gbm-max", {"baud": 3_000_000, **WIDTHS}, "ulx3s-85f", 40, 129.17),
     ("heston", WIDTHS, "ulx3s-85f", 1, 100),
     ("heston", WIDTHS, "ulx3s-85f", "auto", "auto"),
-    ("lookback", {"auto": True}, "ulx3s-85f", 4, 105),
-    ("gbm-max", {"auto": True}, "ulx3s-85f", 4, 105),
+    ("merton", {}, "ulx3s-85f", 1, 100),
+    ("local-volatility", {}, "ulx3s-85f", 1, 100),
+    ("heston-barrier", AUTO, "ulx3s-85f", 6, 100),
+    ("lookback", AUTO, "ulx3s-85f", 12, 100),
 ]
 XILINX = [("heston", 2, 8), ("gbm-max", 2, 16)]
 

@@ -16,6 +16,7 @@ sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from c_on_twin import OK, compiled_estimator
 
 SEEDS = 40
+LAST_DIGIT = 5e-7  # of the stored exact values, as a smoothed digital call has no error at all
 ACCURACIES = {
     "bm-max": 0.01,
     "gbm-max": 0.002,
@@ -42,7 +43,7 @@ def main() -> int:
                 estimate = compiled_estimator(design, Path(folder))
                 runs = [run for seed in range(SEEDS) if (run := estimate(eps, seed)).error == OK]
             errors = np.abs([(run.value - design.problem.exact) / eps for run in runs] or [0])
-            own = [abs(run.value - design.problem.exact) <= 2 * run.rmse for run in runs]
+            own = [abs(x.value - design.problem.exact) <= 2 * x.rmse + LAST_DIGIT for x in runs]
             covered, worst = covered + own, max(worst, errors.max())
             figures = f"{sum(own)} | {np.sqrt(np.mean(errors**2)):.2f} | {errors.max():.1f}"
             print(f"| {name} | {options} | {len(runs)} | {figures} |", flush=True)

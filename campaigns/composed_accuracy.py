@@ -40,6 +40,7 @@ RUNS = WHOLE | METHODS
 _PATHS = 16_000
 _EPS_IN_ERRORS = 2.5, 5  # of the simulation
 _CONSTANT_EPS = 1e-3  # of the unit, for a functional that never varies
+_SEVERAL_EPS = 1e-2  # of the unit, as one output's simulation says nothing of the others
 _MOST_STEPS = 3e8  # a run that needs more counts as giving no answer
 _NOTABLE_ERROR = 3
 
@@ -70,9 +71,12 @@ def outcomes_of(number: int, runs: Sequence[str] = tuple(RUNS)) -> list[Outcome]
         began, figures = time.perf_counter(), {}
         try:
             with warnings.catch_warnings(action="ignore"):
-                result = bitsde.estimate(case.tables, eps=eps, seed=number, workers=1, **options)
-            reason, rmse = result.reason, np.hypot(result.rmse, truth.error)
-            figures = {"error": (result.value - truth.mean) / eps, "rmse": rmse / eps}
+                tables = case.several or case.tables
+                result = bitsde.estimate(tables, eps=eps, seed=number, workers=1, **options)
+            reason, own = result.reason, result.outputs[case.judged]
+            rmse = np.hypot(own.rmse, truth.error)
+            unit = rmse or eps if own.derivative else eps  # a gradient has no ε
+            figures = {"error": (own.value - truth.mean) / unit, "rmse": rmse / unit}
         except bitsde.InputError as refusal:
             reason = f"refused: {refusal}"
         outcomes.append(Outcome(number, run, time.perf_counter() - began, reason, **figures))
@@ -82,12 +86,15 @@ def outcomes_of(number: int, runs: Sequence[str] = tuple(RUNS)) -> list[Outcome]
 def _accuracy(case: Composed, truth: Value, random: np.random.Generator) -> float:
     """Loose enough for the simulation to judge, and no tighter than a share of the unit."""
     unit = float(case.tables["functional"]["value"].split(" * ")[0].strip("()"))
+    if case.several:
+        return _SEVERAL_EPS * unit
     unit /= abs(case.tables["parameters"].get(case.derivative, 1))
     return max(truth.error * random.uniform(*_EPS_IN_ERRORS), _CONSTANT_EPS * unit)
 
 
 def _options(case: Composed, runs: Sequence[str]) -> Iterator[tuple[str, dict[str, Any]]]:
-    common = {"derivative": case.derivative or (), "max_steps": _MOST_STEPS}
+    slopes = {"gradient": case.gradient} if case.several else {"derivative": case.derivative}
+    common = {**slopes, "max_steps": _MOST_STEPS}
     for run in runs:
         if run in WHOLE:
             yield run, common | RUNS[run]
@@ -125,7 +132,7 @@ def report(run: str, outcomes: Sequence[Outcome]) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", type=int, default=500)
-    parser.add_argument("--first", type=int, default=50_000, help="the first problem's number")
+    parser.add_argument("--first", type=int, default=80_000, help="the first problem's number")
     parser.add_argument("--runs", nargs="+", choices=RUNS, default=list(RUNS))
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()

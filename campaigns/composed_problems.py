@@ -77,14 +77,62 @@ _CONDITIONAL: list[tuple[Tables, str]] = [
     ({"when": "x > <1.25>", "set": {"n": "max(n, x > <1.25>)"}}, "1"),
 ]
 
+# Three problems in ten get some of these. A factor is about 1, and multiplies x's first diffusion.
+_KNOTS = ["<0.5>", "<0.875>", "<1>", "<1.0625>", "<1.75>"]
+_STEPS = {"x": ["{0}", "{0.3125}", "{0.5}"], "values": [1.25, 0.5, 1], "interpolation": "step"}
+_SURFACE = {"x": ["{0}", "{0.25}", "{1}"], "y": _KNOTS}
+_SURFACE["values"] = [[1.5, 1.1, 1, 0.9, 1], [1.3, 1.1, 0.9, 0.9, 0.8], [1.1, 1, 1, 1, 0.7]]
+_FACTORS: list[tuple[str, Tables]] = [
+    ("f(x)", {"table": {"f": {"x": _KNOTS, "values": [1.4, 1.1, 1, 0.8, 0.9]}}}),
+    ("f(t)", {"table": {"f": _STEPS}}),
+    ("f(t, x)", {"table": {"f": _SURFACE}}),
+    ("wave", {"define": {"wave": "0.5 + ncdf((x - <1>) / [0.5])"}}),
+    ("if(t < {0.5}, 1.25, 0.75)", {}),
+]
+_RANDOM_EVENTS: list[Tables] = [
+    {"rate": "k", "set": {"x": "x + [0.15] * normal()"}},
+    {"rate": "2 * k", "set": {"x": "x * exp(-0.1 * exponential())"}},
+    {"rate": "k * min(abs(x - <0.5>) / [0.5], 3)", "set": {"x": "<0.75> + [0.5] * uniform()"}},
+    {"rate": "3 * k * (t > {0.5})", "set": {"x": "x + [0.125] * sign(uniform() - 0.4)"}},
+    {"every": "{0.25}", "set": {"x": "x + [0.1] * normal()"}},
+]
+_STARTS = ["x0 + [0.25] * (uniform() - 0.5)", "x0 * exp(0.05 * normal())"]
+_WINDOWS = [
+    "integral(x) / [1] / {1}",
+    "average(x, {0.25}, {0.75}) / [1]",
+    "(maximum(x, {0.3125}, {0.75}) - <1>) / [0.5]",
+    "if(final(x) > <1>, 1, 2) * minimum(x, {0.5}, {1}) / [2]",
+    "minimum(x, {0}, {0.5}) > <0.8125>",
+    "floor((final(x) - <0.9>) / [0.25]) / 2",
+    "exit_time(x, -inf, <1.25>) / {1}",
+]
+
+# Each is a functional of K, and the values of K.
+_LEVELS, _DATES = ["<0.875>", "<1.0625>", "<1.25>"], ["{0}", "{0.3125}", "{0.75}", "{1}"]
+_STRIPS = [
+    ("max(final(x) - K, 0) / [0.25]", _LEVELS),
+    ("final(x) > K", _LEVELS),
+    ("(final(x) > K) * (final(x) - K + [0.5]) / [1]", _LEVELS),
+    ("max(maximum(x) - K, 0) / [0.5]", _LEVELS),
+    ("maximum(x) < K", _LEVELS[1:]),
+    ("average(max(x - K, 0)) / [0.25]", _LEVELS),
+    ("(at(x, K) / [1])^2", _DATES),
+]
+
 
 @dataclass(frozen=True)
 class Composed:
-    """`marks` are the levels of x that a path must be seen on when it passes them."""
+    """`marks` are the levels of x that a path must be seen on when it passes them.
+
+    Every fourth problem has `several` outputs, and may have a `gradient`. Only the output with the
+    number `judged` is simulated, and `tables` and `derivative` are then that one's."""
 
     tables: Tables
     derivative: str | None
     marks: tuple[float, ...]
+    several: Tables | None = None
+    gradient: str | None = None
+    judged: int = 0
 
 
 def composed(number: int) -> Composed:
@@ -115,6 +163,8 @@ def composed(number: int) -> Composed:
     if has_peer and may_jump and later.random() < 0.3:
         parts += [later.choice(["maximum(y) < <1.25>", "minimum(y) / [1]"])]
     parts = [count, *parts[1:]] if count else parts
+    if number % 10 in (2, 3, 7):
+        parts += _add_to_the_model(tables, random.Random(f"model {number}"), may_jump)
     value = chance.choice([" + ", " * "]).join(f"({part})" for part in parts)
     tables["functional"] = {"value": f"{chance.choice(['1', '[1]'])} * ({value})"}
 
@@ -127,7 +177,46 @@ def composed(number: int) -> Composed:
         "s": chance.uniform(0.25, 0.45) / time**0.5,
     }
     marks = ((float(FOLD[1:-1]) - origin) * size,) * (f"x - {FOLD}" in value)
-    return Composed(_in_units(tables, size, origin, time), by, marks)
+    single = Composed(_in_units(tables, size, origin, time), by, marks)
+    if number % 4 or by:
+        return single
+    strip = _in_units([*random.Random(f"strip {number}").choice(_STRIPS)], size, origin, time)
+    return _with_outputs(single, *strip, random.Random(f"outputs {number}"))
+
+
+def _add_to_the_model(tables: Tables, chance: random.Random, may_jump: bool) -> list[str]:
+    """Tables, definitions, correlation and random draws. Returns more parts of the functional."""
+    states = tables["state"] = {name: dict(each) for name, each in tables["state"].items()}
+    x = states["x"]
+    rows = {name: each["diffusion"] for name, each in states.items() if "diffusion" in each}
+    rows = {name: [row] if isinstance(row, str) else [*row] for name, row in rows.items()}
+    if chance.random() < 0.5:
+        factor, more = chance.choice(_FACTORS)
+        rows["x"][0] = f"({rows['x'][0]}) * {factor}"
+        tables |= more
+    for name, row in rows.items():
+        states[name]["diffusion"] = dict(zip("uw", row, strict=False))
+    if len(rows["x"]) == 2:
+        tables["correlation"] = [[1, rho := chance.choice([-0.5, 0.25])], [rho, 1]]
+    if may_jump and chance.random() < 0.6:
+        tables["event"] = [*tables.get("event", []), chance.choice(_RANDOM_EVENTS)]
+    if chance.random() < 0.2:
+        x["initial"] = chance.choice(_STARTS)
+    windows = _WINDOWS if may_jump else _WINDOWS[:3]
+    return [chance.choice(windows)] if chance.random() < 0.4 else []
+
+
+def _with_outputs(single: Composed, value: str, over: list[str], chance: random.Random) -> Composed:
+    """Its functional is one output, and a strip in the same unit gives the others."""
+    main = single.tables["functional"]["value"]
+    value = f"{main.split(' * ')[0]} * ({value})"
+    texts = [main, *(value.replace("K", each) for each in over)]
+    outputs = {"main": {"value": main}, "strip": {"value": value, "over": {"K": over}}}
+    several = {k: v for k, v in single.tables.items() if k != "functional"} | {"output": outputs}
+    gradient, judged = chance.choice([None, None, None, "x0", "s"]), chance.randrange(len(texts))
+    by = chance.choice([None, gradient, gradient])
+    tables = single.tables | {"functional": {"value": texts[judged]}}
+    return Composed(tables, by, single.marks, several, gradient, judged + len(texts) * bool(by))
 
 
 def _jumps(kind: tuple[Tables, Tables | None]) -> bool:

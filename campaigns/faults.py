@@ -72,8 +72,8 @@ FAULTS = [
     (
         "a coarse step from one fine increment",
         "noise/scheme1.py",
-        "first + second",
-        "first + first",
+        "coarse(first, second)",
+        "coarse(first, first)",
         "--scheme 1",
     ),
     (

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from bitsde.base.exceptions import InputError
-from bitsde.base.option_kinds import Names
+from bitsde.base.option_kinds import NameList, Names
 from bitsde.base.option_names import spelt_as_flag
 from bitsde.compiler.pilot.costs import LAST_FIRST_LEVEL, predicted_cost
 from bitsde.compiler.rewrites.choice import Pick, keeping_the_law, optional, picks
@@ -27,6 +27,7 @@ _OPTIONAL = (
     {"bridge": False},
     {"smooth": False},
 )
+_LISTS = {"derivative": Names, "gradient": NameList}
 _WORTH_LEAVING_OUT = 0.8  # of the cost, which the pilot knows only roughly
 
 Given = tuple[tuple[str, Any], ...]
@@ -35,7 +36,7 @@ Given = tuple[tuple[str, Any], ...]
 def automatic_design(problem: Problem, given: Mapping[str, Any]) -> Design:
     """The design's `notes` name the picks that had to be left out, and say why."""
     check_values(problem)
-    given = {key: Names.of(each) if key == "derivative" else each for key, each in given.items()}
+    given = {key: _LISTS[key].of(each) if key in _LISTS else each for key, each in given.items()}
     pairs, notes = tuple(given.items()), list[str]()
     design = _first_with_a_core(problem, given, _picked(problem, pairs))
     if cheapest := _cheapest(design.nominal, pairs, design.first_level):
@@ -63,7 +64,10 @@ def _cheapest(problem: Problem, given: Given, first_level: int) -> list[Pick] | 
     def cost(ruled_out: Mapping[str, Any]) -> float:
         own = {each.option: each.value for each in picks(problem, {**ruled_out, **dict(given)})}
         with suppress(InputError):
-            recurrence = recurrence_of(problem, Options(**dict(given), **own).passes)
+            passes = Options(**dict(given), **own).passes
+            recurrence = recurrence_of(
+                problem, passes, len(passes.derivative)
+            )  # ε is not for a gradient
             return predicted_cost(recurrence, problem.values, first_level)
         return math.inf
 

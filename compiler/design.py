@@ -14,7 +14,7 @@ from bitsde.compiler.fixed.datapath import Datapath
 from bitsde.compiler.fixed.formats import Formats
 from bitsde.compiler.fixed.lowering import lower
 from bitsde.compiler.fixed.refinement import PAIRED_WEIGHT, with_paired_steps
-from bitsde.compiler.fixed.specialising import with_separate_steps
+from bitsde.compiler.fixed.specialising import with_separate_steps, with_settled_paths
 from bitsde.compiler.fixed.widths import needed_fraction_bits
 from bitsde.compiler.integer.fixed_point import Fixed, quantise
 from bitsde.compiler.integer.program import Program, port
@@ -28,7 +28,7 @@ from bitsde.compiler.noise.bit_layout import (
 )
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import Scheme2
-from bitsde.compiler.noise.sobol import Sobol
+from bitsde.compiler.noise.sobol import SHIFTS, Sobol
 from bitsde.compiler.pilot.ranges import Ranges, find_ranges
 from bitsde.compiler.pilot.trials import disagreement, hides_a_jump
 from bitsde.compiler.pilot.wording import Wording
@@ -36,6 +36,7 @@ from bitsde.compiler.rewrites.choice import Pick
 from bitsde.compiler.rewrites.pipeline import Passes, as_stepped, recurrence_of
 from bitsde.compiler.stepping.crossings import crossings_of
 from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence
+from bitsde.compiler.stepping.settling import pending_flag
 from bitsde.compiler.stepping.watched import touches_of
 from bitsde.compiler.symbolic.graph import Node, evaluate
 
@@ -103,7 +104,10 @@ class Design:
             )
         if self.sobol:
             computed += ([program.outputs for program in self.sobol.programs],)
-        computed += ("dense",) * self.options.is_dense
+        if self.options.is_dense:
+            computed += ("dense",)
+        if self.outputs > 1:
+            computed += (self.outputs,)
         parts = (*computed, (self.scheme, self.slots, self.options.max_level, self.options.lanes))
         return hashlib.blake2b(repr(parts).encode(), digest_size=8).hexdigest()
 
@@ -121,6 +125,16 @@ class Design:
     def sobol(self) -> Sobol | None:
         bits = self.scheme.bits_per_sample(0)
         return Sobol(bits, self.recurrence.noises) if self.options.sobol else None
+
+    @property
+    def outputs(self) -> int:
+        """How many numbers a sample has."""
+        return self.recurrence.outputs
+
+    @cached_property
+    def pending(self) -> int | None:
+        """The number of the variable at whose zero a path stands still, if there is one."""
+        return _pending(self.recurrence, self.options)
 
     @property
     def stride(self) -> int:
@@ -268,13 +282,15 @@ def _piloted(problem: Problem, passes: Passes, max_level: int) -> tuple[Recurren
 
 @remembered
 def _compile(problem: Problem, options: Options) -> Design:
+    _check_sources(recurrence_of(problem, options.passes), options)
     recurrence, ranges = _piloted(problem, options.passes, options.max_level)
     precision, needed = options.usual_precision(recurrence), {}
     if options.precision == "auto" and not ranges.too_large:
         share = 2.0 ** -(precision / 2 + _ERROR_BITS)  # 2⁻¹³, or 2⁻¹⁵ for the better methods
         needed = needed_fraction_bits(recurrence, ranges, share=share, max_level=options.max_level)
     given, is_lean = (options.fraction_bits, options.headroom), options.precision == "auto"
-    formats = Formats(recurrence, ranges, precision, *given, needed, is_lean)
+    word_bits = options.bits if options.scheme == "1" else None
+    formats = Formats(recurrence, ranges, precision, *given, needed, is_lean, word_bits)
     scheme = _scheme(options, formats)
     sources = [_values_of(each, options) for each in _sources(scheme, recurrence)]
     core: Datapath | str
@@ -284,12 +300,34 @@ def _compile(problem: Problem, options: Options) -> Design:
         core, slots = str(error), LEAST_SLOTS
     else:
         datapath = with_paired_steps(datapath) if options.refine == 4 else datapath
+        if (pending := _pending(recurrence, options)) is not None:
+            datapath = with_settled_paths(datapath, pending)
         if options.is_dense:
             weight = scheme.coarse_weight if options.refine == 2 else None
             datapath = with_separate_steps(datapath, weight)
         core, slots = datapath, _slots(datapath, options)
     found = ranges.first_level, ranges.touching_roots, ranges.runaway_limits
     return Design(problem, problem, options, recurrence, scheme, core, slots, *found)
+
+
+def _check_sources(recurrence: Recurrence, options: Options) -> None:
+    if recurrence.draws and (options.scheme == "2" or options.refine == 4):
+        raise InputError(
+            f"rates and random draws need {named('scheme', 1)} or normal, and "
+            f"{named('refine', 2)}: a coarse step takes them from its two fine ones"
+        )
+    if options.sobol and recurrence.noises > SHIFTS:
+        raise InputError(
+            f"{named('sobol', True)} has digits for {SHIFTS} random inputs a step, and this "
+            f"problem has {recurrence.noises}"
+        )
+
+
+def _pending(recurrence: Recurrence, options: Options) -> int | None:
+    """Scheme 2's paths have a tree each, which would cost the kernels too much to move."""
+    is_plain_step = options.scheme != "2" and options.refine == 2 and not options.derivative
+    is_plain_step &= not options.gradient
+    return pending_flag(recurrence) if options.is_dense and is_plain_step else None
 
 
 def _slots(datapath: Datapath, options: Options) -> int:
@@ -320,4 +358,5 @@ def _scheme(options: Options, formats: Formats) -> Scheme1 | Scheme2:
     if options.scheme == "2":
         return Scheme2(options.max_level, fraction_bits, formats.precision, formats.is_lean)
     bits = options.bits if options.scheme == "1" else _TRUE_NORMAL_BITS
-    return Scheme1(bits, fraction_bits, options.approximation)
+    is_lean = formats.is_lean and options.approximation == "midpoint"
+    return Scheme1(bits, fraction_bits, options.approximation, spares_multipliers=is_lean)

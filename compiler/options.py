@@ -9,7 +9,7 @@ from typing import Annotated
 
 from bitsde.base.exceptions import InputError
 from bitsde.base.option_groups import OptionGroup
-from bitsde.base.option_kinds import Choice, Names, Switch, Whole
+from bitsde.base.option_kinds import Choice, NameList, Names, Switch, Whole
 from bitsde.base.option_names import named
 from bitsde.compiler.integer.program import Program
 from bitsde.compiler.integer.wide_products import with_split_products
@@ -146,6 +146,16 @@ class Options(OptionGroup):
             see="methods.md#derivatives",
         ),
     ] = ()
+    gradient: Annotated[
+        tuple[str, ...],
+        NameList(
+            repeated=True,
+            metavar="A,B",
+            help="Add each output's derivatives by these parameters, from the same paths.",
+            unset="none",
+            see="outputs.md#the-gradient",
+        ),
+    ] = ()
     max_level: Annotated[
         int,
         Whole(
@@ -204,7 +214,14 @@ class Options(OptionGroup):
         """Whether the core has the dense layout, which pipelines wide products and spreads small
         jobs over the lanes. Both decide which bits a path gets, so designs that stored samples may
         come from have the plain layout."""
-        methods = self.bridge, self.smooth, self.antithetic, self.sobol, self.derivative
+        methods = (
+            self.bridge,
+            self.smooth,
+            self.antithetic,
+            self.sobol,
+            self.derivative,
+            self.gradient,
+        )
         return any(methods) or self.logarithm or self.precision == "auto"
 
     def as_built(self, program: Program) -> Program:
@@ -215,6 +232,7 @@ class Options(OptionGroup):
         super().__post_init__()
         object.__setattr__(self, "scheme", str(self.scheme))
         object.__setattr__(self, "derivative", Names.of(self.derivative))
+        object.__setattr__(self, "gradient", NameList.of(self.gradient))
         if self.bridge and self.shift:
             both = f"{named('bridge', True)} or {named('shift', True)}"
             raise InputError(f"give either {both}: each corrects the same error")

@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from bitsde.compiler.noise.laws import LAWS
 from bitsde.compiler.symbolic.graph import Node, enclosure, value_of, variable
 
 from .dag import ordered
-from .problem import TIME, Problem, State
+from .problem import TIME, Problem, State, draw
 
 Points = dict[str, np.ndarray]
 
@@ -35,6 +36,13 @@ class Probes:
         self._domains = {each.name: self._domain(each) for each in problem.states}
         self._sizes = {each.name: abs(self.number(each.initial)) for each in problem.states}
         self.points: Points = {TIME.data: self._random.uniform(0, problem.horizon, _COUNT)}
+        for number, law in enumerate(problem.draws):
+            self.points[draw(number).data] = LAWS[law].of_normal(
+                self._random.standard_normal(_COUNT)
+            )
+            self._domains[draw(number).data] = tuple(
+                np.sort(LAWS[law].of_normal(np.array([-30, 30])))
+            )
         for _ in range(2):  # one state's size may come from another's
             self._scatter()
             self._sizes = {each.name: self._size(each) for each in problem.states}

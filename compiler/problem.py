@@ -5,17 +5,21 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
 
+import numpy as np
+
 from bitsde.base.exceptions import InputError
 from bitsde.base.spelling import canonical, suggestion
 from bitsde.compiler.symbolic.graph import ZERO, Node, describe, evaluate, value_of, variable
 
 from .dag import ordered
 
-MAX_NOISES = 8
+MAX_MOTIONS = 32
+MAX_NOISES = 64  # the Brownian motions, the draws of events and that of the bridges
 TIME = variable("t")
 DEFAULT_RANGE = 0.5  # a parameter with no stated range may move by this share of its value
 NO_WALL = 1e30  # a wall at this distance stands for none
 _FAR = 1e18
+_ROUND_OFF = 1e-9
 
 
 @dataclass(frozen=True)
@@ -86,12 +90,42 @@ class Event:
         return [*(value for _, value in self.assignments), *filter(None, [self.condition])]
 
 
+@dataclass(frozen=True)
+class Jump(Event):
+    """An event that acts at random times, `rate` times in a unit of time on average."""
+
+    rate: Node = ZERO
+
+    @property
+    def expressions(self) -> list[Node]:
+        return [*super().expressions, self.rate]
+
+
+@dataclass(frozen=True)
+class Start(Event):
+    """Gives states their random initial values. Their own `initial` is then a usual one."""
+
+
+def draw(number: int) -> Node:
+    """In an event's new values, a random number whose law the problem's `draws` has."""
+    return variable(f"draw {number}")
+
+
+@dataclass(frozen=True)
+class Output:
+    """One of the numbers that a path gives: that of the table `name` at these `over` values."""
+
+    name: str
+    over: tuple[tuple[str, float], ...] = ()
+
+
 @dataclass(frozen=True, repr=False)
 class Problem:
     """An SDE and a functional. Make one with `bitsde.load`.
 
     `statement` has its equations as its file words them, and `origin` is the built-in name or the
-    path by which it was loaded. The drifts are those of its `calculus`.
+    path by which it was loaded. The drifts are those of its `calculus`. `value` gives all of its
+    `outputs`, as an expression of their number.
     """
 
     name: str
@@ -105,6 +139,9 @@ class Problem:
     statement: tuple[str, ...] = field(default=(), compare=False)
     origin: str = field(default="", compare=False)
     calculus: str = "ito"
+    outputs: tuple[Output, ...] = (Output("value"),)
+    draws: tuple[str, ...] = ()
+    correlation: tuple[tuple[Node, ...], ...] = ()  # as given; the diffusions have it built in
 
     def __repr__(self) -> str:
         return f"<Problem {self.name}: {'; '.join(self.statement)}>"
@@ -114,6 +151,19 @@ class Problem:
         """The functional, and all that is evaluated along the path."""
         coefficients = (node for each in self.states for node in (each.drift, *each.diffusion))
         return [self.value, *coefficients, *(n for each in self.events for n in each.expressions)]
+
+    @property
+    def value_key(self) -> str:
+        """Where its file has the functional, for messages."""
+        return "functional.value" if self.outputs == Problem.outputs else "output"
+
+    @property
+    def has_random_events(self) -> bool:
+        return bool(self.draws) or any(isinstance(each, Jump) for each in self.events)
+
+    @property
+    def has_tables(self) -> bool:
+        return any(node.op == "tabulated" for node in ordered(self.expressions))
 
     @property
     def set_by_events(self) -> set[str]:
@@ -154,7 +204,8 @@ class Problem:
 
 def check_values(problem: Problem) -> None:
     """Refuse a problem whose parameter values make it undefined."""
-    places = {"horizon": [problem.duration], "functional.value": [problem.value]}
+    places = {"horizon": [problem.duration], problem.value_key: [problem.value]}
+    places["correlation"] = [each for row in problem.correlation for each in row]
     for state in problem.states:
         roots = [state.initial, state.drift, *state.diffusion, *state.walls]
         places[f"state.{state.name}"] = roots
@@ -166,6 +217,13 @@ def check_values(problem: Problem) -> None:
             if not math.isfinite(value):
                 cause = "divides by zero" if node.op == "div" else "is undefined or too large"
                 raise InputError(f"{place}: {describe(node)} {cause}")
+    if problem.correlation:
+        _check_correlation(
+            np.array([[value_of(x, problem.values) for x in row] for row in problem.correlation])
+        )
+    for event in (each for each in problem.events if isinstance(each, Jump) and each.rate.uniform):
+        if (rate := value_of(event.rate, problem.values)) < 0:
+            raise InputError(f"{event.name}.rate: must not be negative, but is {rate:g}")
     if problem.horizon <= 0:
         raise InputError(f"horizon: must be positive, not {problem.horizon:g}")
     for state in problem.states:
@@ -180,3 +238,20 @@ def check_values(problem: Problem) -> None:
                     f"state.{state.name}.initial: {initial:g} lies outside the {what}, "
                     f"[{bounds[0]:g}, {bounds[1]:g}]"
                 )
+
+
+def _check_correlation(matrix: np.ndarray) -> None:
+    for row in np.flatnonzero(abs(matrix.diagonal() - 1) > _ROUND_OFF):
+        raise InputError(
+            f"correlation: row {row + 1} has {matrix[row, row]:g} on the diagonal, not 1"
+        )
+    for row, column in np.argwhere(abs(matrix - matrix.T) > _ROUND_OFF):
+        raise InputError(
+            f"correlation: it is not symmetric, as row {row + 1}, column {column + 1} has "
+            f"{matrix[row, column]:g} and its mirror image {matrix[column, row]:g}"
+        )
+    if (least := np.linalg.eigvalsh(matrix)[0]) < -_ROUND_OFF:
+        raise InputError(
+            f"correlation: it is not positive semi-definite, as it has the eigenvalue {least:.3g}; "
+            "no Brownian motions have these correlations"
+        )

@@ -35,7 +35,7 @@ def remembered(function: Function, least_seconds: float | None = None) -> Functi
     def remembering(*arguments: Any) -> Any:
         key = _release(), function.__qualname__, [*map(_content, arguments)]
         if folder := found(_KIND, key):
-            return _read(folder)
+            return unpickled((folder / _FILE).read_bytes())
         began, result = time.perf_counter(), function(*arguments)
         least = _WORTH_A_FILE if least_seconds is None else least_seconds
         if time.perf_counter() - began > least:
@@ -63,6 +63,10 @@ def _release() -> tuple[str, ...]:
 
 
 def _write(result: Any, folder: Path) -> None:
+    (folder / _FILE).write_bytes(pickled(result))
+
+
+def pickled(result: Any) -> bytes:
     """The graphs go into a table, from the leaves up, or pickle would recurse too deeply."""
     roots: list[Vertex] = []
 
@@ -75,11 +79,11 @@ def _write(result: Any, folder: Path) -> None:
 
     Writer(file := io.BytesIO()).dump(result)
     rows = [(type(v), vars(v) | {"args": [arg.digest for arg in v.args]}) for v in ordered(roots)]
-    (folder / _FILE).write_bytes(pickle.dumps((rows, file.getvalue())))
+    return pickle.dumps((rows, file.getvalue()))
 
 
-def _read(folder: Path) -> Any:
-    rows, result = pickle.loads((folder / _FILE).read_bytes())
+def unpickled(content: bytes) -> Any:
+    rows, result = pickle.loads(content)
     vertices: dict[bytes, Vertex] = {}
     for kind, state in rows:
         vertex = vertices[state["digest"]] = object.__new__(kind)

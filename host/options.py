@@ -2,6 +2,7 @@
 
 import logging
 import secrets
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -29,6 +30,7 @@ from bitsde.compiler.interface.extras import Extras
 from bitsde.compiler.interface.job_queue import QUEUE_SIZES
 from bitsde.compiler.interface.jobs import MAX_SEED
 from bitsde.compiler.options import Options
+from bitsde.compiler.problem import Problem
 from bitsde.compiler.rewrites.choice import keeping_the_law
 from bitsde.problems.loading import ProblemLike, built_in_problems, load
 
@@ -36,7 +38,10 @@ from bitsde.problems.loading import ProblemLike, built_in_problems, load
 Progress = Callable[[str, int, int], None]
 
 _EVALUATED_BITS = 16  # enough that the fit's error is not the word's, and two words fill a draw
+_JUMP_BITS = 14  # a short step jumps on few of its words
 _FRESH_SEED_BITS = 53  # JSON readers that hold numbers as doubles keep such a seed whole
+
+_FIRST_OUTSIDE: dict[tuple[Problem, str], float] = {}  # by problem and parameter
 
 SEED = RandomSeed(
     0, MAX_SEED, metavar="S", help="The seed of the random bits.", unset="a fresh one"
@@ -132,9 +137,10 @@ DesignOption = Annotated[Any, ParameterValues, Options]
 def design_for(problem: ProblemLike, options: Mapping[str, Any]) -> Design:
     """Compile `problem` with the design options and the `parameters` that `options` holds."""
     check_values({**declarations_of(Options), **declarations_of(ParameterValues)}, options)
-    chosen = _implied(options) | {**options}
-    values = chosen.pop("parameters", None) or {}
-    loaded = load(problem).with_values(values)
+    stated = load(problem)
+    chosen = _implied(stated, options) | {**options}
+    loaded = stated.with_values(chosen.pop("parameters", None) or {})
+    _note_moved_ranges(stated, loaded)
     with still("compiling the problem"):
         if not chosen.get("auto"):
             return compile_design(loaded, Options(**chosen))
@@ -144,9 +150,28 @@ def design_for(problem: ProblemLike, options: Mapping[str, Any]) -> Design:
     return design
 
 
-def _implied(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The defaults that follow from other options."""
+def _note_moved_ranges(stated: Problem, changed: Problem) -> None:
+    """Each such value costs a compilation. That is a note the first time, and then a warning, as a
+    loop over values would otherwise be slow for no reason that its author can see."""
+    for old, new in zip(stated.parameters, changed.parameters, strict=True):
+        if not old.holds(new.value):
+            outside = f"outside its range [{old.low:g}, {old.high:g}], so"
+            advice = "the problem is compiled anew; give it a wider `range` in the problem"
+            logging.getLogger("bitsde").info(
+                "%s = %g lies %s %s", old.name, new.value, outside, advice
+            )
+            if _FIRST_OUTSIDE.setdefault((stated, old.name), new.value) != new.value:
+                warnings.warn(f"{old.name} is again {outside} {advice}", stacklevel=1)
+
+
+def _implied(problem: Problem, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The defaults that follow from the problem and from other options."""
     implied: dict[str, Any] = {"method": "milstein"} if options.get("antithetic") else {}
+    if problem.has_tables or problem.has_random_events:  # their wide products need pipelining
+        implied["precision"] = "auto"
+    if problem.has_random_events:
+        implied["scheme"] = 1
+        implied |= {} if "approximation" in options else {"bits": _JUMP_BITS}
     if options.get("approximation") in ("dyadic", "polynomial"):
         implied["bits"] = _EVALUATED_BITS
     switched = any(map(options.get, ("bridge", "smooth", "antithetic", "sobol")))

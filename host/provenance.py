@@ -24,7 +24,9 @@ def version() -> str:
 def provenance(design: Design) -> dict[str, Any]:
     """The keys `options`, `parameters` and `version` of a result that `design` gave."""
     return {
-        "options": asdict(design.options) | {"derivative": list(design.options.derivative)},
+        "options": {
+            k: list(v) if isinstance(v, tuple) else v for k, v in asdict(design.options).items()
+        },
         "parameters": design.problem.values,
         "version": version(),
     }

@@ -3,21 +3,20 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.registers import RegisterMap
 from bitsde.compiler.interface.sums import Sums
-from bitsde.hw.core.arrangement import sum_count
+from bitsde.hw.core.arrangement import sum_count, turns
 from bitsde.hw.core.cluster import sample_layout
 from bitsde.hw.core.core import BUS_LATENCY
 from bitsde.hw.verilog.cache import core_verilog
 from bitsde.reference.models.integer_model import Samples, job_samples
 
 from .cocotb_runner import run_bench
-
-_FIELDS = ("fine", "coarse", "faults")
 
 
 @dataclass(frozen=True)
@@ -75,32 +74,46 @@ def check_core(
 
 
 def _clock_limit(design: Design, job: Job) -> int:
-    return 4 * ((job.count + design.slots) << job.level) + 1000 * design.slots
+    return 4 * (job.count + design.slots) * (2**job.level + 4 * turns(design)) + 1000 * design.slots
 
 
 def _sample_mismatches(
     design: Design, job: Job, words: list[int], model: Samples
 ) -> list[Mismatch]:
-    layout, seen, rtl = sample_layout(design), Counter[int](), {}
-    runs = design.blocks(job.level, max(job.count, 1))
+    layout, outputs = sample_layout(design), design.outputs
+    runs, seen, rtl = design.blocks(job.level, max(job.count, 1)), Counter[int](), {}
     for word in words:
         sample = layout.from_bits(word)
         run = next(each for each in reversed(runs) if each.first <= sample.block)
-        rtl[run.first_sample + (sample.block - run.first) * run.size + seen[sample.block]] = sample
+        number, output = divmod(seen[sample.block], outputs)
+        rtl[run.first_sample + (sample.block - run.first) * run.size + number, output] = sample
         seen[sample.block] += 1
-    mismatches = []
-    for index in sorted({*rtl, *range(job.count)}):
-        for name in _FIELDS:
-            ours = rtl[index][name] if index in rtl else None
-            theirs = int(getattr(model, name)[index]) if index < job.count else None
+    mismatches: dict[int, Mismatch] = {}
+    for index, output in sorted({*rtl, *product(range(job.count), range(outputs))}):
+        rows = {"fine": model.all_fine[output], "coarse": model.all_coarse[output]}
+        for name, row in (
+            rows | {"faults": model.faults} if output == outputs - 1 else rows
+        ).items():
+            ours = rtl[index, output][name] if (index, output) in rtl else None
+            theirs = int(row[index]) if index < job.count else None
             if ours != theirs:
-                mismatches.append(Mismatch(job.level, index, name, ours, theirs))
-                break
-    return mismatches
+                signal = _of_output(name, output, design)
+                mismatches.setdefault(index, Mismatch(job.level, index, signal, ours, theirs))
+    return [*mismatches.values()]
 
 
 def _sum_mismatches(design: Design, job: Job, rtl: Sums, model: Sums) -> list[Mismatch]:
-    bits = design.datapath.payoff_fraction_bits
-    ours, theirs = ((*sums.moments.integers(bits), sums.overflows) for sums in (rtl, model))
-    rows = zip(("samples", "sum", "sum_of_squares", "overflows"), ours, theirs, strict=True)
-    return [Mismatch(job.level, None, name, a, b) for name, a, b in rows if a != b]
+    def registers(sums: Sums) -> dict[str, int]:
+        values = {"samples": sums.moments.count}
+        for output, moments in enumerate(sums.outputs):
+            _, *totals = moments.integers(design.datapath.payoff_fraction_bits)
+            names = (_of_output(each, output, design) for each in ("sum", "sum_of_squares"))
+            values |= zip(names, totals, strict=True)
+        return values | {"overflows": sums.overflows}
+
+    ours, theirs = registers(rtl), registers(model)
+    return [Mismatch(job.level, None, n, ours[n], theirs[n]) for n in ours if ours[n] != theirs[n]]
+
+
+def _of_output(name: str, output: int, design: Design) -> str:
+    return f"{name} of output {output}" if design.outputs > 1 else name

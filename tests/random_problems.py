@@ -93,6 +93,60 @@ def random_problem(seed, **shape):
     )
 
 
+def random_outputs_problem(seed):
+    """A random system with a strip, one more output, and at times a strip over dates."""
+    chance, tables = random.Random(f"outputs {seed}"), random_tables(seed, jumps=seed % 2)
+    value = tables.pop("functional")["value"]
+    strips = [
+        "max({} - K, 0)",
+        "K * {}",
+        "({} > K)",
+        "{} + maximum(x0 - K)",
+        "{} * (maximum(x0) < K)",
+    ]
+    strikes = [round(chance.uniform(-1, 2), 2) for _ in range(chance.choice([1, 2, 5, 9]))]
+    outputs = {
+        "strip": {"value": chance.choice(strips).format(f"({value})"), "over": {"K": strikes}}
+    }
+    outputs["other"] = {"value": "100 * average(x0)"}
+    if chance.random() < 0.4:
+        outputs["profile"] = {"value": "at(x0, T)^2", "over": {"T": [0, tables["horizon"] / 2]}}
+    return problem_from_tables(tables | {"output": outputs}, name=f"outputs-{seed}")
+
+
+def random_model_problem(seed):
+    """A random system with tables, correlated motions, jumps, a drawn start and a window."""
+    chance = random.Random(f"model {seed}")
+    tables = random_tables(seed, jumps=seed % 2, states=2, noises=2)
+
+    def knots(count):
+        return [each / 64 for each in sorted(chance.sample(range(-128, 128), count))]
+
+    def values(count):
+        return [round(chance.uniform(-1, 1), 3) for _ in range(count)]
+
+    count, kinds = chance.choice([2, 7, 100]), ["linear", "linear", "step"]
+    tables["table"] = {
+        "f": {"x": knots(count), "values": values(count), "interpolation": chance.choice(kinds)},
+        "g": {"x": [0, 0.125, 1], "y": knots(5), "values": [values(5) for _ in range(3)]},
+    }
+    tables["table"]["g"]["interpolation"] = chance.choice(kinds)
+    tables["define"] = {"size": chance.choice(["normal()", "uniform()", "exponential()"])}
+    tables["correlation"] = [[1, "b / 2"], ["b / 2", 1]]
+    first, second = tables["state"].values()
+    first["drift"] += " + f(x1)"
+    second["diffusion"][1] = "0.25 * g(t, x0)"
+    second["initial"] = chance.choice([0.3, "0.3 + 0.1 * uniform()"])
+    triggers = [{"rate": "2 * a"}, {"rate": "min(abs(x0), 3)"}, {"at": [0, 0.125]}]
+    tables["event"] = [
+        trigger | {"set": {"x0": "0.5 * x0 + 0.2 * size", "x1": "0.1 * size + 0.1 * uniform()"}}
+        for trigger in chance.sample(triggers, 2)
+    ]
+    extra = ["maximum(x1, 0.125, 0.25)", "integral(ncdf(x0))", "final(if(x0 > 0.1, log(x0), 0))"]
+    tables["functional"]["value"] += f" + final(x1) + {chance.choice(extra)}"
+    return problem_from_tables(tables, name=f"model-{seed}")
+
+
 def random_options(seed, problem):
     chance = random.Random(seed)
     return {

@@ -11,6 +11,11 @@ from bitsde.compiler.language.schema import problem_from_tables
 from bitsde.options import design_for
 
 PAPER_PROBLEMS = ("bm-max", "gbm-max", "ou", "cir-positive", "cir-absolute")
+STRIP = {
+    "parameters": {"spot": {"value": 100, "range": [80, 120]}, "sigma": 0.2, "rate": 0.05},
+    "state": {"s": {"initial": "spot", "drift": "rate * s", "diffusion": "sigma * s"}},
+    "output": {"call": {"value": "exp(-rate) * max(final(s) - K, 0)", "over": {"K": "80:120:2"}}},
+}
 
 
 def design(problem, **options):

@@ -4,10 +4,12 @@ import re
 import shlex
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
 
+import bitsde
 from bitsde.cli.api_page import api_page
 from bitsde.cli.options_page import options_page
 from support import command
@@ -33,11 +35,18 @@ def run_all(capsys, lines):
 
 @pytest.mark.parametrize(
     ("page", "name"),
-    [("README.md", "gbm"), pytest.param("docs/tutorial.md", "spread", marks=pytest.mark.long)],
+    [
+        ("README.md", "gbm"),
+        pytest.param("docs/outputs.md", "calls", marks=pytest.mark.long),
+        pytest.param("docs/models.md", "model", marks=pytest.mark.long),
+        pytest.param("docs/tutorial.md", "spread", marks=pytest.mark.long),
+    ],
 )
 def test_a_pages_commands(capsys, tmp_path, monkeypatch, page, name):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / f"{name}.toml").write_text(blocks(TOP / page, "toml")[0])
+    (tmp_path / f"{name}.toml").write_text(
+        next(each for each in blocks(TOP / page, "toml") if "[state" in each)
+    )
     run_all(capsys, bitsde_lines("".join(blocks(TOP / page, "sh"))))
 
 
@@ -62,3 +71,11 @@ def test_the_site_builds_with_no_warning(tmp_path):
     done = subprocess.run(line, cwd=TOP, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "Normals" in (tmp_path / "api.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("page", ["problems", "models", "events"])
+def test_a_whole_problem_on_a_page_loads(page):
+    whole = [text for text in blocks(TOP / f"docs/{page}.md", "toml") if "[functional]" in text]
+    assert whole
+    for text in whole:
+        assert bitsde.load(tomllib.loads(text)).states

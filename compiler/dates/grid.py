@@ -28,7 +28,7 @@ from bitsde.compiler.symbolic.graph import (
     value_of,
     variable,
 )
-from bitsde.compiler.symbolic.operations import OPERATIONS
+from bitsde.compiler.symbolic.look_up import entry
 
 from .locating import MAX_DATES, SAME_DATE, Switch, event_dates, require_within, switches
 
@@ -79,9 +79,16 @@ class Grid:
 @lru_cache(maxsize=16)
 def time_grid(problem: Problem) -> Grid:
     """The grid for the problem's present parameter values. Refuses dates that make no sense."""
-    fixings = [node.args[1] for node in ordered([problem.value]) if node.op == "at"]
-    for date in fixings:
-        require_within(date, problem, "functional.value")
+    fixings: list[Node] = []
+    for term in (
+        node for node in ordered([problem.value]) if node.op in ("at", "maximum", "minimum")
+    ):
+        fixings += term.args[1:]
+        times = [require_within(date, problem, problem.value_key) for date in term.args[1:]]
+        if times != sorted(times):
+            raise InputError(
+                f"{problem.value_key}: a window ends at {times[1]:g}, before its start"
+            )
     located = switches(problem)
     dates = [*fixings, *(date for each in located.values() for date in each.dates)]
     dates += [date for event in problem.events for date in event_dates(event, problem)]
@@ -203,8 +210,9 @@ def _replacements(
     switch: Switch, inside: np.ndarray, places: Mapping[Node, int]
 ) -> tuple[Node, Node]:
     on_cuts = inside.copy()
-    own_places = [places[date] for date in switch.dates if date in places]
-    on_cuts[own_places] = OPERATIONS[switch.test.op].value(0, 0)  # there the sides are equal
+    for date, value in zip(switch.dates, switch.on_dates, strict=True):
+        if date in places:
+            on_cuts[places[date]] = value
     during = _by_segment(inside)
     return during, apply("select", _AT_A_CUT, _by_segment(on_cuts), during)
 
@@ -215,5 +223,4 @@ def _spread(by_interval: np.ndarray, counts: list[int]) -> np.ndarray:
 
 
 def _by_segment(entries: Sequence[float] | np.ndarray) -> Node:
-    table = tuple(map(float, entries))
-    return apply("table", SEGMENT, data=table) if len(set(table)) > 1 else constant(table[0])
+    return entry(SEGMENT, entries)

@@ -17,24 +17,33 @@ from bitsde.compiler.symbolic.graph import (
     apply,
     constant,
     enclosure,
+    exactly,
     substitute,
     value_of,
     variable,
 )
+from bitsde.compiler.symbolic.operations import OPERATIONS
 
 MAX_DATES = 4096
 SAME_DATE = 1e-9  # dates that are closer than this share of the horizon are one date
 _BISECTIONS = 40
+_MOST_DATED_KNOTS = 256
 
 
 @dataclass(frozen=True)
 class Switch:
-    """A comparison that depends on time alone. `test` is the comparison in terms of `t`, and its
-    sides are equal on `dates`. Those hold for all parameter values that meet `conditions`."""
+    """A comparison or a table of steps that depends on time alone. `test` is that in terms of `t`,
+    and it turns on `dates`. Those hold for all parameter values that meet `conditions`."""
 
     test: Node
     dates: tuple[Node, ...]
     conditions: tuple[Node, ...]
+
+    @property
+    def on_dates(self) -> list[float]:
+        if self.test.op == "tabulated":
+            return self.test.data.values[1:].tolist()
+        return [float(OPERATIONS[self.test.op].value(0, 0))] * len(self.dates)
 
 
 def event_dates(event: Event, problem: Problem) -> tuple[Node, ...]:
@@ -95,7 +104,21 @@ def switches(problem: Problem) -> dict[Node, Switch]:
         for node, test in functions_of_time(problem)
         if test.op in ("lt", "le", "eq") and not test.uniform and node not in guards
     )
-    return {node: switch for node, switch in found if switch}
+    tables = (
+        (n, _stepped(x, problem)) for n, x in functions_of_time(problem) if x.op == "tabulated"
+    )
+    return {node: switch for node, switch in (*found, *tables) if switch}
+
+
+def _stepped(table: Node, problem: Problem) -> Switch | None:
+    """For a table of a few steps, whose argument rises at a steady rate."""
+    knots = table.data.knots[0]
+    if table.data.steps != (True,) or len(knots) > _MOST_DATED_KNOTS:
+        return None
+    passed = [_linear(exactly("lt", table.args[0], constant(each)), problem) for each in knots[1:]]
+    if not passed[0] or value_of(derivative(table.args[0], TIME), problem.values) < 0:
+        return None
+    return Switch(table, tuple(each.dates[0] for each in passed if each), passed[0].conditions)
 
 
 def _linear(test: Node, problem: Problem) -> Switch | None:

@@ -38,6 +38,8 @@ def schedules(problem: Problem, grid: Grid) -> list[list[Event]]:
 
 def merged(schedule: Sequence[Event], grid: Grid) -> Event:
     """One event for a whole schedule."""
+    if len(schedule) == 1:
+        return schedule[0]
     new: dict[tuple[Node, ...], Node] = {}
     for nodes in zip(*(ordered(event.expressions) for event in schedule), strict=True):
         if len(set(nodes)) == 1:
@@ -48,7 +50,7 @@ def merged(schedule: Sequence[Event], grid: Grid) -> Event:
             new[nodes] = grid.by_date(numbers)
         else:
             arguments = zip(*(node.args for node in nodes), strict=True)
-            new[nodes] = apply(nodes[0].op, *(new[each] for each in arguments))
+            new[nodes] = apply(nodes[0].op, *(new[x] for x in arguments), data=nodes[0].data)
     rows = zip(*(event.assignments for event in schedule), strict=True)
     return replace(
         schedule[0],
@@ -67,10 +69,10 @@ def _shape(roots: Sequence[Node]) -> Hashable:
     places = {node: index for index, node in enumerate(ordered(roots))}
 
     def outline(node: Node) -> Hashable:
-        on_time = node.op in ("lt", "le", "eq") and TIME in ordered([node])
+        on_time = node.op in ("lt", "le", "eq", "tabulated") and TIME in ordered([node])
         if on_time or node.op in ("variable", "parameter"):
             return node
-        return node.op, *(places[arg] for arg in node.args)
+        return node.op, repr(node.data if node.args else None), *(places[arg] for arg in node.args)
 
     return tuple(places[root] for root in roots), tuple(map(outline, places))
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from bitsde.compiler.dag import ordered
-from bitsde.compiler.problem import TIME, Problem
-from bitsde.compiler.symbolic.graph import ZERO, Node, enclosure, substitute, value_of
+from bitsde.compiler.problem import TIME, Jump, Problem
+from bitsde.compiler.symbolic.graph import ZERO, Node, enclosure, substitute, value_of, variable
 
 from .grid import Grid
 from .locating import SAME_DATE, functions_of_time
@@ -23,7 +23,29 @@ def resolving_level(problem: Problem, grid: Grid) -> int:
         if node in read and node not in grid.during:
             read.update(node.args)
     others = (each for node, each in timed.items() if node in read and node not in on_grid)
-    return max((_level_for(each, problem) for each in others), default=0)
+    # A surface may have a bump in time too, and a step should seldom need two jumps of one event.
+    start = {variable(each.name): each.initial for each in problem.states}
+    surfaces = (
+        n
+        for n in read - timed.keys()
+        if n.op == "tabulated" and not timed.keys().isdisjoint(n.args)
+    )
+    slices = [substitute(each, start) for each in surfaces if not any(each.data.steps)]
+    rates = (substitute(each.rate, start) for each in problem.events if isinstance(each, Jump))
+    levels = [_level_for(x, problem) for x in (*others, *slices) if _reads_only_time(x)]
+    return max([*levels, *(_level_for_jumps(each, problem) for each in rates)], default=0)
+
+
+def _reads_only_time(function: Node) -> bool:
+    return all(n == TIME or n.is_operation or n.uniform for n in ordered([function]))
+
+
+def _level_for_jumps(rate: Node, problem: Problem) -> int:
+    times = np.linspace(0, problem.horizon, 2**_SAMPLED_LEVEL // 256)
+    jumps = (
+        np.nan_to_num(value_of(rate, problem.values | {TIME.data: times})).max() * problem.horizon
+    )
+    return int(min(np.ceil(np.log2(max(jumps, 0.5))) + 1, UNRESOLVED))
 
 
 def _level_for(function: Node, problem: Problem) -> int:

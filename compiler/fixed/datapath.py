@@ -6,7 +6,7 @@ from functools import cached_property
 
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.integer.fixed_point import Fixed
-from bitsde.compiler.integer.program import Program
+from bitsde.compiler.integer.program import Int, Program
 from bitsde.compiler.symbolic.graph import Node
 
 FAULT_BITS = 31
@@ -28,8 +28,8 @@ class Datapath:
     `step` has the ports `first`, which is 1 on a path's first step, `noise<j>` for each source,
     `state<i>` for each variable, and `faults`. It gives the next `state<i>` and `faults`. The lanes
     run `fine_step` and `coarse_step`, which give its integers on their own paths, and in the dense
-    layout do so with fewer operations. `payoff` takes the outputs of the last step, and gives
-    `value` and `faults`.
+    layout do so with fewer operations. `payoff` takes the outputs of the last step, and the
+    number of an `output` if there are several. It gives `value` and `faults`.
 
     A fault is a saturation or an undefined value. Bit i mod 31 of the mask stands for `faults[i]`.
     """
@@ -41,7 +41,13 @@ class Datapath:
     payoff_fraction_bits: int
     coefficients: tuple[Coefficient, ...]
     faults: tuple[str, ...]
-    signals: dict[Node, Fixed]  # for reports
+    signals: dict[Node, Fixed]  # this and the node at which each fault arises are for reports
+    fault_nodes: tuple[Node, ...]
+
+    @property
+    def path_end(self) -> dict[str, Int]:
+        """What `payoff` needs of a finished path."""
+        return {name: each for name, each in self.payoff.ports.items() if name != "output"}
 
     @cached_property
     def uniform_nodes(self) -> list[Node]:

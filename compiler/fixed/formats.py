@@ -27,6 +27,7 @@ _DYNAMIC_RANGE = 8
 _MOST_CHANGE = 8  # of a width by its sensitivity, which a few pilot paths can misjudge
 _WORTH_A_ROUNDING = 6  # the bits that a sum must save
 _WORTH_A_MULTIPLIER = 2  # the bits that an operand of a step may give up to spare one
+_BELOW_THE_WORDS = 3  # the bits by which a rounding stays below the error of a short random word
 _WORTH_A_WORD = 3  # the bits that a value may give up to fit one
 _LEAST_TABLE_BITS = 10
 _SPARED_IN_A_TREE = 4
@@ -49,12 +50,23 @@ class Formats:
     headroom: int  # extra integer bits on every range from the pilot run
     needed: Mapping[Use, int]  # the fraction bits that sensitivities call for, where they are known
     is_lean: bool = False  # whether the widths are chosen signal by signal
+    word_bits: int | None = None  # of Scheme 1's random words
 
     @property
     def spares_bits(self) -> bool:
         """Whether a value may give up a few bits to fit the twin's lanes. The small variances of a
         more precise design would drown in that round-off."""
         return self.is_lean and self.precision <= MULTIPLIER_BITS + 1
+
+    @cached_property
+    def drowned_bits(self) -> int:
+        """How many of the bits that sensitivities call for are lost in the noise's own error. A
+        word of q bits is about 2^-(q/2 + 2) from the normal value that the correction takes."""
+        uses = [(noise(j), None) for j in self.recurrence.noise_inputs]
+        if not self.spares_bits or not self.word_bits:
+            return 0
+        finest = max((self.needed.get(use, 0) for use in uses), default=0)
+        return max(finest - (self.word_bits // 2 + 2) - _BELOW_THE_WORDS, 0)
 
     @property
     def operand_bits(self) -> int:
@@ -67,6 +79,11 @@ class Formats:
     @property
     def payoff_bits(self) -> int:
         return min(WORD_BITS, self.precision + 7)
+
+    @property
+    def result_bits(self) -> int:
+        """Several outputs share one format, although their sizes may differ much."""
+        return self.payoff_bits if self.recurrence.outputs == 1 else WORD_BITS
 
     def noise_bits(self, *, in_a_tree: bool) -> int:
         """The fraction bits of a Brownian increment, whose table is rounded to nearest. In a tree,
@@ -114,11 +131,11 @@ class Formats:
         if use not in self.needed:
             return usual
         bits = min(max(integer_bits + self.fitted(use, usual), 2), most)
-        if (
-            use[1] in self.recurrence.step_nodes
-            and bits - _WORTH_A_MULTIPLIER <= ONE_MULTIPLIER_BITS
-        ):
-            bits = min(bits, ONE_MULTIPLIER_BITS)
+        if use[1] in self.recurrence.step_nodes:
+            if integer_bits + self.needed[use] - self.drowned_bits <= MULTIPLIER_BITS:
+                bits = min(bits, integer_bits + usual)
+            if bits - _WORTH_A_MULTIPLIER <= ONE_MULTIPLIER_BITS:
+                bits = min(bits, ONE_MULTIPLIER_BITS)
         return bits - (bits == MULTIPLIER_BITS + 1) - integer_bits
 
     def sum_resolution(self, node: Node, integer_bits: int, finest: int) -> int:
@@ -172,8 +189,8 @@ class Formats:
             (n for n in nodes if n.op == "advance" and n.args[0].data == integral.name), None
         )
         largest = max(*map(self._reach, holds), *map(abs, self._initial(integral)))
-        # A push need not make events more frequent, so what only they move gets a wider margin.
-        margin = STATE_MARGIN if advance else NODE_MARGIN
+        # A push need not make events more frequent, so what they may move gets a wider margin.
+        margin = STATE_MARGIN if advance and not self.recurrence.draws else NODE_MARGIN
         integer_bits = integer_bits_for(margin * largest) + self.headroom
         if user_range:
             integer_bits = integer_bits_for(max(map(abs, user_range)))

@@ -28,7 +28,9 @@ from bitsde.compiler.problem import MAX_NOISES
 from bitsde.compiler.stepping.recurrence import IS_COARSE, Variable, noise
 from bitsde.compiler.symbolic.graph import Node, constant, variable
 from bitsde.compiler.symbolic.guards import guards_of
+from bitsde.compiler.symbolic.look_up import Precise
 from bitsde.compiler.symbolic.operations import OPERATIONS
+from bitsde.compiler.symbolic.outputs import OUTPUT
 
 from .datapath import FAULT_BITS, Coefficient, Datapath
 from .formats import MAX_OPERAND_BITS, MAX_SUM_BITS, Formats, shortest
@@ -55,7 +57,7 @@ class _Lowering:
         self.recurrence = recurrence = formats.recurrence
         self.latest = recurrence.payoff  # the node that is being lowered
         self.coefficients: dict[tuple[Node, int], Coefficient] = {}
-        self.faults: list[tuple[str, Int]] = []
+        self.faults: list[tuple[str, Node, Int]] = []
         self.states = {
             each.name: formats.state(each) for each in recurrence.variables if not each.follows
         }
@@ -84,6 +86,7 @@ class _Lowering:
         signals = self.values
 
         step_faults, self.values = len(self.faults), dict(self.ports)
+        self.values[OUTPUT] = Fixed(port("output", 0, self.recurrence.outputs - 1), 0)
         value = self.payoff(self.recurrence.payoff)
         payoff = Program({"value": value.raw, "faults": earlier | self.fault_mask(step_faults)})
         used = step.registers | payoff.registers
@@ -94,8 +97,9 @@ class _Lowering:
             payoff,
             value.fraction_bits,
             tuple(each for each in self.coefficients.values() if each.name in used),
-            tuple(text for text, _ in self.faults),
-            self.values | signals,
+            tuple(text for text, _, _ in self.faults),
+            {node: each for node, each in (self.values | signals).items() if node != OUTPUT},
+            tuple(node for _, node, _ in self.faults),
         )
 
     def enter(self, index: int, own: Variable) -> None:
@@ -125,7 +129,7 @@ class _Lowering:
         return is_measured and own.update.op in ("min", "max") and variable(own.name) not in others
 
     def payoff(self, node: Node) -> Fixed:
-        value, bits = self.any_value(node), self.formats.payoff_bits
+        value, bits = self.any_value(node), self.formats.result_bits
         use, size = (node, None), value.integer_bits
         return value.at_most(self.formats.operand_resolution(use, size, bits, MAX_OPERAND_BITS))
 
@@ -137,10 +141,10 @@ class _Lowering:
         if node in self.recurrence.coarse_only:
             flag &= self.truth(IS_COARSE)
         if flag != literal(0):
-            self.faults.append((f"{self.wording.of(node)} {complaint}", flag))
+            self.faults.append((f"{self.wording.of(node)} {complaint}", node, flag))
 
     def fault_mask(self, start: int) -> Int:
-        flags = [flag << (index % FAULT_BITS) for index, (_, flag) in enumerate(self.faults)]
+        flags = [flag << (index % FAULT_BITS) for index, (*_, flag) in enumerate(self.faults)]
         return reduce(Int.__or__, flags[start:], literal(0))
 
     def saturated(self, node: Node, value: Fixed, low: int, high: int) -> Fixed:
@@ -188,7 +192,7 @@ class _Lowering:
             size = self.uniform_integer_bits(node)
             return self.uniform(node, resolution(size, bits, MAX_OPERAND_BITS))
         value = self.lowered(node)
-        if node.op == "table":  # it has chosen its own bits
+        if node.op == "table" and not isinstance(node.data, Precise):  # it has chosen its own bits
             return value
         most = max(bits, self.formats.most_operand_bits(node))
         fraction_bits = resolution(value.integer_bits, bits, most)
@@ -269,7 +273,12 @@ class _Lowering:
 
     def looked_up(self, node: Node) -> Fixed:
         """The largest entry fills a multiplier, unless the smallest would keep too few bits."""
-        sizes, bits = [integer_bits_for(abs(x)) for x in node.data if x], self.formats.operand_bits
+        sizes = [integer_bits_for(abs(x)) for x in node.data if x]
+        bits = (
+            self.formats.payoff_bits
+            if isinstance(node.data, Precise)
+            else self.formats.operand_bits
+        )
         fraction_bits = min(
             max(bits - max(sizes), bits - 3 - min(sizes)), MAX_OPERAND_BITS - max(sizes)
         )

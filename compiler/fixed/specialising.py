@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.integer.fixed_point import quantise
-from bitsde.compiler.integer.program import Int, Program
+from bitsde.compiler.integer.program import Int, Program, is_zero, port, select
 from bitsde.compiler.integer.rewriting import specialised, with_values
 from bitsde.compiler.stepping.recurrence import EARLY, NOISE_WEIGHT, SWAPPED
 from bitsde.compiler.symbolic.graph import Node, value_of
@@ -18,6 +18,15 @@ def with_separate_steps(datapath: Datapath, coarse_weight: float | None) -> Data
     fine = _for_weight(datapath, 1.0, dict.fromkeys(filter(None, early), 0))
     coarse = _for_weight(datapath, coarse_weight, {}) if coarse_weight else datapath.step
     return replace(datapath, fine_step=fine, coarse_step=coarse)
+
+
+def with_settled_paths(datapath: Datapath, pending: int) -> Datapath:
+    """A path keeps its values and its faults once the variable number `pending` is zero."""
+    ports = datapath.step.ports | datapath.payoff.ports
+    stands = select(port("first", 0, 1), 0, is_zero(ports[f"state{pending}"]))
+    outputs = datapath.step.outputs.items()
+    step = Program({name: select(stands, ports[name], new) for name, new in outputs})
+    return replace(datapath, step=step, fine_step=step, coarse_step=step)
 
 
 def depends_only_on_the_path(uniform: Node) -> bool:

@@ -43,6 +43,7 @@ from bitsde.compiler.symbolic.graph import (
     variable,
 )
 from bitsde.compiler.symbolic.operations import OPERATIONS
+from bitsde.compiler.symbolic.outputs import OUTPUT
 
 # A signal and the node that reads it. Without a reader, it stands for all the signal's uses. A
 # variable's uses are then those in the functional.
@@ -54,6 +55,8 @@ _VALUES = 2**16  # of a node, over all steps and paths
 _JUMPS = ("lt", "le", "eq", "floor", "table")
 _KINKS, _KINK_MARGIN = ("min", "max"), 64
 _FAR_NORMAL = 40.0
+_LEAST_NOISES = 8  # that the pilot draws; another number would change the widths of existing cores
+_MOST_GAIN = 64  # of an output whose deviation is far below the largest
 _SMALL_GAPS = 0.1  # their share of all
 
 
@@ -99,7 +102,8 @@ def _weights(
     """The weights on one level, and the standard deviation of the functional.
 
     Half the paths have the nominal parameters. The others have values from all over the ranges, and
-    count by their median, so that one corner of the ranges does not widen the core for all.
+    count by their median, so that one corner of the ranges does not widen the core for all. Each
+    path gives one of the outputs, scaled to the deviation of the largest.
     """
     steps, half = 2**level, min(PLAIN_PATHS, _VALUES >> level + 1)
     chosen = slice(PLAIN_PATHS - half, PLAIN_PATHS + half)
@@ -111,13 +115,18 @@ def _weights(
     inputs |= noise | {own.data: along[own] for own in stepper.carried if own in along}
     in_steps = _Slopes(recurrence.step_nodes, inputs, (steps, 2 * half))
     inputs |= {own.data: value for own, value in stepper.carried.items()}
+    inputs[OUTPUT.data] = outputs = np.arange(2 * half) % recurrence.outputs
     at_end = _Slopes(ordered([recurrence.payoff]), inputs, (1, 2 * half))
 
     with np.errstate(all="ignore"):
-        ends = stepper.at_end()
-        deviation = np.broadcast_to(ends[recurrence.payoff], 2 * half)[:half].std()
+        shape, ends = (recurrence.outputs, 2 * half), stepper.at_end(outputs)
+        own_deviations = np.broadcast_to(stepper.at_end()[recurrence.payoff], shape)[:, :half].std(
+            axis=1
+        )
+        deviation = own_deviations.max()
+        gains = np.nan_to_num(deviation / own_deviations, nan=1).clip(1, _MOST_GAIN)[outputs]
         switches, last = (_switch_adjoints(recurrence, v, deviation, share) for v in (along, ends))
-        later = [(recurrence.payoff, np.ones(2 * half)), *((n, rows[0]) for n, rows in last)]
+        later = [(recurrence.payoff, gains), *((n, rows[0]) for n, rows in last)]
         adjoints = dict(at_end.adjoints(0, later))
         history = defaultdict(list, {use: [adjoint] for use, adjoint in adjoints.items()})
         own = [(variable(each.name), each.update) for each in recurrence.variables]
@@ -156,10 +165,10 @@ def _switch_adjoints(
 
 def _noise(recurrence: Recurrence, steps: int, weight: np.ndarray) -> dict[str, Any]:
     """The noise of a fine path where the `weight` is 1, and elsewhere that of a coarse one."""
-    shape = 2, EARLY, steps, len(weight)
+    shape = 2, max(recurrence.noises, _LEAST_NOISES), steps, len(weight)
     late, early = np.random.default_rng(0).standard_normal(shape)
     early *= weight < 1
-    rows = [*(late + early), *early]
+    rows = dict(enumerate(late + early)) | dict(enumerate(early, EARLY))
     return recurrence.pilot_inputs(rows[index] for index in recurrence.pilot_noises)
 
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from .fixed_point import Fixed
 from .program import Int, assume, is_zero, literal, lookup, select
+from .wide_products import narrow_product
 
 GUARD_BITS = 3
+_TAIL_BITS = 9
 
 # A monotone function of a row number and a position in [0, 1].
 Curve = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -26,7 +28,13 @@ def normalise(value: Int, width: int, *, stride: int = 1) -> tuple[Int, Int]:
     return value, count
 
 
-def interpolate(curve: Curve, position: Fixed, fraction_bits: int, row: Int | None = None) -> Fixed:
+def interpolate(
+    curve: Curve,
+    position: Fixed,
+    fraction_bits: int,
+    row: Int | None = None,
+    guard_bits: int = GUARD_BITS,
+) -> Fixed:
     """`curve` at `position`, within half a unit of `fraction_bits`, with guard bits to spare.
 
     The error has five parts. The curvature may cause a quarter of a unit, which sets the number of
@@ -35,7 +43,7 @@ def interpolate(curve: Curve, position: Fixed, fraction_bits: int, row: Int | No
     """
     row = row or literal(0)
     segment_bits, intercepts, slopes = _segments(curve, row.high + 1, 2.0 ** -(fraction_bits + 2))
-    unit = 2.0 ** (fraction_bits + GUARD_BITS)
+    unit = 2.0 ** (fraction_bits + guard_bits)
     falling = bool(slopes.min() < 0)
     steepness = np.rint(np.abs(slopes) * unit).astype(np.int64)
     offset_bits = int(steepness.max()).bit_length()
@@ -51,7 +59,31 @@ def interpolate(curve: Curve, position: Fixed, fraction_bits: int, row: Int | No
     start = entry >> offset_bits
     ends = np.concatenate([starts, starts - steepness if falling else starts + steepness])
     value = assume(start - change if falling else start + change, int(ends.min()), int(ends.max()))
-    return Fixed(value, fraction_bits + GUARD_BITS)
+    return Fixed(value, fraction_bits + guard_bits)
+
+
+def tail_and_chords(values: np.ndarray, index: Int) -> Int:
+    """About `values[index]`, for values that fall steeply at first and stay positive.
+
+    The first ones have an entry each, and the others share as many straight lines. A line is so
+    short that a few adders do for its product, so the table needs no multiplier.
+    """
+    offset_bits = index.width - _TAIL_BITS
+    lines, offsets = values.reshape(2**_TAIL_BITS, -1), np.arange(2**offset_bits)
+    slopes = np.rint((lines[:, 0] - lines[:, -1]) / offsets[-1] * len(offsets)).astype(np.int64)
+    slopes[: 2**_TAIL_BITS >> offset_bits] = 0  # these lie in the tail, and are never read
+    falls = slopes[:, None] * offsets >> offset_bits
+    starts = np.maximum(np.rint((lines + falls).mean(axis=1)), falls[:, -1]).astype(np.int64)
+    tail, slope_bits = (
+        np.rint(values[: len(lines)]).astype(np.int64),
+        int(slopes.max()).bit_length(),
+    )
+
+    line = index >> offset_bits | 2**_TAIL_BITS
+    address = select(is_zero(index >> _TAIL_BITS), index.bits(0, _TAIL_BITS), line)
+    entry = lookup([*tail << slope_bits, *starts << slope_bits | slopes], address)
+    fall = narrow_product(index.bits(0, offset_bits), entry.bits(0, slope_bits)) >> offset_bits
+    return assume((entry >> slope_bits) - fall, 0, int(tail[0]))
 
 
 def _segments(curve: Curve, rows: int, tolerance: float) -> tuple[int, np.ndarray, np.ndarray]:

@@ -114,6 +114,10 @@ class Program:
         return ordered(self.outputs.values())
 
     @property
+    def multipliers(self) -> int:
+        return sum(value.op == "mul" for value in self.values)
+
+    @property
     def ports(self) -> dict[str, Int]:
         """The inputs that change from clock to clock."""
         return {value.data[0]: value for value in self.values if value.op == "port"}

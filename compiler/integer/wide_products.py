@@ -14,13 +14,17 @@ MULTIPLIER_BITS = 17  # of a magnitude
 _MOST_ROWS = 5  # for more bits than these, another multiplier is cheaper
 ONE_MULTIPLIER_BITS = MULTIPLIER_BITS + _MOST_ROWS
 
+Multiplier = tuple[int, int]  # the bits of its factors' magnitudes, the wider one first
+USUAL_MULTIPLIER = MULTIPLIER_BITS, MULTIPLIER_BITS
 
-def split_values(program: Program) -> dict[Int, Int]:
-    """For each value of `program`, an equal one that needs no wide multiplier."""
+
+def split_values(program: Program, multiplier: Multiplier = USUAL_MULTIPLIER) -> dict[Int, Int]:
+    """For each value of `program`, an equal one that needs no wider `multiplier`. A product that
+    does not fit is split as for the usual one, so that no device needs more clocks than that."""
     new: dict[Int, Int] = {}
     for value in program.values:
         args = tuple(new[arg] for arg in value.args)
-        if value.op == "mul" and len(terms := _terms(*args)) > 1:
+        if value.op == "mul" and not _fits(args, multiplier) and len(terms := _terms(*args)) > 1:
             new[value] = assume(_tree(terms), value.low, value.high)
         else:
             new[value] = replace(value, args=args)
@@ -37,6 +41,11 @@ def narrow_product(narrow: Int, other: Int) -> Int:
         return narrow * other
     ends = narrow.high * other.low, narrow.high * other.high
     return assume(_tree(_rows(narrow, other)), min(*ends, 0), max(*ends, 0))
+
+
+def _fits(factors: tuple[Int, ...], multiplier: Multiplier) -> bool:
+    narrower, wider = sorted(each.magnitude_bits for each in factors)
+    return wider <= multiplier[0] and narrower <= multiplier[1]
 
 
 def _rows(narrow: Int, other: Int) -> list[tuple[int, Int]]:

@@ -22,7 +22,7 @@ BINS = 1024
 FIRST_BIN = 1024  # the address of the first bin's count
 
 # The address of the histogram's settings. Other cores leave it free, so `bins` reads 0 there.
-_SETTINGS = 28
+SIZE_ADDRESS = 28
 # The origin is a multiple of 2^−16 bin widths, so that every edge is exact in float64.
 _ORIGIN_BITS = 16
 _LEAST_RELATIVE_SPAN = 1e-7
@@ -87,11 +87,15 @@ class HistogramMap(RegisterMap):
     """The core's registers and the histogram's. The counts follow from `FIRST_BIN` on."""
 
     def __init__(self, design: Design) -> None:
+        if design.outputs > 1:
+            raise InputError(
+                f"a histogram needs a single output, and this design has {design.outputs}"
+            )
         super().__init__(design)
         self._value = design.datapath.payoff.outputs["value"]
         self._most_shift = (self._value.high - self._value.low).bit_length()
         bins = f"The number of bins. Their counts start at word {FIRST_BIN}."
-        self.add("bins", 16, bins, at=_SETTINGS)
+        self.add("bins", 16, bins, at=SIZE_ADDRESS)
         width = "A bin is 2^bin_shift units wide."
         self.add("bin_shift", self._most_shift.bit_length(), width, writable=True)
         origin = "The least value of bin 0, which also counts all below it."

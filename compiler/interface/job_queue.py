@@ -7,6 +7,8 @@ and stores the job's result registers. The results follow the last entry, job af
 
 from collections.abc import Iterable, Iterator, Mapping
 
+from bitsde.base.exceptions import InputError
+
 from .jobs import Job
 from .registers import CYCLE_BITS, RegisterMap
 from .sums import Sums
@@ -22,6 +24,8 @@ SIZE_ADDRESS = 20
 
 
 def add_queue(registers: RegisterMap, words: int) -> None:
+    if (needed := _job_words(registers)) > words:
+        raise InputError(f"a job of this design takes {needed} words, and the queue has {words}")
     size = f"The words in the queue's memory, which starts at word {FIRST_WORD}."
     registers.add("queue_words", 16, size, at=SIZE_ADDRESS)
     registers.add("queue_jobs", 16, "The number of jobs that the queue has finished.")
@@ -30,6 +34,13 @@ def add_queue(registers: RegisterMap, words: int) -> None:
     registers.add("queue_start", 16, start, writable=True)
     registers.memories[range(FIRST_WORD, FIRST_WORD + words)] = True
     registers.queue_words = words
+
+
+def _job_words(registers: RegisterMap) -> int:
+    """Its results, and at most a head for each register that it sets."""
+    return len(registers.result_addresses) + sum(
+        1 + x.words for x in registers.values() if x.writable
+    )
 
 
 def runs(addresses: Iterable[int]) -> Iterator[range]:

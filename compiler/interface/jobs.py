@@ -6,11 +6,15 @@ from enum import IntEnum
 from bitsde.base.exceptions import require_integer
 from bitsde.compiler.noise.bit_layout import WORD_BITS
 from bitsde.compiler.noise.sobol import Sobol
+from bitsde.compiler.problem import MAX_NOISES
 
 MAX_LEVEL = 24
 MAX_COUNT = 2**32 - 1
 MAX_SEED = 2**64 - 1
-STREAM_BITS, TERM_BITS, LEVEL_BITS, GENERATOR_BITS = 20, 3, 5, 4
+STREAM_BITS, TERM_BITS, LEVEL_BITS, SOURCE_BITS = 20, 3, 5, 3
+GROUP_SHIFT = 60
+# The first stream of a term that has left the core for float64, whose bits no core has to match.
+FLOAT_STREAMS = 2**19
 
 
 class Term(IntEnum):
@@ -65,9 +69,19 @@ class Job:
     def key(self, generator: int = 0) -> tuple[int, int, int]:
         """The first three words of a generator's key. The block's number is the fourth.
 
+        The sources' generators have their numbers, and those of their fresh bits follow from
+        `MAX_NOISES` on. The tag has room for eight of each, so a further eight differ in the seed.
+
         The level is inverted so that no key is all zeros, which the seed hash would leave
         unchanged.
         """
-        tag = generator << LEVEL_BITS | ~self.level % 2**LEVEL_BITS
+        is_fresh, source = divmod(generator, MAX_NOISES)
+        group, place = divmod(source, 2**SOURCE_BITS)
+        seed = self.seed ^ group << GROUP_SHIFT
+        tag = (is_fresh << SOURCE_BITS | place) << LEVEL_BITS | ~self.level % 2**LEVEL_BITS
         tag = (tag << TERM_BITS | self.term) << STREAM_BITS | self.stream
-        return self.seed % 2**WORD_BITS, self.seed >> WORD_BITS, tag
+        return seed % 2**WORD_BITS, seed >> WORD_BITS, tag
+
+    def keys(self, sources: int) -> list[tuple[int, int, int]]:
+        """Those of so many sources, and then those of their fresh bits."""
+        return [self.key(first + n) for first in (0, MAX_NOISES) for n in range(sources)]

@@ -14,14 +14,24 @@ from .sums import Moments, Sums
 MAGIC = int.from_bytes(b"bsde")
 COUNT_BITS = MAX_COUNT.bit_length()
 CYCLE_BITS = 64
-START, ABORT = 1, 2  # bits of `control`
+START, ABORT, CLEAR_IRQ = 1, 2, 4  # bits of `control`, as it is written
+# As it is read, it says which of the optional registers exist. A bus answers an address without a
+# register with an error, so a driver cannot just try them. Cores of earlier releases read 0 here.
+HAS_OPTIONS, HAS_QUEUE, HAS_HISTOGRAM = 256, 512, 1024
 BUSY, IGNORED = 1, 2  # bits of `status`
-FLAGS = {"status": {"busy": BUSY, "ignored": IGNORED}, "control": {"start": START, "abort": ABORT}}
-WRITE_ONLY = ("control", "queue_start")
+FLAGS = {
+    "status": {"busy": BUSY, "ignored": IGNORED},
+    "control": {"start": START, "abort": ABORT, "clear_irq": CLEAR_IRQ}
+    | {"has_options": HAS_OPTIONS, "has_queue": HAS_QUEUE, "has_histogram": HAS_HISTOGRAM},
+}
+WRITE_ONLY = ("queue_start",)
 WORD_BYTES = WORD_BITS // 8
 
 _RESULTS = 32
 _COEFFICIENTS = 64
+# With several outputs, the results lie around this address, which is that of the first one's `sum`.
+_OUTPUT_SUMS, _COMMON_RESULT_WORDS = 2048, 5
+OUTPUT_WORDS = 8  # from one output's sums to the next one's
 
 
 @dataclass(frozen=True)
@@ -45,14 +55,18 @@ class Register:
         shifts = range(0, self.words * WORD_BITS, WORD_BITS)
         return [(self.address + n // WORD_BITS, (value >> n) % 2**WORD_BITS) for n in shifts]
 
-    def join(self, words: Mapping[int, int]) -> int:
+    def join(self, words: Mapping[int, int], output: int = 0) -> int:
         """The register's value, from `words` by address. Signed registers read sign-extended."""
-        content = b"".join(words[address].to_bytes(4, "little") for address in self.addresses)
+        content = b"".join(
+            words[address + OUTPUT_WORDS * output].to_bytes(4, "little")
+            for address in self.addresses
+        )
         return int.from_bytes(content, "little", signed=self.signed)
 
 
 class RegisterMap(Mapping[str, Register]):
-    """A design's registers by name. Only the coefficients' addresses depend on the design."""
+    """A design's registers by name. Only the coefficients' addresses depend on the design, and the
+    results' on whether it has several outputs."""
 
     def __init__(self, design: Design) -> None:
         self.design = design
@@ -64,7 +78,11 @@ class RegisterMap(Mapping[str, Register]):
         self.add("design", 64, "A hash of the design.")
         self.add("lanes", 16, "The number of lanes.")
         self.add("status", 2, "Bit 0: busy. Bit 1: a write or a start was ignored.")
-        self.add("control", 2, "Write 1 to start a job, 2 to abort it.", writable=True)
+        control = (
+            "Write 1 to start a job, 2 to abort it, 4 to clear irq. Bits 8, 9 and 10 read 1 if the "
+            "core has the register options, a queue and a histogram."
+        )
+        self.add("control", HAS_HISTOGRAM.bit_length(), control, writable=True)
         self.add("level", LEVEL_BITS, "The fine path takes 2^level steps.", writable=True)
         self.add("coupled", 1, "1 subtracts the coarse path; 0 on level 0.", writable=True)
         self.add("count", COUNT_BITS, "The number of samples to take.", writable=True)
@@ -75,13 +93,16 @@ class RegisterMap(Mapping[str, Register]):
         self.add("options", stored_options.OPTION_WORDS * WORD_BITS, options)
 
         difference, faults = difference_bits(design), design.datapath.payoff.outputs["faults"]
-        self.add("samples", COUNT_BITS, "The number of samples in the sums.", at=_RESULTS)
+        results = _RESULTS if design.outputs == 1 else _OUTPUT_SUMS - _COMMON_RESULT_WORDS
+        self.add("samples", COUNT_BITS, "The number of samples in the sums.", at=results)
         self.add("overflows", COUNT_BITS, "The number of samples with a fault.")
         self.add("faults", faults.width, "Which faults occurred, a bit for each.")
         self.add("cycles", CYCLE_BITS, "The clocks that the job took.")
         self.add("sum", difference + COUNT_BITS, "The sum of the samples.", signed=True, words=3)
         squares = 2 * difference + COUNT_BITS
         self.add("sum_of_squares", squares, "The sum of their squares.", words=4)
+        if design.outputs > 1:
+            self.memories[range(self._next, self.result_addresses.stop)] = False
 
         self._next = _COEFFICIENTS
         for path in ("fine", "coarse"):
@@ -101,6 +122,11 @@ class RegisterMap(Mapping[str, Register]):
         options = stored_options.encode(design.options, design.problem)
         identity = {"magic": MAGIC, "design": int(design.digest, 16), "options": options}
         return identity | {"lanes": design.options.lanes}
+
+    @property
+    def parts(self) -> int:
+        """What a read of `control` gives."""
+        return HAS_OPTIONS | HAS_QUEUE * ("queue_words" in self) | HAS_HISTOGRAM * ("bins" in self)
 
     def add(
         self,
@@ -155,18 +181,19 @@ class RegisterMap(Mapping[str, Register]):
 
     @property
     def result_addresses(self) -> range:
-        return range(self["samples"].address, self["sum_of_squares"].addresses.stop)
+        further = OUTPUT_WORDS * (self.design.outputs - 1)
+        return range(self["samples"].address, self["sum_of_squares"].addresses.stop + further)
 
     def sums(self, words: Mapping[int, int]) -> Sums:
         """A finished job's result, from the words at `result_addresses`."""
-        samples, total, squares, overflows, faults, cycles = (
-            self[name].join(words)
-            for name in ("samples", "sum", "sum_of_squares", "overflows", "faults", "cycles")
+        samples, overflows, faults, cycles = (
+            self[name].join(words) for name in ("samples", "overflows", "faults", "cycles")
         )
-        fraction_bits = self.design.datapath.payoff_fraction_bits
-        moments = Moments.of_integers(samples, total, squares, fraction_bits)
-        names = fault_names(self.design.datapath.faults, faults)
-        return Sums(moments, overflows, names, cycles=cycles)
+        totals, datapath = (self["sum"], self["sum_of_squares"]), self.design.datapath
+        rows = ([each.join(words, n) for each in totals] for n in range(self.design.outputs))
+        bits, names = datapath.payoff_fraction_bits, fault_names(datapath.faults, faults)
+        moments = [Moments.of_integers(samples, total, squares, bits) for total, squares in rows]
+        return Sums(overflows=overflows, faults=names, cycles=cycles).with_outputs(moments)
 
 
 def difference_bits(design: Design) -> int:

@@ -18,7 +18,8 @@ from bitsde.compiler.problem import Problem
 
 OPTION_WORDS = 5
 _NUMBERS = (None, *range(253), "auto")
-_NOT_STORED = ("auto", "lanes")  # the picks of the first are stored, and the second is a register
+# The picks of the first are stored, the second is a register, and the third has no room.
+_NOT_STORED = ("auto", "lanes", "gradient")
 _ADDED = ("logarithm",)
 
 
@@ -49,9 +50,11 @@ def _bytes(problem: Problem) -> Iterator[tuple[str, Sequence[Any]]]:
     """For each byte, its option and the values that it can stand for."""
     for name, declared in sorted(declarations_of(Options).items(), key=lambda e: e[0] in _ADDED):
         kind = declared.option
+        if name in _NOT_STORED:
+            continue
         if isinstance(kind, Names):
             yield from [(name, (None, *problem.values)[: len(_NUMBERS)])] * kind.MOST
         elif isinstance(kind, Choice):
             yield name, list(kind.choices)
-        elif name not in _NOT_STORED:
+        else:
             yield name, (False, True) if isinstance(kind, Switch) else _NUMBERS

@@ -5,10 +5,10 @@ A sampler is any function from a `Job` to its `Sums`. Every back end is one.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 import numpy as np
 
@@ -43,8 +43,13 @@ class Moments:
         centre = float(values.mean())
         first = values - centre
         second = first * first
-        about = [len(values), first.sum(), second.sum(), (second * first).sum(), (second**2).sum()]
-        return cls(_shifted([Fraction(float(each)) for each in about], Fraction(centre)))
+        powers = [len(values), first.sum(), second.sum(), (second * first).sum(), (second**2).sum()]
+        return cls.about(centre, powers)
+
+    @classmethod
+    def about(cls, centre: float, powers: Sequence[float]) -> "Moments":
+        """From the power sums of x − `centre`."""
+        return cls(_shifted([Fraction(float(each)) for each in powers], Fraction(float(centre))))
 
     def integers(self, fraction_bits: int) -> tuple[int, int, int]:
         """The inverse of `of_integers`."""
@@ -105,21 +110,39 @@ def _shifted(powers: Sequence[Fraction], by: Fraction) -> tuple[Fraction, ...]:
 
 @dataclass(frozen=True)
 class Sums:
-    """The result of a job, or of several jobs added together."""
+    """The result of a job, or of several jobs added together. `moments` and `reference` are those
+    of the first output, and `others` has both for each further one."""
 
     moments: Moments = _NO_SAMPLES
     overflows: int = 0  # samples with a saturated or undefined value
     faults: frozenset[str] = frozenset()  # what went wrong in them
     reference: Moments = _NO_SAMPLES  # in a round-off correction, the float64 samples alone
     cycles: int = field(default=0, compare=False)  # the clocks that a core took
+    others: tuple[tuple[Moments, Moments], ...] = field(default=(), kw_only=True)
+
+    @property
+    def outputs(self) -> list[Moments]:
+        return [self.moments, *(own for own, _ in self.others)]
+
+    def of(self, output: int) -> tuple[Moments, Moments]:
+        """An output's moments and its reference's. Sums of no samples have any output."""
+        return self.others[output - 1] if output and self.others else (self.moments, self.reference)
+
+    def with_outputs(
+        self, moments: Sequence[Moments], references: Sequence[Moments] = ()
+    ) -> "Sums":
+        (first, reference), *others = zip_longest(moments, references, fillvalue=_NO_SAMPLES)
+        return replace(self, moments=first, reference=reference, others=tuple(others))
 
     def __add__(self, other: "Sums") -> "Sums":
+        pairs = zip_longest(self.others, other.others, fillvalue=(_NO_SAMPLES, _NO_SAMPLES))
         return Sums(
             self.moments + other.moments,
             self.overflows + other.overflows,
             self.faults | other.faults,
             self.reference + other.reference,
             self.cycles + other.cycles,
+            others=tuple((a[0] + b[0], a[1] + b[1]) for a, b in pairs),
         )
 
 

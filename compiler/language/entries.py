@@ -7,10 +7,15 @@ from typing import Any
 import numpy as np
 
 from bitsde.base.exceptions import InputError
-from bitsde.base.spelling import suggestion
+from bitsde.base.spelling import canonical, suggestion
 from bitsde.compiler.symbolic.graph import Node, constant
 
+from .meanings import Names
 from .parser import parse
+
+# This list never grows: a stored file may use the name of any other function for its own value.
+_RESERVED: tuple[str, ...] = ("t", "sqrt", "exp", "log", "abs", "min", "max")
+_RESERVED += ("final", "maximum", "minimum", "average", "exit_time")
 
 
 @contextmanager
@@ -34,6 +39,23 @@ def check_keys(table: Any, *, required: Collection[str], optional: Collection[st
             raise InputError(f"the key '{key}' is missing")
 
 
+def named_entries(table: Any, limit: int, *, taken: Collection[str] | None) -> Mapping[str, Any]:
+    """`taken` is None for names that no expression can use, and which so may be any."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"expected a table, found {table!r}")
+    if len(table) > limit:
+        raise InputError(f"at most {limit} are allowed, found {len(table)}")
+    for name in table:
+        if not isinstance(name, str) or not name.isidentifier():
+            raise InputError(f"{name!r} is no name: use letters, digits and underscores")
+        if taken is not None and canonical(name) in (*_RESERVED, *taken):
+            raise InputError(f"the name '{name}' is taken; choose another")
+    entries = {canonical(name): entry for name, entry in table.items()}
+    if len(entries) < len(table):
+        raise InputError("two of its names look the same; choose another")
+    return entries
+
+
 def number(entry: Any) -> float:
     node = expression(entry, {})
     if node.op != "constant":
@@ -41,9 +63,7 @@ def number(entry: Any) -> float:
     return node.data
 
 
-def expression(
-    entry: Any, names: Mapping[str, Node], path_names: Mapping[str, Node] | None = None
-) -> Node:
+def expression(entry: Any, names: Names, path_names: Names | None = None) -> Node:
     entry = entry.item() if isinstance(entry, np.number) else entry
     if isinstance(entry, str):
         return parse(entry, names, path_names=path_names)

@@ -2,21 +2,31 @@
 
 import math
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
 
 from bitsde.base.exceptions import InputError
 from bitsde.base.spelling import PLAIN_SIGNS, canonical, decimal_advice, suggestion
-from bitsde.compiler.stepping.path_terms import PATH_TERMS
+from bitsde.compiler.dag import ordered
 from bitsde.compiler.symbolic.graph import Node, apply, constant
-from bitsde.compiler.symbolic.operations import CONSTANTS, FUNCTIONS
+from bitsde.compiler.symbolic.tabulated import Tabulated
+
+from .meanings import (
+    CONSTANTS,
+    DRAWS,
+    FUNCTIONS_BY_NAME,
+    HORIZON,
+    SPELLINGS,
+    Definition,
+    Draws,
+    Function,
+    Names,
+    table_function,
+)
 
 MAX_LENGTH = 4000
 MAX_FUNCTIONAL_LENGTH = 16_000  # it may list hundreds of dates
 MAX_NESTING = 40
-
-_ARITIES = {name: entry.arity for name, entry in (FUNCTIONS | PATH_TERMS).items() if entry.function}
 
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
@@ -46,16 +56,17 @@ class _Token:
     column: int
 
 
-def parse(
-    text: str, names: Mapping[str, Node], *, path_names: Mapping[str, Node] | None = None
-) -> Node:
+def parse(text: str, names: Names, *, path_names: Names | None = None) -> Node:
     """Parse `text`. Path terms are allowed if `path_names`, the names known inside them, is given.
 
     Raises `InputError` with the column of the fault.
     """
     if len(text) > (limit := MAX_FUNCTIONAL_LENGTH if path_names else MAX_LENGTH):
         raise InputError(f"an expression may have {limit} characters, this has {len(text)}")
-    return _Parser(text.translate(PLAIN_SIGNS), names, path_names).whole()
+    draws = names.get(DRAWS)
+    return _Parser(
+        text, names, path_names, draws.defined if isinstance(draws, Draws) else {}
+    ).whole()
 
 
 def refuse_calendar_date(text: str) -> None:
@@ -68,9 +79,19 @@ def refuse_calendar_date(text: str) -> None:
 
 
 class _Parser:
+    """`defined` has the definitions that were read with these names. It is reading the text of the
+    last of those that it is `within`."""
+
     def __init__(
-        self, text: str, names: Mapping[str, Node], path_names: Mapping[str, Node] | None
+        self,
+        text: str,
+        names: Names,
+        path_names: Names | None,
+        defined: dict[str, Node],
+        within: tuple[str, ...] = (),
     ) -> None:
+        text, self.defined, self.within = text.translate(PLAIN_SIGNS), defined, within
+        self.defined_on_paths: dict[str, Node] = {}
         self.tokens = [_Token(str(m.lastgroup), m[0], m.start() + 1) for m in _TOKEN.finditer(text)]
         self.tokens.append(_Token("end", "", len(text) + 1))
         self.text, self.position = text, 0
@@ -166,49 +187,108 @@ class _Parser:
                 raise self.error(f"{token.text} is too large", token)
             return constant(float(token.text))
         # A file may give one of its own values a function's name. The bracket tells them apart.
-        is_value = canonical(token.text) in {*self.names, *CONSTANTS} - {*_ARITIES}
+        name = canonical(token.text)
+        is_value = (name in self.names or name in CONSTANTS) and not self.function(name)
         if not is_value and self.take("("):
             return self.call(token)
         return self.name(token)
 
+    def function(self, name: str) -> Function | None:
+        table = self.names.get(name)
+        return (
+            table_function(table) if isinstance(table, Tabulated) else FUNCTIONS_BY_NAME.get(name)
+        )
+
     def name(self, token: _Token) -> Node:
         name = canonical(token.text)
-        if name in self.names:
-            return self.names[name]
-        if name in (self.path_names or ()):
+        if isinstance(meaning := self.names.get(name), Node):
+            return meaning
+        if isinstance(meaning, Definition):
+            return self.definition(name, meaning.text, token)
+        if isinstance((self.path_names or {}).get(name), Node):
             raise self.error(f"'{name}' needs a path term around it, as in final({name})", token)
-        if name in CONSTANTS:
+        if name in CONSTANTS and not meaning:
             return constant(CONSTANTS[name])
-        if name in _ARITIES:
+        if self.function(name):
             raise self.error(f"'{name}' needs arguments in brackets", token)
-        raise self.error(f"unknown name '{name}'; {suggestion(name, self.names)}", token)
+        known = (each for each in self.names if each not in (HORIZON, DRAWS))
+        raise self.error(f"unknown name '{name}'; {suggestion(name, known)}", token)
+
+    def definition(self, name: str, text: str, token: _Token) -> Node:
+        if name in self.within:
+            raise self.error(f"'{name}' is defined by itself", token)
+        if name not in self.defined:
+            inner = _Parser(text, self.names, self.path_names, self.defined, (*self.within, name))
+            inner.nesting, inner.defined_on_paths = self.nesting, self.defined_on_paths
+            try:
+                self.defined[name] = inner.whole()
+            except InputError as error:
+                raise self.error(f"in define.{name}: {error}", token) from None
+        return self.defined[name]
+
+    def unknown_function(self, token: _Token) -> InputError:
+        """A function that is spelt nearly alike is other mathematics, so none is guessed."""
+        name, tables = (
+            token.text.lower(),
+            [n for n, x in self.names.items() if isinstance(x, Tabulated)],
+        )
+        known = [*FUNCTIONS_BY_NAME, *tables]
+        if alike := [each for each in known if each.lower() == name]:
+            hint = f"did you mean '{alike[0]}'?"
+        else:
+            hint = f"write {SPELLINGS[name]}" if name in SPELLINGS else f"known: {', '.join(known)}"
+        return self.error(f"unknown function '{token.text}'; {hint}", token)
 
     def call(self, token: _Token) -> Node:
-        function = token.text
-        if function not in _ARITIES:
-            hint = suggestion(function, _ARITIES)
-            raise self.error(f"unknown function '{function}'; {hint}", token)
-        outside = self.names, self.path_names
-        if function in PATH_TERMS:
+        name = canonical(token.text)
+        if not (function := self.function(name)):
+            raise self.unknown_function(token)
+        if function.random and DRAWS not in self.names:
+            raise self.error(
+                f"{name}() belongs in a state's initial value or an event's set", token
+            )
+        outside = self.names, self.path_names, self.defined
+        if function.path_term:
             if self.path_names is None:
                 raise self.error(
-                    f"{function}() belongs in the functional's value, outside other path terms",
-                    token,
+                    f"{name}() belongs in the functional's value, outside other path terms", token
                 )
-            self.names, self.path_names = self.path_names, None
-        start, args = self.position, [self.comparison()]
+            self.names, self.path_names, self.defined = self.path_names, None, self.defined_on_paths
+        start, args = (
+            self.position,
+            self.arguments(has_dates=function.path_term and name != "exit_time"),
+        )
+        self.names, self.path_names, self.defined = outside
+        if len(args) > max(function.arities):  # max(x, 0,5) is no maximum of three
+            self.refuse_decimal_comma(start, self.position)
+        if name in ("min", "max") and len(args) > 2:
+            return reduce(function.build, args)
+        if len(args) not in function.arities:
+            counts = " or ".join(map(str, function.arities))
+            wanted = "1 argument" if counts == "1" else f"{counts} arguments"
+            raise self.error(f"{name}() takes {wanted}, not {len(args)}", token)
+        if function.path_term and name != "exit_time" and len(args) == 3:
+            self.check_window(args[1], args[2], token)
+        key = HORIZON if function.path_term else DRAWS
+        return function.build(
+            *[self.names.get(key)] * (function.path_term or function.random), *args
+        )
+
+    def arguments(self, *, has_dates: bool) -> list[Node]:
+        args = [] if self.token.text == ")" else [self.comparison()]
         while self.take(","):
-            if function == "at":
-                refuse_calendar_date(self.text[self.token.column - 1 :].partition(")")[0])
+            if has_dates:
+                refuse_calendar_date(re.split("[,)]", self.text[self.token.column - 1 :])[0])
             args.append(self.comparison())
         if not self.take(")"):
             raise self.unexpected("',' or ')'")
-        self.names, self.path_names = outside
-        if len(args) > _ARITIES[function]:  # max(x, 0,5) is no maximum of three
-            self.refuse_decimal_comma(start, self.position)
-        if function in FUNCTIONS and FUNCTIONS[function].commutative and len(args) > 2:
-            return reduce(lambda left, right: apply(function, left, right), args)
-        if len(args) != _ARITIES[function]:
-            wanted = f"{_ARITIES[function]} argument{'s' * (_ARITIES[function] > 1)}"
-            raise self.error(f"{function}() takes {wanted}, not {len(args)}", token)
-        return apply(function, *args)
+        return args
+
+    def check_window(self, start: Node, end: Node, token: _Token) -> None:
+        if any(
+            node.op == "variable" and not node.data.startswith("over ")
+            for node in ordered([start, end])
+        ):
+            raise self.error(
+                "a window's ends may depend on parameters, but not on states or on t", token
+            )

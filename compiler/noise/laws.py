@@ -14,9 +14,10 @@ import scipy  # loads its parts on first use, which keeps the start quick
 
 from bitsde.compiler.integer.fixed_point import Fixed
 from bitsde.compiler.integer.function_units import logarithm
+from bitsde.compiler.integer.interpolation import tail_and_chords
 from bitsde.compiler.integer.program import Int, clamp, lookup
 
-from .normal import MAX_DIRECT_BITS, fixed_normal
+from .normal import MAX_DIRECT_BITS, fixed_normal, lean_normal
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,12 +27,14 @@ class Law:
     Attributes:
         quantile: In float64, from the probabilities below and above the value.
         fixed: The value of a word in fixed point, from the word, its bits and the fraction bits.
+        lean: Nearly the same, for a word of up to 14 bits and without a multiplier.
         of_normal: The value that has the same rank as a normal. Pilots draw only normals.
         coarse: What a coarse step gets for the values of its two fine steps.
     """
 
     quantile: Callable[[np.ndarray, np.ndarray], np.ndarray]
     fixed: Callable[..., Int]
+    lean: Callable[[Int, int, int], Int]
     of_normal: Callable[[Any], Any]
     coarse: Callable[[Any, Any], Any]
 
@@ -41,10 +44,13 @@ def _normal_quantile(below: np.ndarray, above: np.ndarray) -> np.ndarray:
     return np.copysign(scipy.special.ndtri(np.minimum(below, above)), below - above)
 
 
+def _exponentials(bits: int, fraction_bits: int) -> np.ndarray:
+    return -np.log((np.arange(2**bits) + 0.5) / 2**bits) * 2**fraction_bits
+
+
 def _fixed_exponential(word: Int, bits: int, fraction_bits: int, *_: str) -> Int:
     if bits <= MAX_DIRECT_BITS:
-        values = -np.log((np.arange(2**bits) + 0.5) / 2**bits)
-        return lookup(np.rint(values * 2**fraction_bits), word)
+        return lookup(np.rint(_exponentials(bits, fraction_bits)), word)
     value = -logarithm(Fixed((word << 1) | 1, bits + 1), fraction_bits).raw
     return clamp(value, 0, value.high)
 
@@ -53,12 +59,14 @@ LAWS = {
     "normal": Law(
         quantile=_normal_quantile,
         fixed=fixed_normal,
+        lean=lean_normal,
         of_normal=lambda normal: normal,
         coarse=lambda first, second: first + second,
     ),
     "exponential": Law(
         quantile=lambda below, above: -np.log(below),
         fixed=_fixed_exponential,
+        lean=lambda word, *bits: tail_and_chords(_exponentials(*bits), word),
         of_normal=lambda normal: -scipy.special.log_ndtr(normal),
         coarse=lambda first, second: second,
     ),

@@ -18,14 +18,21 @@ import numpy as np
 import scipy  # loads its parts on first use, which keeps the start quick
 
 from bitsde.compiler.integer.fixed_point import Fixed
-from bitsde.compiler.integer.interpolation import interpolate, normalise
+from bitsde.compiler.integer.interpolation import (
+    GUARD_BITS,
+    interpolate,
+    normalise,
+    tail_and_chords,
+)
 from bitsde.compiler.integer.program import Int, assume, clamp, lookup, select
 
 from . import approximations
 
 APPROXIMATIONS = ("midpoint", "mean", "dyadic", "polynomial")
 MAX_DIRECT_BITS = 10
+MAX_CHORD_BITS = 14  # up to here, a lean core's tables need no multiplier
 _SUMMED_BITS = 13
+_EVEN_TABLE_BITS, _EVEN_GUARD_BITS = 12, 9  # with these, a code's probability is right to 0.3 %
 
 
 def quantile(
@@ -84,19 +91,25 @@ def with_sign(positive: Int, magnitude: Int) -> Int:
 
 
 def segmented_magnitude(probability: Int, bits: int, fraction_bits: int) -> Fixed:
-    """−Φ⁻¹(probability / 2^(bits + 1)), to within one unit in the last place.
+    """−Φ⁻¹(probability / 2^(bits + 1)), to within one unit in the last place."""
+    return _rounded(_unrounded(probability, bits, fraction_bits, GUARD_BITS), fraction_bits)
 
-    Φ⁻¹ is steep near 0, so the interpolation table has a row for each octave of the probability:
-    [¼, ½], [⅛, ¼], and so on.
-    """
+
+def _unrounded(probability: Int, bits: int, fraction_bits: int, guard_bits: int) -> Fixed:
+    """Φ⁻¹ is steep near 0, so the interpolation table has a row for each octave of the probability:
+    [¼, ½], [⅛, ¼], and so on."""
     shifted, octave = normalise(probability, bits)
-    value = interpolate(
+    return interpolate(
         lambda row, position: -scipy.special.ndtri((1 + position) * 2.0 ** -(row + 2)),
         Fixed(shifted.bits(0, bits - 1), bits - 1),
         fraction_bits,
         row=assume(octave, 0, bits - 1),
+        guard_bits=guard_bits,
     )
-    rounded = value.to_even(fraction_bits).raw
+
+
+def _rounded(magnitude: Fixed, fraction_bits: int) -> Fixed:
+    rounded = magnitude.to_even(fraction_bits).raw
     return Fixed(clamp(rounded, 0, rounded.high), fraction_bits)
 
 
@@ -116,3 +129,20 @@ def fixed_normal(word: Int, bits: int, fraction_bits: int, approximation: str = 
         value = _EVALUATORS[approximation]((distance << 1) | 1, bits, fraction_bits)
         magnitude = value.to_even(fraction_bits).raw
     return with_sign(positive, magnitude)
+
+
+def lean_normal(word: Int, bits: int, fraction_bits: int) -> Int:
+    """Y_q(word) without a multiplier."""
+    positive, distance = fold(word, bits)
+    return with_sign(positive, tail_and_chords(magnitudes(bits) * 2**fraction_bits, distance))
+
+
+def evenly_rounded_normal(word: Int, bits: int, fraction_bits: int) -> Int:
+    """Y_q(word), such that each code also has its own probability. With the usual few guard bits, a
+    code gets a ninth more or less than its share. A core's sums do not feel that."""
+    if bits <= MAX_DIRECT_BITS:
+        return fixed_normal(word, bits, fraction_bits)
+    positive, distance = fold(word, bits)
+    table_bits = max(fraction_bits, _EVEN_TABLE_BITS)
+    magnitude = _unrounded((distance << 1) | 1, bits, table_bits, _EVEN_GUARD_BITS)
+    return with_sign(positive, _rounded(magnitude, fraction_bits).raw)

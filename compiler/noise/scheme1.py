@@ -11,6 +11,7 @@ from typing import ClassVar
 from bitsde.compiler.integer.program import Program, port
 
 from .laws import LAWS
+from .normal import MAX_CHORD_BITS, MAX_DIRECT_BITS
 
 MAX_BITS = 32
 
@@ -24,6 +25,7 @@ class Scheme1:
     # A design's hash takes the repr. It covers the approximation already, through the table.
     approximation: str = field(default="midpoint", repr=False)
     law: str = field(default="normal", repr=False)
+    spares_multipliers: bool = field(default=False, repr=False)
     is_lean: ClassVar[bool] = False
     # Scales the sum of two fine increments to variance 1.
     coarse_weight: ClassVar[float] = 0.5**0.5
@@ -43,9 +45,12 @@ class Scheme1:
 
     @cached_property
     def table(self) -> Program:
-        word = port("word", 0, 2**self.bits - 1)
-        value = LAWS[self.law].fixed(word, self.bits, self.fraction_bits, self.approximation)
-        return Program({"value": value})
+        word, law = port("word", 0, 2**self.bits - 1), LAWS[self.law]
+        if self.spares_multipliers and MAX_DIRECT_BITS < self.bits <= MAX_CHORD_BITS:
+            return Program({"value": law.lean(word, self.bits, self.fraction_bits)})
+        return Program(
+            {"value": law.fixed(word, self.bits, self.fraction_bits, self.approximation)}
+        )
 
     @property
     def tables(self) -> tuple[Program, ...]:

@@ -19,7 +19,7 @@ from bitsde.compiler.integer.program import Program, lookup, port
 POINT_BITS = 20  # the points repeat after 2^20
 MAX_WORD_BITS = 16  # so that a draw is one word of the generator
 SHIFTS = 16  # the draws of all Brownian motions together; each has two dimensions
-_CHUNK_BITS = 5  # of a point's number, for each table
+_TABLE_BITS = 9  # of an address: 512 draws of up to 36 bits fill a block RAM
 
 # The primitive polynomial and the first direction numbers of each dimension after the first, as
 # found by S. Joe and F. Y. Kuo (SIAM Journal on Scientific Computing 30, 2008).
@@ -69,11 +69,12 @@ class Sobol:
 
     def _program(self, noise: int) -> Program:
         point, draw = port("point", 0, 2**POINT_BITS - 1), port("draw", 0, self.draws - 1)
-        parts = []
-        for low in range(0, POINT_BITS, _CHUNK_BITS):
-            rows = (self.columns(noise, n)[low : low + _CHUNK_BITS] for n in range(self.draws))
+        parts, most = [], _TABLE_BITS - (self.draws - 1).bit_length()
+        for low in range(0, POINT_BITS, most):
+            bits = min(most, POINT_BITS - low)  # of the point's number, that this table takes
+            rows = (self.columns(noise, n)[low : low + bits] for n in range(self.draws))
             table = [entry for row in rows for entry in _all_sums(row)]
-            parts.append(lookup(table, (draw << _CHUNK_BITS) | point.bits(low, _CHUNK_BITS)))
+            parts.append(lookup(table, (draw << bits) | point.bits(low, bits)))
         return Program({"digits": reduce(xor, parts, port("shift", 0, 4**self.bits - 1))})
 
     def enumerating_points(self, level: int) -> int | None:

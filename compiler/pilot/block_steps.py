@@ -16,6 +16,7 @@ from bitsde.compiler.dag import ordered
 from bitsde.compiler.stepping.recurrence import Recurrence, needed_by
 from bitsde.compiler.symbolic.graph import Node, apply, evaluate, exactly, value_of, variable
 from bitsde.compiler.symbolic.operations import OPERATIONS
+from bitsde.compiler.symbolic.outputs import OUTPUT
 
 from .roots import FLOAT_ROUND_OFF, cancelling_terms
 
@@ -30,7 +31,7 @@ class BlockStepper:
     """
 
     def __init__(self, recurrence: Recurrence, inputs: Mapping[str, Any]) -> None:
-        variables = recurrence.variables
+        variables, self._output_numbers = recurrence.variables, recurrence.output_numbers
         self._steps = _simplified(recurrence.step_nodes)
         self._payoff = _simplified(ordered([recurrence.payoff]))
         self._nodes = ordered(self._steps.values())
@@ -55,9 +56,11 @@ class BlockStepper:
             _complete(values, self._nodes)
         return {node: values[simple] for node, simple in self._steps.items()}
 
-    def at_end(self) -> Values:
-        """The value of each of the functional's nodes, if the paths end here."""
+    def at_end(self, outputs: np.ndarray | None = None) -> Values:
+        """The value of each of the functional's nodes, if the paths end here. It has a row for each
+        output, unless `outputs` names one for each path."""
         values = self._uniform | self.carried
+        values[OUTPUT] = self._output_numbers if outputs is None else outputs
         with np.errstate(all="ignore"):
             _complete(values, self._end_nodes)
         return {node: values[simple] for node, simple in self._payoff.items()}
@@ -110,11 +113,8 @@ class _Loop:
 
 def _function(node: Node) -> Any:
     operation = OPERATIONS[node.op]
-    return (
-        partial(operation.value, table=np.array(node.data))
-        if operation.tabulated
-        else operation.value
-    )
+    table = np.array(node.data) if node.op == "table" else node.data
+    return partial(operation.value, table=table) if operation.tabulated else operation.value
 
 
 def _complete(values: Values, nodes: Iterable[Node]) -> None:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from bitsde.compiler.dag import ordered
-from bitsde.compiler.problem import TIME, Parameter
+from bitsde.compiler.problem import MAX_NOISES, TIME, Parameter
 from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence, noise_name
 from bitsde.compiler.symbolic.graph import Node, evaluate, variable
 from bitsde.compiler.symbolic.operations import OPERATIONS
@@ -63,7 +63,7 @@ class Pilot:
     span_means: dict[Node, np.ndarray]  # of a node that varies sharply in time, in each span
     stiffness: dict[str, float]  # of each state, on the first steps
     thrown: np.ndarray  # for each path, whether it was thrown off
-    payoffs: np.ndarray
+    payoffs: np.ndarray  # of the first output
     last_inputs: dict[str, Any]  # after the last step
     inputs_before: dict[str, Any]  # of the last step
 
@@ -142,7 +142,7 @@ def run_pilot(
         span_means={} if failure else _span_means(recurrence, along, level),
         stiffness=stiffness(recurrence, opening, plain) if level >= LEAST_PILOT_LEVEL else {},
         thrown=thrown,
-        payoffs=np.broadcast_to(ends[recurrence.payoff], noise.paths),
+        payoffs=np.broadcast_to(ends[recurrence.payoff], (recurrence.outputs, noise.paths))[0],
         last_inputs=inputs,
         inputs_before=inputs | before,
     )
@@ -212,7 +212,8 @@ def _last_states(
 def _pole(values: Values, plain: int) -> Node | None:
     """A quotient that soars where its denominator changes sign. It has no expectation."""
     for node in (node for node in values if node.op == "div" and np.size(values[node.args[1]]) > 1):
-        size, below = np.abs(values[node][:plain]), values[node.args[1]][:plain]
+        both = np.broadcast_arrays(np.abs(values[node]), values[node.args[1]])
+        size, below = (each[..., :plain].ravel() for each in both)
         near_zero = abs(below[size.argmax()]) < np.median(np.abs(below)) / 10
         if below.min() < 0 < below.max() and near_zero and size.max() > 10 * np.median(size):
             return node
@@ -237,7 +238,9 @@ class _Noise:
         direction = random.standard_normal(shape) ** 3  # cubed, to favour the axes
         self.push = direction / np.linalg.norm(direction, axis=0) / np.sqrt(length) * deviations
         self.push[:, :plain] = 0
-        self.calm = np.where(np.arange(paths) < plain, 1.0, 0.3)
+        is_a_draw = [index % MAX_NOISES in recurrence.draws for index in recurrence.pilot_noises]
+        is_whole = np.c_[is_a_draw] | (np.arange(paths) < plain)  # calm draws would never jump
+        self.calm = np.where(is_whole, 1.0, 0.3)
 
     def block(self, start: int, steps: int) -> Values:
         self.before_block = self.random.bit_generator.state

@@ -114,20 +114,25 @@ def find_ranges(problem: Problem, recurrence: Recurrence, *, max_level: int) -> 
     )
 
 
-def payoff_spread(
+def payoff_spreads(
     recurrence: Recurrence, values: Mapping[str, float], first_level: int, push: float = PUSH
-) -> float:
-    """How far apart the functional can be on two paths, rare ones included."""
+) -> np.ndarray:
+    """How far apart each output can be on two paths, rare ones included."""
     level = max(min(first_level, LAST_FIRST_LEVEL), least_pilot_level(recurrence))
     pilot = _pushed_paths(recurrence, recurrence.path_values(values), level, push)
-    payoffs = value_of(recurrence.payoff, {**values, **pilot.last_inputs})
-    counted = ~pilot.thrown & (np.abs(payoffs) < BOUNDLESS)
-    return float(np.ptp(np.broadcast_to(payoffs, counted.shape)[counted])) if counted.any() else 0.0
+    payoffs = recurrence.payoffs({**values, **pilot.last_inputs}, len(pilot.thrown))
+    return spreads(payoffs, ~pilot.thrown & (np.abs(payoffs) < BOUNDLESS))
+
+
+def spreads(rows: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    """From the least to the greatest of each row's `counted` values, or 0 if it has none."""
+    highest = rows.max(axis=1, where=counted, initial=-np.inf)
+    return (highest - rows.min(axis=1, where=counted, initial=np.inf)).clip(0)
 
 
 @lru_cache(maxsize=16)
 def _pushed_paths(recurrence: Recurrence, values: PathValues, level: int, push: float) -> Pilot:
-    paths_alone = replace(recurrence, payoff=ZERO)
+    paths_alone = replace(recurrence, payoff=ZERO, outputs=1)
     return run_pilot(paths_alone, dict(values), level, np.random.default_rng(0), push)
 
 

@@ -51,54 +51,65 @@ def disagreement(
         PlainPaths(each, values, n) for n in (coarse + gap, coarse) for each in (rewritten, plain)
     ]
     own, usual, own_coarse, usual_coarse = payoffs_of(runs, paths)
-    if len(own) < _LEAST_PATHS // 2:  # the run itself will report the undefined values
+    if (
+        paths := own.shape[1]
+    ) < _LEAST_PATHS // 2:  # the run itself will report the undefined values
         return 0.0
-    difference = own - usual
-    clear = abs(difference.mean()) - _SIGNIFICANT * difference.std() / len(own) ** 0.5
-    expected = np.abs(own_coarse - usual_coarse).mean() * 2 ** (-gap / 5)
-    unsettled = abs(np.mean(usual - usual_coarse)) + _ROUND_OFF * np.abs(usual).mean()
-    return float(difference.mean()) if clear > max(expected, unsettled) else 0.0
+    gaps, scatter = (own - usual).mean(axis=1), (own - usual).std(axis=1) / paths**0.5
+    expected = np.abs(own_coarse - usual_coarse).mean(axis=1) * 2 ** (-gap / 5)
+    unsettled = abs((usual - usual_coarse).mean(axis=1)) + _ROUND_OFF * np.abs(usual).mean(axis=1)
+    is_clear = abs(gaps) - _SIGNIFICANT * scatter > np.maximum(expected, unsettled)
+    return float(max(gaps * is_clear, key=abs))
 
 
 def bias_at_grid_points(
     recurrence: Recurrence, values: Mapping[str, float], first_level: int
-) -> float:
-    """c in a bias of c / √steps, from the change of the mean between two levels, if that
-    exceeds two standard errors. On coarser levels, two such biases may cancel for a while."""
+) -> np.ndarray:
+    """For each output, c in a bias of c / √steps, from the change of the mean between two
+    levels, if that exceeds two standard errors. On coarser levels, two such biases may cancel."""
     coarse = max(first_level, _COARSE_LEVEL + 1)
     if (fine := coarse + _GAP) > _LAST_LEVEL:
-        return 0.0
+        return np.zeros(recurrence.outputs)
     runs, paths = (
         [PlainPaths(recurrence, values, n) for n in (fine, coarse)],
         2 * _paths(recurrence, fine),
     )
     changes = np.subtract(*payoffs_of(runs, paths))
-    if not changes.size or abs(changes.mean()) < 2 * changes.std() / paths**0.5:
-        return 0.0
-    return abs(float(changes.mean())) / (2 ** (-coarse / 2) - 2 ** (-fine / 2))
+    if not changes.size:
+        return np.zeros(recurrence.outputs)
+    sizes = abs(changes.mean(axis=1))
+    return (
+        sizes
+        * (sizes >= 2 * changes.std(axis=1) / paths**0.5)
+        / (2 ** (-coarse / 2) - 2 ** (-fine / 2))
+    )
 
 
-def levels_agree(recurrence: Recurrence, values: Mapping[str, float], first_level: int) -> bool:
-    """Whether a fine and a coarse path always give the same functional, and that varies. The noise
-    is boosted, so that rare paths are tried too."""
+def levels_agree(
+    recurrence: Recurrence, values: Mapping[str, float], first_level: int
+) -> np.ndarray:
+    """For each output, whether a fine and a coarse path always give the same, and that varies. The
+    noise is boosted, so that rare paths are tried too."""
     level = first_level + 1
     if level > _COARSE_LEVEL + _GAP:
-        return False
+        return np.full(recurrence.outputs, False)
     runs = [PlainPaths(recurrence, values, level - each, each) for each in (False, True)]
     fine, coarse = payoffs_of(runs, _AGREEING_PATHS, np.linspace(1, _MOST_BOOST, _AGREEING_PATHS))
-    usual = np.abs(fine) + fine.std()
-    return bool(fine.size and fine.std() and np.all(np.abs(fine - coarse) <= _ROUND_OFF * usual))
+    scatter = fine.std(axis=1) if fine.size else np.zeros(len(fine))
+    agree = np.abs(fine - coarse) <= _ROUND_OFF * (np.abs(fine) + scatter[:, None])
+    return agree.all(axis=1) & (scatter > 0)
 
 
 def payoffs_of(runs: Sequence["PlainPaths"], paths: int, boost: Any = 1.0) -> np.ndarray:
-    """A row for each run, on the same noise. The first run is the finest, and has most motions.
-    Paths that any of them leaves undefined are dropped."""
+    """By run, output and path, on the same noise. The first run is the finest, and has most
+    motions. Paths that any of them leaves undefined are dropped."""
     finest = runs[0].level
     for normals in _blocks(runs[0].recurrence.noises, finest, paths):
         for run in runs:
             run.advance(boost * normals, 2 ** (finest - run.level))
-    payoffs = np.array([np.broadcast_to(r.ends()[r.recurrence.payoff], paths) for r in runs])
-    return payoffs[:, np.isfinite(payoffs).all(axis=0)]
+    shape = runs[0].recurrence.outputs, paths
+    payoffs = np.array([np.broadcast_to(r.ends()[r.recurrence.payoff], shape) for r in runs])
+    return payoffs[..., np.isfinite(payoffs).all(axis=(0, 1))]
 
 
 def hides_a_jump(recurrence: Recurrence, values: Mapping[str, float], first_level: int) -> bool:

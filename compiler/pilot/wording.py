@@ -2,7 +2,6 @@
 
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.problem import TIME, Problem
-from bitsde.compiler.rewrites.antithetic import SUFFIX
 from bitsde.compiler.stepping.bridging.coupling import ON_THE_GRID
 from bitsde.compiler.stepping.recurrence import LEVEL, Recurrence
 from bitsde.compiler.symbolic.graph import Node, describe, variable
@@ -27,10 +26,9 @@ class Wording:
             text = "a barrier" if term.op == "stays positive" else None
             self._names[f"{term.op} {number}"] = text or describe(term, names=logs)
         self._names |= {name + ON_THE_GRID: text for name, text in self._names.items()}
-        self._names |= {name + SUFFIX: text for name, text in self._names.items()}
         self._owners: dict[Node, str] = {}
         for each in recurrence.variables:
-            own = self._names.get(each.name, _FUNCTIONAL)
+            own = self._name(each.name) or _FUNCTIONAL
             place = f"the step of {own}" if each.state else own
             self._owners = dict.fromkeys(ordered([each.update]), place) | self._owners
         # What `describe` is to print for a node, where that is not the node's own formula.
@@ -45,9 +43,13 @@ class Wording:
         place = self._owners.get(node, _FUNCTIONAL)
         return place if node.op in ("hold", "advance", "variable") else f"a term in {place}"
 
+    def _name(self, of: str) -> str | None:
+        """A variable of a second path is named after the first one's, with a suffix in brackets."""
+        return self._names.get(of.partition(" (")[0])
+
     def _text(self, node: Node) -> str | None:
         if node.op in ("hold", "variable", "parameter"):
-            return self._names.get(node.data, "…")
+            return self._name(node.data) or "…"
         if node.op == "given":
             return self._texts.get(node.args[1])
         if node.op == "add" and LEVEL in ordered([node]):  # a mean with its end corrections

@@ -8,11 +8,13 @@ from bitsde.base.exceptions import InputError
 from bitsde.base.option_kinds import Names
 from bitsde.base.option_names import named
 from bitsde.compiler.dag import ordered
-from bitsde.compiler.noise.sobol import MAX_WORD_BITS
-from bitsde.compiler.problem import MAX_NOISES, Problem
+from bitsde.compiler.dates.grid import time_grid
+from bitsde.compiler.noise.sobol import MAX_WORD_BITS, SHIFTS
+from bitsde.compiler.problem import Problem
 from bitsde.compiler.stepping.bridging.barriers import with_barriers_as_chances
 from bitsde.compiler.stepping.bridging.coupling import watchers
 from bitsde.compiler.stepping.crossings import crossings_of
+from bitsde.compiler.stepping.draws import Sources
 from bitsde.compiler.stepping.euler import euler_recurrence, has_a_lone_average
 from bitsde.compiler.stepping.milstein import milstein_weight, moving_states, noise_commutes
 from bitsde.compiler.stepping.path_terms import terms_of
@@ -41,7 +43,7 @@ def picks(problem: Problem, given: Mapping[str, Any]) -> list[Pick]:
 
 def optional(problem: Problem, given: Mapping[str, Any]) -> set[str]:
     """The picked options that may not pay. The others lower the bias or allow a derivative."""
-    needed = {"smooth", "bridge"} if given.get("derivative") else set()
+    needed = {"smooth", "bridge"} if _order(given) else set()
     stepped = as_stepped(problem, given.get("logarithm", True))
     if watchers(stepped, crossings_of(stepped)):
         needed.add("bridge")
@@ -50,10 +52,16 @@ def optional(problem: Problem, given: Mapping[str, Any]) -> set[str]:
     return {each.option for each in picks(problem, given)} - needed
 
 
+def _order(given: Mapping[str, Any]) -> int:
+    """Of the highest derivative."""
+    return len(Names.of(given.get("derivative"))) + bool(given.get("gradient"))
+
+
 def _wanted(problem: Problem, given: Mapping[str, Any]) -> Iterator[Pick]:
     yield Pick("scheme", "1", "its first levels have less variance than Scheme 2's")
     is_scheme_2 = str(given.get("scheme")) == "2"
-    if not is_scheme_2 and given.get("bits", 0) <= MAX_WORD_BITS:
+    has_room = len(Sources(problem, time_grid(problem)).laws) < SHIFTS  # a bridge may take one more
+    if not is_scheme_2 and given.get("bits", 0) <= MAX_WORD_BITS and has_room:
         yield Pick("sobol", True, "the first levels have few dimensions")
         if given.get("sobol", True) and "approximation" not in given:
             yield Pick("bits", _SOBOL_BITS, "longer words keep the correction small")
@@ -67,7 +75,7 @@ def _wanted(problem: Problem, given: Mapping[str, Any]) -> Iterator[Pick]:
 
 def _methods(problem: Problem, given: Mapping[str, Any], *, sums: bool) -> Iterator[Pick]:
     """`sums` says that a coarse increment is the sum of two fine ones."""
-    plain, order = euler_recurrence(problem), len(Names.of(given.get("derivative")))
+    plain, order = euler_recurrence(problem), _order(given)
     jumps = order > 1 or smoothed(plain).payoff != plain.payoff
     commutes, crossings = noise_commutes(problem), crossings_of(problem)
     watched = watchers(problem, crossings)
@@ -78,7 +86,7 @@ def _methods(problem: Problem, given: Mapping[str, Any], *, sums: bool) -> Itera
         yield Pick("method", "milstein", "with antithetic paths, it needs no Lévy areas")
         yield Pick("antithetic", True, "the noise does not commute")
     if not given.get("shift") and not given.get("bridge"):
-        may_bridge = sums and "bridge" not in given and problem.noises < MAX_NOISES
+        may_bridge = sums and "bridge" not in given
         # A bridge's mean gains nothing beside a step of strong order ½, and an event that a
         # condition sets off acts at the step's end whatever a bridge shows.
         helps_mean = has_a_lone_average(problem, crossings) and commutes and not _is_steep(problem)
@@ -118,7 +126,11 @@ def _suits_milstein(problem: Problem, *, differentiated: bool) -> bool:
 def keeping_the_law(problem: Problem, given: Mapping[str, Any]) -> dict[str, Any]:
     """The options for a run that needs the functional's distribution. It rules out the methods that
     keep only its expectation."""
-    ruled_out = {"smooth": False, "antithetic": False, "derivative": ()}
+    ruled_out = {"smooth": False, "antithetic": False, "derivative": (), "gradient": ()}
+    if len(problem.outputs) > 1:
+        raise InputError(
+            f"cdf needs a single output, and {problem.name} has {len(problem.outputs)}"
+        )
     if with_barriers_as_chances(problem, crossings_of(problem)) != problem.value:
         ruled_out["bridge"] = False
     if asked := next((name for name in ruled_out if given.get(name)), None):

@@ -24,7 +24,7 @@ import numpy as np
 
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.probes import probes_of
-from bitsde.compiler.problem import NO_WALL, Event, Problem, State, is_near
+from bitsde.compiler.problem import NO_WALL, Event, Jump, Problem, State, draw, is_near
 from bitsde.compiler.stepping.continuity_correction import square
 from bitsde.compiler.symbolic.graph import (
     ONE,
@@ -72,6 +72,12 @@ def _is_positive(node: Node, problem: Problem) -> bool:
     return least > 0 and (rest.op == "exp" or probes_of(problem).reach(rest)[0] > 0)
 
 
+def _is_a_reset(new: Node, problem: Problem) -> bool:
+    """Whether an event's new value reads no state, nor the time."""
+    drawn = set(map(draw, range(len(problem.draws))))
+    return all(node in drawn for node in ordered([new]) if node.op == "variable")
+
+
 def _is_unreached(wall: Node) -> bool:
     return not is_near(wall) or (wall.op == "constant" and wall.data <= 0)
 
@@ -84,7 +90,7 @@ def _stays_positive(state: State, problem: Problem) -> bool:
         return False
     walls = [wall for wall in state.walls if not _is_unreached(wall)]
     set_to = [new for e in problem.events for name, new in e.assignments if name == state.name]
-    factors = [new if new.uniform else _over(new, own) for new in set_to]
+    factors = [new if _is_a_reset(new, problem) else _over(new, own) for new in set_to]
     if not all(each and _is_positive(each, problem) for each in (state.initial, *walls, *factors)):
         return False
     for rate in filter(None, rates):
@@ -135,11 +141,16 @@ class _Rewriter:
         def assigned(own: Node, new: Node) -> Node:
             if own not in self.starts:
                 return self.node(new)
-            if new.uniform:
-                return apply("log", new / self.starts[own])
-            return own + self.node(apply("log", _over(new, own) or ONE))
+            if _is_a_reset(new, self.problem):
+                return log(new / self.starts[own])
+            return own + log(self.node(_over(new, own) or ONE))
+
+        def log(node: Node) -> Node:
+            return self.outwards("log", node) or apply("log", node)
 
         new = tuple((name, assigned(variable(name), each)) for name, each in event.assignments)
+        if isinstance(event, Jump):
+            event = replace(event, rate=self.node(event.rate))
         condition = event.condition and self.node(event.condition)
         return replace(event, assignments=new, condition=condition)
 
@@ -181,6 +192,8 @@ class _Rewriter:
         if op in ("mul", "div") and (other := self.parts(rest[0])):
             joined = power + other[1] if op == "mul" else power - other[1]
             return apply(op, scale, other[0]) * apply("exp", joined)
+        if op in ("add", "sub") and split(rest[0])[0] == scale:  # one product in place of two
+            return scale * apply(op, apply("exp", power), split(rest[0])[1])
         if op == "exit_time" and all(limits := [self.limit(each, scale) for each in rest]):
             return apply(op, power, *filter(None, limits))
         return None

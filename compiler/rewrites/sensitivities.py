@@ -7,7 +7,7 @@ A jump that smoothing or a bridge has removed comes back where the noise vanishe
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -104,27 +104,24 @@ def _floored(diffusion: Node, problem: Problem) -> Node:
 def differentiated(recurrence: Recurrence, name: str) -> Recurrence:
     """Refuses a recurrence in which the parameter `name` can move a path across a jump."""
     by, asked = parameter(name), named("derivative", name)
-    if any(
-        c.op in ("eq", "le") and by in ordered([c]) and _pins(c) for c in recurrence.grid.conditions
-    ):
-        raise InputError(f"{asked}: the time grid changes with {name}, as it moves a date")
-    names = _dependent(recurrence, by)
-    new = {each: f"d({each})/d({name}) {len(recurrence.variables)}" for each in names}
-    variables = [each for each in recurrence.variables if each.name in names]
-    slopes: dict[Node, Node] = {by: ONE} | {variable(old): variable(new[old]) for old in names}
-    nodes = ordered([recurrence.payoff, *(each.update for each in variables)])
+    refuse_a_moved_date(recurrence, name, "derivative")
+    variables = dependent_on(recurrence, by)
+    new = {v.name: f"d({v.name})/d({name}) {len(recurrence.variables)}" for v in variables}
+    slopes: dict[Node, Node] = {by: ONE} | {variable(old): variable(new[old]) for old in new}
+    starts = (each.initial for each in variables if not each.initial.uniform)
+    nodes = ordered([recurrence.payoff, *(each.update for each in variables), *starts])
     seamless = power_guards(nodes) | {
         node for node in nodes if node.data in (SEAMLESS, FREE_CHOICE)
     }
     for node in nodes:
         if node not in slopes:
             slopes[node] = _slope(node, [slopes[arg] for arg in node.args], new)
-        is_a_jump = node.op in COMPARISONS and not node.uniform and node not in seamless
-        if is_a_jump and any(slopes[arg] != ZERO for arg in node.args):
+        if node not in seamless and any(slopes[arg] != ZERO for arg in _jumps_with(node)):
             raise InputError(
                 f"{asked}: the functional jumps as {name} changes, which no path's derivative "
                 f"shows. {named('smooth', True)} removes the jump of a simple comparison of final "
-                f"values, and {named('bridge', True)} that of a barrier; others have no derivative"
+                f"values, and {named('bridge', True)} that of a barrier; for others, "
+                f"{named('gradient')} takes a difference of paths"
             )
     added = [
         replace(carried(new[v.name], slopes[v.update]), initial=derivative(v.initial, by))
@@ -135,17 +132,31 @@ def differentiated(recurrence: Recurrence, name: str) -> Recurrence:
     return replace(recurrence, variables=needed, payoff=payoff)
 
 
+def _jumps_with(node: Node) -> Sequence[Node]:
+    """The arguments with which `node` jumps on some paths and not on others."""
+    if node.op == "tabulated":
+        return [arg for arg, steps in zip(node.args, node.data.steps, strict=True) if steps]
+    return node.args if node.op in (*COMPARISONS, "floor") and not node.uniform else ()
+
+
+def refuse_a_moved_date(recurrence: Recurrence, name: str, option: str) -> None:
+    if any(_pins(c) and parameter(name) in ordered([c]) for c in recurrence.grid.conditions):
+        raise InputError(
+            f"{named(option, name)}: the time grid changes with {name}, as it moves a date"
+        )
+
+
 def _pins(condition: Node) -> bool:
     """Whether a condition of the grid ties a date to another, or a parameter to its value."""
-    return condition.op == "eq" or condition.args[0].op == "abs"
+    return condition.op == "eq" or (condition.op == "le" and condition.args[0].op == "abs")
 
 
-def _dependent(recurrence: Recurrence, by: Node) -> list[str]:
+def dependent_on(recurrence: Recurrence, by: Node) -> list[Variable]:
     def reads_it(each: Variable) -> bool:
         sources = needed_by(variable(each.name), recurrence.variables)
         return by in ordered(node for v in sources for node in (v.initial, v.update))
 
-    return [each.name for each in recurrence.variables if reads_it(each)]
+    return [each for each in recurrence.variables if reads_it(each)]
 
 
 def _slope(node: Node, inner: list[Node], new: dict[str, str]) -> Node:

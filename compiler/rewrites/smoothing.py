@@ -33,7 +33,7 @@ from bitsde.compiler.stepping.recurrence import (
     needed_by,
     noise,
 )
-from bitsde.compiler.stepping.watched import comparisons
+from bitsde.compiler.stepping.watched import comparisons, other_jumps
 from bitsde.compiler.symbolic.derivative import derivative, has_flat_parts
 from bitsde.compiler.symbolic.graph import (
     ONE,
@@ -42,10 +42,14 @@ from bitsde.compiler.symbolic.graph import (
     apply,
     constant,
     evaluate,
+    exactly,
+    parameter,
     substitute,
     variable,
 )
+from bitsde.compiler.symbolic.guards import keeping_defined
 from bitsde.compiler.symbolic.operations import OPERATIONS
+from bitsde.compiler.symbolic.outputs import OUTPUT, in_each_branch
 
 _SURE = 6.5  # deviations, beyond which the chance is within 10⁻¹⁰ of 0 or 1
 _SKEWED = constant(3)  # deviations, beyond which the skew is held
@@ -60,40 +64,58 @@ def smoothed(recurrence: Recurrence) -> Recurrence:
         for each in recurrence.variables
         if each.state and each.update.args[0].op == "advance"
     }
-    rest, parts, variables = recurrence.payoff, ZERO, list(recurrence.variables)
-    widths = recurrence.widths
-    for jump in comparisons(recurrence.payoff):
-        loadings = _loadings(jump, free, recurrence.noises) if jump in ordered([rest]) else {}
-        below, above = (substitute(rest, {jump: side}) for side in (ZERO, ONE))
-        if not (size := loadings and _steady(above - below, recurrence)):
-            continue
-        values = {
-            "mean": _mean(jump, free),
-            "first half": sum((each * early_noise(j) for j, each in loadings.items()), ZERO),
-            "bend": _bend(jump, free, *loadings) if len(loadings) == 1 else ZERO,
-            "deviation": length(list(loadings.values())),
-            "size": size,
-        }
-        for name, value in values.items():
-            if not value.uniform:
-                variables.append(last := carried(f"jump {len(variables)} {name}", value))
-                values[name] = variable(last.name)
-        # A gap that stays exactly at zero falls to the side that the comparison gives it.
-        tie = 10 * _TINY * (1 if jump.op == "le" else -1)
-        x = _ratio(values["mean"], values["deviation"], _SKEWED / NOISE_WEIGHT)
-        skew = values["bend"] * (x * x - ONE / (NOISE_WEIGHT * NOISE_WEIGHT))
-        known = values["mean"] + skew + values["first half"] + tie
-        chance = apply("normal_cdf", _ratio(known, values["deviation"], constant(_SURE)))
-        rest, parts = below, parts + chance * values["size"]
-        widths += ((values["deviation"], known),)
-    payoff = rest + parts
-    return replace(recurrence, variables=needed_by(payoff, variables), payoff=payoff, widths=widths)
+    variables, widths = list(recurrence.variables), list(recurrence.widths)
+    kept: dict[Node, Node] = {}
+
+    def before_the_last_step(value: Node, name: str) -> Node:
+        """The parts of `value` that all outputs share are carried out of the step."""
+        if OUTPUT in value.args or value.uniform:
+            return value
+        if OUTPUT in ordered([value]):
+            args = (before_the_last_step(arg, name) for arg in value.args)
+            return exactly(value.op, *args, data=value.data)
+        if value not in kept or recurrence.outputs == 1:
+            variables.append(last := carried(f"jump {len(variables)} {name}", value))
+            kept[value] = variable(last.name)
+        return kept[value]
+
+    def smooth(whole: Node) -> Node:
+        rest, parts, needed = whole, ZERO, keeping_defined(whole)
+        for jump in (each for each in comparisons(whole) if each not in needed):
+            loadings = _loadings(jump, free, recurrence.noises) if jump in ordered([rest]) else {}
+            below, above = (substitute(rest, {jump: side}) for side in (ZERO, ONE))
+            if not (size := loadings and _steady(above - below, recurrence)):
+                continue
+            values = {
+                "mean": _mean(jump, free),
+                "first half": sum((each * early_noise(j) for j, each in loadings.items()), ZERO),
+                "bend": _bend(jump, free, *loadings) if len(loadings) == 1 else ZERO,
+                "deviation": length(list(loadings.values())),
+                "size": size,
+            }
+            values = {name: before_the_last_step(each, name) for name, each in values.items()}
+            # A gap that stays exactly at zero falls to the side that the comparison gives it.
+            tie = 10 * _TINY * (1 if jump.op == "le" else -1)
+            x = _ratio(values["mean"], values["deviation"], _SKEWED / NOISE_WEIGHT)
+            skew = values["bend"] * (x * x - ONE / (NOISE_WEIGHT * NOISE_WEIGHT))
+            known = values["mean"] + skew + values["first half"] + tie
+            chance = apply("normal_cdf", _ratio(known, values["deviation"], constant(_SURE)))
+            rest, parts = below, parts + chance * values["size"]
+            widths.append((values["deviation"], known))
+        return rest + parts
+
+    payoff = in_each_branch(recurrence.payoff, smooth)
+    return replace(
+        recurrence, variables=needed_by(payoff, variables), payoff=payoff, widths=tuple(widths)
+    )
 
 
 def _steady(size: Node, recurrence: Recurrence) -> Node | None:
     """`size` without the comparisons that cancel in it, or None if it fails assumption 3."""
     states = {variable(each.name) for each in recurrence.variables if each.state}
     moving = {node.args[0] for node in recurrence.step_nodes if node.op == "advance"} & states
+    if any(not moving.isdisjoint(ordered([each])) for each in other_jumps(size)):
+        return None
     for test in comparisons(size):
         if not moving.isdisjoint(ordered([test])):
             size, other = (substitute(size, {test: side}) for side in (ZERO, ONE))
@@ -148,8 +170,10 @@ def _loadings(jump: Node, free: dict[Node, Node], noises: int) -> dict[int, Node
     if jump.op not in ("lt", "le") or jump.uniform:
         return {}
     gap = jump.args[1] - jump.args[0]
-    states = [node for node in ordered([gap]) if node.op == "variable"]
-    if has_flat_parts(gap) or _may_turn(gap) or not all(each in free for each in states):
+    tables = (node for node in ordered([gap]) if node.op == "table")  # of `over` values
+    shape = substitute(gap, {each: parameter(each.digest.hex()) for each in tables})
+    states = [node for node in ordered([shape]) if node.op == "variable"]
+    if has_flat_parts(shape) or _may_turn(shape) or not all(each in free for each in states):
         return {}
     loadings = {j: _calm(derivative(_move(jump, free), noise(j))) for j in range(noises)}
     return {j: each for j, each in loadings.items() if each != ZERO}
@@ -168,7 +192,7 @@ def _move(jump: Node, free: dict[Node, Node]) -> Node:
 
 
 def _noises(node: Node) -> list[Node]:
-    read = ordered([node])
+    read = set(ordered([node]))
     return [each for each in map(noise, range(MAX_NOISES)) if each in read]
 
 

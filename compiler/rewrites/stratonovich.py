@@ -13,8 +13,13 @@ from bitsde.compiler.probes import probes_of
 from bitsde.compiler.problem import Problem, State
 from bitsde.compiler.stepping.continuity_correction import loadings
 from bitsde.compiler.stepping.milstein import Switches, milstein_weight, moving_states
-from bitsde.compiler.stepping.watched import comparisons, gap_of
+from bitsde.compiler.stepping.watched import comparisons, gap_of, other_jumps
 from bitsde.compiler.symbolic.graph import ONE, ZERO, describe, substitute
+
+_NO_DRIFT = (
+    "so Stratonovich's equation has no finite drift there; smooth the jump, as with tanh, or give "
+    'calculus = "ito"'
+)
 
 
 def in_itos_form(problem: Problem) -> Problem:
@@ -43,6 +48,11 @@ def _corrected(problem: Problem, moving: Callable[[State], Switches]) -> tuple[S
 
 def _refuse_jumps(state: State, problem: Problem) -> None:
     for j, entry in enumerate(state.diffusion):
+        for jump in other_jumps(entry):
+            if any(loadings(each, problem.states)[j] != ZERO for each in jump.args):
+                raise InputError(
+                    f"state.{state.name}.diffusion: {describe(jump)} jumps, {_NO_DRIFT}"
+                )
         for test in (each for each in comparisons(entry) if each.op != "eq"):
             if loadings(gap_of(test), problem.states)[j] == ZERO:
                 continue
@@ -50,7 +60,6 @@ def _refuse_jumps(state: State, problem: Problem) -> None:
             probes = probes_of(problem)
             if not probes.is_zero(size, *probes.threshold(gap_of(test))).all():
                 raise InputError(
-                    f"state.{state.name}.diffusion: it jumps where {describe(test)} turns, so "
-                    "Stratonovich's equation has no finite drift there; smooth the jump, as with "
-                    'tanh, or give calculus = "ito"'
+                    f"state.{state.name}.diffusion: it jumps where {describe(test)} turns, "
+                    f"{_NO_DRIFT}"
                 )

@@ -27,7 +27,15 @@ from bitsde.compiler.symbolic.graph import ZERO, Node, apply, substitute, variab
 from bitsde.compiler.symbolic.operations import COMPARISONS, OPERATIONS
 
 from .continuity_correction import length, loadings, overshoot
-from .watched import EXTREMES, comparisons, exits_of, gap_of, on_the_path, thresholds_of
+from .watched import (
+    EXTREMES,
+    comparisons,
+    exits_of,
+    gap_of,
+    on_the_path,
+    other_jumps,
+    thresholds_of,
+)
 
 _BOUNDED = 1e18
 _NEAR, _NEARER = 1e-5, 1e-9  # shares of the way from a threshold to a probe
@@ -95,7 +103,7 @@ class _Trial:
         """Assumptions 1 and 2, for a limit that is no wall."""
         sticks = (self.probes.values(gap) == 0).any()
         is_met = self.probes.has_both_signs(gap) and self.probes.threshold(gap)[0][TIME.data].size
-        return bool(is_met and not sticks and self._has_steady_noise(gap))
+        return bool(is_met and not sticks and not other_jumps(gap) and self._has_steady_noise(gap))
 
     def is_a_wall(self, expression: Node, gap: Node) -> bool:
         """The same for a state's own wall."""
@@ -105,12 +113,12 @@ class _Trial:
 
     def extreme(self, term: Node) -> Iterator[tuple[Node, Node | None]]:
         """The term with its clipping wall, unless it has to stay plain."""
-        (expression,), side = term.args, term.op == "maximum"
+        expression, side = term.args[0], term.op == "maximum"
         value, wall = self.problem.value, self._walls(expression)[side]
         tests = comparisons(value, reading=term)
         failing = [gap for test in tests if not self.passes(gap := self._gap_for(term, test))]
         is_only_compared = term not in ordered([substitute(value, dict.fromkeys(tests, ZERO))])
-        if self.noise(expression) == ZERO:
+        if self.noise(expression) == ZERO or other_jumps(expression):
             return
         if not failing and (is_only_compared or not self._is_bounded(expression, side)):
             yield term, None

@@ -4,13 +4,11 @@ act, and then shows the result to the path terms."""
 from dataclasses import replace
 from functools import partial, reduce
 
-from bitsde.base.exceptions import InputError
-from bitsde.base.option_names import named
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.dates.grid import CLOCK, Grid, time_grid
 from bitsde.compiler.dates.schedules import with_gathered_fixings
 from bitsde.compiler.dates.time_scale import resolving_level
-from bitsde.compiler.problem import MAX_NOISES, TIME, Problem, State
+from bitsde.compiler.problem import TIME, Problem, Start, State
 from bitsde.compiler.symbolic.graph import ONE, ZERO, Node, apply, constant, substitute, variable
 from bitsde.compiler.symbolic.guards import guarded
 
@@ -20,6 +18,7 @@ from .bridging.bridges import Bridges, gaps_to
 from .bridging.coupling import Watcher, coupled, watchers
 from .continuity_correction import loadings, overshoot
 from .crossings import Crossings, crossings_of
+from .draws import Sources
 from .events import Positions, after_events, held
 from .methods import root_of_step, stepped
 from .path import Moment, Path
@@ -69,12 +68,13 @@ def euler_recurrence(
     payoff = substitute(problem.value, results)
     needed = needed_by(payoff, variables)
     read = set(ordered(each.update for each in needed))
-    laws = ["normal"] * problem.noises
-    if stepper.bridges and noise(problem.noises) in read:
+    laws, draws = [*stepper.sources.laws], range(problem.noises, len(stepper.sources.laws))
+    if stepper.bridges and noise(len(laws)) in read:
         laws.append("normal" if stepper.bridges.for_a_mean else "exponential")
-    if bridge and problem.noises == MAX_NOISES:
-        raise InputError(f"{named('bridge', True)} needs one of the {MAX_NOISES} Brownian motions")
-    return Recurrence(needed, payoff, tuple(laws), grid, level, terms, is_close)
+    count = len(problem.outputs)
+    return Recurrence(
+        needed, payoff, tuple(laws), grid, level, terms, is_close, outputs=count, draws=draws
+    )
 
 
 def has_a_lone_average(problem: Problem, crossings: Crossings) -> bool:
@@ -98,7 +98,7 @@ class _Stepper:
         shift: bool,
     ) -> None:
         self.problem, self.grid, self.method = problem, grid, method
-        self.crossings, self.shift = crossings, shift
+        self.crossings, self.shift, self.sources = crossings, shift, Sources(problem, grid)
         self.carried = {
             state.name: Position(variable(state.name), _free(state)) for state in problem.states
         }
@@ -113,7 +113,10 @@ class _Stepper:
             states.append(replace(state, diffusion=tuple(b * moving for b in state.diffusion)))
         for_a_mean = has_a_lone_average(problem, self.crossings)
         root_step = root_of_step(problem, self.grid)
-        return coupled(Bridges(problem, states, root_step, self.begins, for_a_mean), watching)
+        source = len(self.sources.laws)
+        return coupled(
+            Bridges(problem, states, root_step, self.begins, for_a_mean, source), watching
+        )
 
     def margin(self, expression: Node) -> Node:
         if not self.shift:
@@ -137,11 +140,15 @@ class _Stepper:
         time, clock = running_mean(TIME.data, problem.duration * grid.weight), _clock(grid)
         at_start, at_next = {TIME: ZERO, CLOCK: ZERO}, {TIME: time.update, CLOCK: clock.update}
         initial = {state.name: _initial(state) for state in problem.states}
-        start = after_events(problem, grid, initial, at_start, lambda _: ZERO, lambda _: ZERO)
+        start = after_events(
+            problem, grid, initial, at_start, lambda _: ZERO, lambda _: ZERO, self.sources
+        )
         moved_on = {state.name: self.step(state) for state in problem.states}
         arrival = self.moment(moved_on, {TIME: time.update})
         crossed = partial(self.crossed, arrival)
-        final = after_events(problem, grid, moved_on, at_next, self.margin_of, crossed)
+        final = after_events(
+            problem, grid, moved_on, at_next, self.margin_of, crossed, self.sources
+        )
 
         variables = []
         for state in problem.states:
@@ -161,7 +168,7 @@ class _Stepper:
             before_events=arrival,
             after_events=self.moment(final, at_next),
             end=self.current | {CLOCK: constant(2**grid.level)},
-            has_events=bool(problem.events),
+            has_events=not all(isinstance(each, Start) for each in problem.events),
             bridges=self.bridges,
             crossings=self.crossings,
             touched=partial(self.touched, arrival),

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Mapping
 
-from bitsde.compiler.dates.grid import Grid
+from bitsde.compiler.dates.grid import CLOCK, Grid
 from bitsde.compiler.dates.locating import event_dates
 from bitsde.compiler.dates.schedules import merged, schedules
-from bitsde.compiler.problem import Event, Problem
-from bitsde.compiler.symbolic.graph import ZERO, Node, apply, substitute, variable
+from bitsde.compiler.problem import TIME, Event, Jump, Problem, Start
+from bitsde.compiler.symbolic.graph import ONE, ZERO, Node, apply, substitute, variable
 from bitsde.compiler.symbolic.guards import guarded
 
 from .boundaries import Position, moved, seen
+from .draws import Sources
+from .recurrence import LEVEL
 
 Positions = Mapping[str, Position]
 
@@ -21,15 +23,24 @@ def after_events(
     now: Mapping[Node, Node],
     margin: Callable[[Node], Node],
     crossed: Callable[[Node], Node],
+    sources: Sources,
 ) -> Positions:
     """The states after the events of one grid point. `now` gives `t` and the clock there, and
     `crossed` tells whether a condition held on the way. `margin` is the shift of an inequality."""
     states = {state.name: state for state in problem.states}
+    at_start = now[TIME] == ZERO
     for event in (merged(each, grid) for each in schedules(problem, grid)):
+        if isinstance(event, Jump if at_start else Start):
+            continue
         values = {variable(n): seen(states[n], each.value) for n, each in positions.items()}
         values |= now
-        trigger = _trigger(event, problem, grid, margin)
-        fires = substitute(substitute(trigger, grid.on_points), values)
+        if isinstance(event, Jump):
+            fires = _jumps(event, problem, grid, values, sources)
+        else:
+            fires = substitute(
+                substitute(_trigger(event, problem, grid, margin), grid.on_points), values
+            )
+        values |= sources.values(event, at_start=at_start)
         if event.condition and (on_the_way := crossed(event.condition)) != ZERO:
             fires = apply("max", fires, on_the_way)
         changed = {}
@@ -50,7 +61,19 @@ def held(name: str, value: Node) -> Node:
     return value if value.uniform else apply("hold", value, data=name)
 
 
+def _jumps(
+    event: Jump, problem: Problem, grid: Grid, values: Mapping[Node, Node], sources: Sources
+) -> Node:
+    """The rate is that within the step, and of the states as the events before it have left
+    them."""
+    rate = substitute(substitute(event.rate, grid.during), {**values, CLOCK: CLOCK})
+    chance = apply("scaled", rate * problem.duration * grid.weight, -LEVEL)
+    return apply("lt", sources.exponential(event), chance)
+
+
 def _trigger(event: Event, problem: Problem, grid: Grid, margin: Callable[[Node], Node]) -> Node:
+    if isinstance(event, Start):
+        return ONE
     if event.condition is None:
         return grid.is_on(event.dates or event_dates(event, problem))
     return _met_early(event.condition, margin)

@@ -5,8 +5,6 @@ the noise does move them, so a state that stands still at a wall counts with non
 """
 
 from collections.abc import Mapping, Sequence
-from itertools import combinations
-from typing import Any
 
 import numpy as np
 
@@ -19,6 +17,7 @@ from bitsde.compiler.symbolic.graph import (
     ZERO,
     Node,
     apply,
+    evaluate,
     split,
     substitute,
     value_of,
@@ -102,15 +101,20 @@ def noise_commutes(problem: Problem) -> bool:
         size = abs(value_of(state.initial, problem.values)) or 1
         inputs[state.name] = size * random.standard_cauchy(_TRIALS)
 
-    def along(noise: int, entry: Node) -> Any:
-        terms = (s.diffusion[noise] * derivative(entry, variable(s.name)) for s in states)
-        return np.nan_to_num(value_of(sum(terms, ZERO), inputs))
+    values = evaluate(ordered(each for state in states for each in state.diffusion), inputs)
 
-    return all(
-        np.allclose(along(j, state.diffusion[k]), along(k, state.diffusion[j]), rtol=1e-9, atol=0)
-        for state in states
-        for j, k in combinations(range(problem.noises), 2)
-    )
+    def trials(nodes: Sequence[Node]) -> np.ndarray:
+        found = evaluate((n for n in ordered(nodes) if n not in values), inputs, values)
+        return np.array([np.broadcast_to(found[each], _TRIALS) for each in nodes])
+
+    for state in states:
+        read, changes = set(ordered(state.diffusion)), np.zeros((problem.noises,) * 2 + (_TRIALS,))
+        for other in (each for each in states if variable(each.name) in read):
+            slopes = [derivative(each, variable(other.name)) for each in state.diffusion]
+            changes += np.nan_to_num(trials(other.diffusion)[:, None] * trials(slopes))
+        if not np.allclose(changes, changes.swapaxes(0, 1), rtol=1e-9, atol=0):
+            return False
+    return True
 
 
 def root_volatility(state: State) -> Node | None:

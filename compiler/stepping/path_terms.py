@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 from bitsde.compiler.dag import ordered
+from bitsde.compiler.dates.grid import CLOCK
 from bitsde.compiler.symbolic.graph import (
     ONE,
     ZERO,
@@ -33,6 +34,7 @@ class PathTerm:
 
     arity: int
     follow: Callable[..., Followed]
+    has_a_window: bool = False  # whether two more arguments may limit it to a span of time
     function: bool = True  # whether a problem file may call it by name
 
 
@@ -49,9 +51,9 @@ def _at(path: Path, name: str, expression: Node, date: Node) -> Followed:
     return own, [Variable(name, ZERO, apply("select", is_due, latest, own), follows=latest)]
 
 
-def _extreme(term: str, path: Path, name: str, expression: Node) -> Followed:
+def _extreme(term: str, path: Path, name: str, expression: Node, *window: Node) -> Followed:
     op, inwards, outwards, sign = _DIRECTIONS[term]
-    own, whole = variable(name), apply(term, expression)
+    own, whole = variable(name), apply(term, expression, *window)
     is_treated, wall = whole in path.crossings.extremes, path.crossings.extremes.get(whole)
 
     def clipped(value: Node) -> Node:
@@ -67,7 +69,19 @@ def _extreme(term: str, path: Path, name: str, expression: Node) -> Followed:
     if path.bridges and is_treated:
         between = sign * path.bridges.minimum(sign * expression, path.step_ends)
         latest = apply(op, latest, clipped(between))
-    return own, [Variable(name, start, apply(op, own, latest), follows=latest), on_the_grid]
+    update = apply(op, own, latest)
+    if window:
+        begins, fresh = path.after_step(path.grid.is_on(window[:1])), path.after_step(watched)
+        is_open = apply("lt", CLOCK, path.grid.places[window[1]])
+
+        def within(new: Node, old: Node) -> Node:
+            return apply("select", begins, fresh, apply("select", is_open, new, old))
+
+        latest = apply("select", begins, fresh, latest)
+        update = within(apply(op, own, latest), own)
+        kept = carried(record.data, within(on_the_grid.update.args[0], record))
+        on_the_grid = replace(kept, initial=start)
+    return own, [Variable(name, start, update, follows=latest), on_the_grid]
 
 
 def _average(path: Path, name: str, expression: Node) -> Followed:
@@ -123,8 +137,8 @@ def _stays_positive(path: Path, name: str, *gaps: Node) -> Followed:
 PATH_TERMS = {
     "final": PathTerm(arity=1, follow=_final),
     "at": PathTerm(arity=2, follow=_at),
-    "maximum": PathTerm(arity=1, follow=partial(_extreme, "maximum")),
-    "minimum": PathTerm(arity=1, follow=partial(_extreme, "minimum")),
+    "maximum": PathTerm(arity=1, follow=partial(_extreme, "maximum"), has_a_window=True),
+    "minimum": PathTerm(arity=1, follow=partial(_extreme, "minimum"), has_a_window=True),
     "average": PathTerm(arity=1, follow=_average),
     "exit_time": PathTerm(arity=3, follow=_exit_time),
     "stays positive": PathTerm(arity=1, follow=_stays_positive, function=False),

@@ -1,15 +1,28 @@
 """The recurrence: one time step and the functional, in the form that every evaluator runs."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.dates.grid import Grid
 from bitsde.compiler.noise.laws import LAWS, Law
 from bitsde.compiler.problem import MAX_NOISES, State
-from bitsde.compiler.symbolic.graph import ZERO, Node, apply, parameter, variable
+from bitsde.compiler.symbolic.graph import (
+    ZERO,
+    Node,
+    apply,
+    constant,
+    exactly,
+    parameter,
+    substitute,
+    value_of,
+    variable,
+)
+from bitsde.compiler.symbolic.outputs import OUTPUT
 
 # Names with a space cannot clash with a user's.
 LEVEL = parameter("the level")
@@ -71,15 +84,22 @@ class Variable:
     state: State | None = None  # the component of the SDE that it is, if any
     exact: tuple[int, int] | None = None  # of a counter: its largest value and its fraction bits
 
+    @cached_property
+    def node(self) -> Node:
+        return variable(self.name)
+
 
 @dataclass(frozen=True)
 class Recurrence:
     """A path updates `variables` 2**level times, each time with a fresh value of each source.
-    `laws` names theirs. The functional is then `payoff`, an expression of the variables.
+    `laws` names theirs. The functional is then `payoff`, an expression of the variables, and of
+    `OUTPUT` if there are several `outputs`.
 
     The levels start at `grid.level`. Those below `resolving_level` may miss a bump in `t`.
     `terms` are the path terms, in the order of their variables' numbers.
     For each jump that the payoff smooths, `widths` has the deviation and the gap.
+    `draws` has the numbers of the sources that events read.
+    `bumps` has each parameter whose derivative is a difference of paths, with its change.
     """
 
     variables: tuple[Variable, ...]
@@ -90,6 +110,25 @@ class Recurrence:
     terms: tuple[Node, ...]
     has_strong_order_one: bool
     widths: tuple[tuple[Node, Node], ...] = ()
+    outputs: int = 1
+    draws: range = range(0)
+    bumps: tuple[tuple[str, float], ...] = ()
+
+    @property
+    def output_numbers(self) -> np.ndarray:
+        """The values of `OUTPUT` that give `payoff` a row for each output."""
+        return np.arange(self.outputs, dtype=float)[:, None]
+
+    def payoffs(self, inputs: Mapping[str, Any], paths: int) -> np.ndarray:
+        """A row for each output, from the values of the parameters and the variables."""
+        values = value_of(self.payoff, {**inputs, OUTPUT.data: self.output_numbers})
+        return np.broadcast_to(values, (self.outputs, paths))
+
+    def of_output(self, number: int) -> "Recurrence":
+        if self.outputs == 1:
+            return self
+        payoff = substitute(self.payoff, {OUTPUT: constant(number)})
+        return replace(self, variables=needed_by(payoff, self.variables), payoff=payoff, outputs=1)
 
     @property
     def noises(self) -> int:
@@ -168,12 +207,63 @@ def carried(name: str, value: Node) -> Variable:
     return Variable(name, ZERO, value if is_held else apply("hold", value, data=name))
 
 
+def copy_of(
+    recurrence: Recurrence, copied: Sequence[Variable], suffix: str, changes: Mapping[Node, Node]
+) -> tuple[Node, list[Variable]]:
+    """A second path, which has the `changes`: its functional, and its own `copied` variables."""
+    copies = {**changes, **{variable(each.name): variable(each.name + suffix) for each in copied}}
+
+    def copy(root: Node) -> Node:
+        """Unlike `substitute`, this keeps the grouping that was chosen for the datapath."""
+        for node in ordered([root]):
+            if node not in copies and any(arg in copies for arg in node.args):
+                data = node.data + suffix if node.op == "hold" else node.data
+                copies[node] = exactly(node.op, *(copies.get(a, a) for a in node.args), data=data)
+        return copies.get(root, root)
+
+    def own(old: Variable) -> Variable:
+        update = copy(old.update)
+        if update == old.update and not old.follows:  # only its start has changed
+            update = exactly("hold", *update.args, data=old.name + suffix)
+        follows = old.follows and copy(old.follows)
+        return replace(
+            old, name=old.name + suffix, initial=copy(old.initial), update=update, follows=follows
+        )
+
+    return copy(recurrence.payoff), [*map(own, copied)]
+
+
+def mapped(recurrence: Recurrence, new_for: Callable[[Node], Node | None]) -> Recurrence:
+    """With each node that `new_for` has another for replaced, from the leaves up. The grouping
+    stays."""
+    new: dict[Node, Node] = {}
+
+    def of(root: Node) -> Node:
+        for node in (node for node in ordered([root]) if node not in new):
+            args = tuple(new[arg] for arg in node.args)
+            own = node if args == node.args else exactly(node.op, *args, data=node.data)
+            new[node] = new_for(own) or own
+        return new[root]
+
+    variables = (
+        replace(v, initial=of(v.initial), update=of(v.update), follows=v.follows and of(v.follows))
+        for v in recurrence.variables
+    )
+    widths = tuple((of(width), of(gap)) for width, gap in recurrence.widths)
+    return replace(
+        recurrence, variables=tuple(variables), payoff=of(recurrence.payoff), widths=widths
+    )
+
+
 def needed_by(root: Node, variables: Sequence[Variable]) -> tuple[Variable, ...]:
     """Those of `variables` on which `root` depends, in this step or through earlier ones."""
-    needed: list[Variable] = []
-    while True:
-        used = set(ordered([root, *(each.update for each in needed)]))
-        wider = [each for each in variables if variable(each.name) in used]
-        if len(wider) == len(needed):
-            return tuple(needed)
-        needed = wider
+    updates, reached, pending = {each.name: each.update for each in variables}, set(), [root]
+    while pending:
+        if (node := pending.pop()).digest not in reached:
+            reached.add(node.digest)
+            pending += (
+                [updates[node.data]]
+                if node.op == "variable" and node.data in updates
+                else node.args
+            )
+    return tuple(each for each in variables if each.node.digest in reached)

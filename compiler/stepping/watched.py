@@ -45,6 +45,12 @@ def comparisons(root: Node, *, reading: Node | None = None) -> list[Node]:
     return [test for test in tests if not readers.isdisjoint(test.args)]
 
 
+def other_jumps(root: Node) -> list[Node]:
+    """The nodes that jump as they vary from path to path, and are no comparisons."""
+    nodes = (node for node in ordered([root]) if not node.uniform)
+    return [n for n in nodes if n.op == "floor" or (n.op == "tabulated" and any(n.data.steps))]
+
+
 def exits_of(problem: Problem) -> list[tuple[Node, ...]]:
     """The value and its two limits, for each exit time and each absorbed state."""
     exits = [node.args for node in ordered([problem.value]) if node.op == "exit_time"]

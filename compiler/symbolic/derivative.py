@@ -25,4 +25,5 @@ def derivative(node: Node, variable: Node) -> Node:
 
 def has_flat_parts(node: Node) -> bool:
     """Whether `node` can stay at one value while its variables move, as max(x, 0) does."""
-    return any(n.op in ("min", "max", "lt", "le", "eq") for n in ordered([node]) if not n.uniform)
+    flat = "min", "max", "lt", "le", "eq", "floor", "select", "tabulated"
+    return any(n.op in flat for n in ordered([node]) if not n.uniform)

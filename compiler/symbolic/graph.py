@@ -83,7 +83,9 @@ def apply(op: str, *operands: Node | float, data: Any = None) -> Node:
     args = tuple(map(as_node, operands))
     if op in OPERATIONS and op != "hold" and all(arg.op == "constant" for arg in args):
         with np.errstate(all="ignore"):
-            value = OPERATIONS[op].value(*(np.float64(arg.data) for arg in args), *_table(op, data))
+            value = OPERATIONS[op].value(
+                *(np.float64(arg.data) for arg in args), **_table(op, data)
+            )
         if np.isfinite(value):
             return constant(value)
     match op, args:
@@ -111,8 +113,8 @@ def apply(op: str, *operands: Node | float, data: Any = None) -> Node:
     return exactly(op, *args, data=data)
 
 
-def _table(op: str, data: Any) -> tuple[Any, ...]:
-    return (data,) if OPERATIONS[op].tabulated else ()
+def _table(op: str, data: Any) -> dict[str, Any]:
+    return {"table": data} if OPERATIONS[op].tabulated else {}
 
 
 def exactly(op: str, *args: Node, data: Any = None) -> Node:
@@ -182,7 +184,7 @@ def evaluate(
         for node in nodes:
             if node.args:
                 args = (values[arg] for arg in node.args)
-                values[node] = OPERATIONS[node.op].value(*args, *_table(node.op, node.data))
+                values[node] = OPERATIONS[node.op].value(*args, **_table(node.op, node.data))
             else:
                 values[node] = node.data if node.op == "constant" else inputs[node.data]
     return values
@@ -204,7 +206,7 @@ def enclosure(root: Node, inputs: Mapping[str, Interval]) -> Interval:
         for node in ordered([root]):
             if node.args:
                 args = (found[arg] for arg in node.args)
-                found[node] = OPERATIONS[node.op].interval(*args, *_table(node.op, node.data))
+                found[node] = OPERATIONS[node.op].interval(*args, **_table(node.op, node.data))
             else:
                 found[node] = (node.data,) * 2 if node.op == "constant" else inputs[node.data]
     return found[root]
@@ -225,7 +227,7 @@ def describe(node: Node, depth: int = 4, names: Mapping[Node, str] | None = None
         return "…"
     texts = [describe(arg, depth - 1, names) for arg in node.args]
     if not _symbol(node):
-        return f"{node.op}({', '.join(texts)})"
+        return f"{node.data.name if node.op == 'tabulated' else node.op}({', '.join(texts)})"
     bracketed = (
         f"({text})" if _symbol(arg) and arg not in names else text
         for arg, text in zip(node.args, texts, strict=True)

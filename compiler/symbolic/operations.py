@@ -61,7 +61,7 @@ class Operation:
     symbol: str | None = None  # for messages, if it stands between its arguments
     commutative: bool = False
     periodic: bool = False  # if so, its argument needs the same absolute precision at any size
-    tabulated: bool = False  # if so, the node's data is a table, which follows the arguments
+    tabulated: bool = False  # if so, the node's data is passed as its `table`
     domain: Domain | None = None
     c_arguments: Callable[..., tuple[Any, ...]] = lambda f, *args: args
 
@@ -77,6 +77,14 @@ def _normal_distribution(u: Any) -> Any:
 
 def _normal_density(f: Callable[..., Any], u: Any) -> Any:
     return f("exp", u * u * -0.5) * (2 * np.pi) ** -0.5
+
+
+def _tabulated_slope(f: Callable[..., Any], y: Any, *arguments_and_slopes: Any) -> Any:
+    slopes = enumerate(arguments_and_slopes[len(y.args) :])
+    smooth = ((axis, each) for axis, each in slopes if not y.data.steps[axis])
+    return sum(
+        each * f("tabulated", *y.args, data=y.data.derivative(axis)) for axis, each in smooth
+    )
 
 
 OPERATIONS: dict[str, Operation] = {
@@ -222,6 +230,7 @@ OPERATIONS: dict[str, Operation] = {
         slope=_flat,
         c="floor({0})",
         lower=lambda to, node: to.exactly(node, Fixed.floor),
+        function=True,
     ),
     "min": Operation(
         arity=2,
@@ -299,6 +308,16 @@ OPERATIONS: dict[str, Operation] = {
         lower=lambda to, node: to.looked_up(node),
         tabulated=True,
     ),
+    # A `Tabulated` function of one or two arguments. look_up.py writes it in the other operations.
+    "tabulated": Operation(
+        arity=1,
+        value=lambda *u, table: table(*u),
+        interval=lambda *u, table: table.interval(*u),
+        slope=_tabulated_slope,
+        c="",
+        lower=None,
+        tabulated=True,
+    ),
     # A state plus an increment that was computed 2**shift times too large, to keep its precision.
     "advance": Operation(
         arity=3,
@@ -331,4 +350,3 @@ OPERATIONS: dict[str, Operation] = {
 }
 FUNCTIONS = {name: each for name, each in OPERATIONS.items() if each.function}
 COMPARISONS = ("lt", "le", "eq")
-CONSTANTS = {"pi": np.pi, "π": np.pi}

@@ -13,10 +13,10 @@ from bitsde.options import (
     silent,
 )
 from bitsde.public_calls import public_call
+from bitsde.record import Run
 from bitsde.reporting.reports import reported
 from bitsde.sampling.backends import BackendOptions
 from bitsde.sampling.cdf_run import Distribution, run_cdf
-from bitsde.sampling.record import Run
 
 
 @reported

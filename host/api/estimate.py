@@ -11,11 +11,11 @@ from bitsde.options import (
     silent,
 )
 from bitsde.public_calls import public_call
+from bitsde.record import Run
 from bitsde.reporting.reports import reported
 from bitsde.sampling.algorithms import Algorithm
 from bitsde.sampling.backends import BackendOptions
 from bitsde.sampling.estimate_run import Estimate, run_estimate
-from bitsde.sampling.record import Run
 
 
 @reported

@@ -1,9 +1,9 @@
 """`bitsde.inspect`: what the compiler made of a problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from bitsde.compiler.dag import ordered
+from bitsde.base.patience import still
 from bitsde.compiler.design import Design
 from bitsde.compiler.integer.fixed_point import Fixed
 from bitsde.compiler.integer.program import Program
@@ -15,6 +15,7 @@ from bitsde.options import DesignOption, ProblemOption, core_design
 from bitsde.provenance import provenance, version
 from bitsde.public_calls import public_call
 from bitsde.views.results import Brief
+from bitsde.views.signals import fault_texts, signal_names
 
 
 @dataclass(frozen=True)
@@ -56,11 +57,24 @@ class ParameterRange:
     high: float
 
 
+@dataclass(frozen=True)
+class LaneCost:
+    """A lane on an ECP5, with its share of the coarse step, the functional and the sum.
+
+    It is counted in the gateware, and `logic_cells` is a rough figure.
+    """
+
+    multipliers: float = 0.0
+    block_rams: float = 0.0
+    logic_cells: float = 0.0
+
+
 @dataclass(frozen=True, repr=False)
 class Inspection(Brief):
     """The result of `bitsde.inspect`.
 
-    `latency` and `multipliers` are those of one step. `blocks` lists the other pipelines too.
+    `latency` and `multipliers` are those of one step. `blocks` lists the other pipelines too, and
+    `lane` sums all up. `lanes_that_fit` has about how many fit each built-in board.
     """
 
     problem: str
@@ -78,6 +92,8 @@ class Inspection(Brief):
     design: str
     options: dict[str, Any]
     version: str
+    lane: LaneCost = LaneCost()
+    lanes_that_fit: dict[str, int] = field(default_factory=dict)
 
 
 @public_call
@@ -93,7 +109,11 @@ def inspect(problem: ProblemOption, **options: DesignOption) -> Inspection:
         >>> [block.name for block in result.blocks]
         ['step', 'functional', 'normals']
     """
+    from bitsde.toolchain.capacity import lane_and_boards
+
     design = core_design(problem, options)
+    with still("counting what a lane takes"):
+        lane, boards = lane_and_boards(design, given=options)
     datapath, blocks = design.datapath, _blocks(design)
     return Inspection(
         problem=design.problem.name,
@@ -107,12 +127,14 @@ def inspect(problem: ProblemOption, **options: DesignOption) -> Inspection:
         coefficients=[_signal(c.name, describe(c.node, 8), c.value) for c in datapath.coefficients],
         signals=_signals(design),
         blocks=blocks,
-        faults=list(datapath.faults),
+        faults=fault_texts(design),
         picks=list(design.picks),
         scheme=design.options.scheme,
         design=design.digest,
         options=provenance(design)["options"],
         version=version(),
+        lane=LaneCost(**{name: round(each, 2) for name, each in lane.items()}),
+        lanes_that_fit=boards,
     )
 
 
@@ -122,16 +144,12 @@ def _signal(name: str, formula: str, value: Fixed) -> Signal:
 
 
 def _signals(design: Design) -> list[Signal]:
-    """The signals in the order in which they are computed. Unnamed ones are #1, #2 and so on."""
     datapath, recurrence = design.datapath, design.recurrence
-    updates = {each.update: f"next {each.name}" for each in recurrence.variables}
-    names = {each.node: each.name for each in datapath.coefficients}
-    rows: list[Signal] = []
-    for node in ordered([*updates, recurrence.payoff]):
-        if node in datapath.signals:
-            formula = describe(node.args[0] if node.op == "hold" else node, 8, names)
-            names[node] = updates.get(node, f"#{len(rows) + 1}") if node.args else node.data
-            rows.append(_signal(names[node], formula * bool(node.args), datapath.signals[node]))
+    names, rows = {each.node: each.name for each in datapath.coefficients}, []
+    for node, name in signal_names(design).items():
+        formula = describe(node.args[0] if node.op == "hold" else node, 8, names)
+        names[node] = name
+        rows.append(_signal(name, formula * bool(node.args), datapath.signals[node]))
     value = Fixed(datapath.payoff.outputs["value"], datapath.payoff_fraction_bits)
     return [*rows, _signal("functional", describe(recurrence.payoff, 8, names), value)]
 

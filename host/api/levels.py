@@ -6,10 +6,10 @@ from bitsde.base.option_kinds import Span, Whole
 from bitsde.compiler.interface.jobs import MAX_LEVEL
 from bitsde.options import DesignOption, ProblemOption, ProgressOption, SeedOption, silent
 from bitsde.public_calls import public_call
+from bitsde.record import Run
 from bitsde.reporting.reports import reported
 from bitsde.sampling.backends import BackendOptions
 from bitsde.sampling.levels_run import Levels, run_levels
-from bitsde.sampling.record import Run
 
 
 @reported

@@ -6,9 +6,9 @@ from bitsde.base.option_kinds import Whole
 from bitsde.compiler.options import MAX_CORE_LEVEL
 from bitsde.options import DesignOption, ProblemOption, SeedOption
 from bitsde.public_calls import public_call
+from bitsde.record import Run
 from bitsde.reporting.reports import reported
 from bitsde.sampling.paths_run import MOST_POINTS, SamplePaths, run_paths
-from bitsde.sampling.record import Run
 
 
 @reported

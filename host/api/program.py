@@ -23,8 +23,13 @@ LOADER_BOARDS = {
 }
 _TIMEOUT = 600  # seconds; a large flash takes minutes
 _LOG_LINES = 10
-# openFPGALoader reports some failures with this word alone, and still exits with status 0.
-_FAILURE = re.compile(r"(?:^|[ \t]|\x1b\[\d+m)(?:FAIL|Fail)(?:\x1b\[0m)?[ \t\r]*$", re.MULTILINE)
+# openFPGALoader only prints these failures, and still exits with status 0.
+_FAILURES = (
+    r"(?:^|[ \t]|\x1b\[\d+m)(?:FAIL|Fail)(?:\x1b\[0m)?[ \t\r]*$",  # of an iCE40
+    r" init \d done 0\b",  # a Xilinx part has not started
+    r"Error: block protection is set",  # so the flash was not written
+)
+_FAILURE = re.compile("|".join(_FAILURES), re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,8 @@ def program(
     if board == "icebreaker" and not flash:
         needed = named("flash", True)
         lines.append(f"Unless an iCEBreaker is rewired for SRAM loading, it needs {needed}.")
+    if "block protection is set" in output:
+        lines.append("The flash is protected. openFPGALoader's --unprotect-flash lifts that.")
     if board == "ecpix5-85-r03":
         lines.append("This board needs a later openFPGALoader than 0.10.")
     raise ToolError("\n".join(lines))

@@ -14,10 +14,10 @@ from bitsde.options import (
     silent,
 )
 from bitsde.public_calls import public_call
+from bitsde.record import Run
 from bitsde.reporting.reports import reported
 from bitsde.sampling.algorithms import Algorithm, FirstLevelOption
 from bitsde.sampling.backends import BackendOptions
-from bitsde.sampling.record import Run
 from bitsde.sweeps.points import Cases, Grid
 from bitsde.sweeps.sweep_run import Sweep, run_sweep
 

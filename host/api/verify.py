@@ -25,7 +25,7 @@ from bitsde.options import (
 )
 from bitsde.provenance import provenance
 from bitsde.public_calls import public_call
-from bitsde.reference.models.float_model import job_differences
+from bitsde.reference.models.float_model import all_differences
 from bitsde.reference.models.roundoff_bound import check_bound
 from bitsde.sampling.backends import SIMULATORS
 from bitsde.views.results import Brief
@@ -130,8 +130,8 @@ def verify(
     details, rows = [str(mismatch) for check in checks for mismatch in check.mismatches], []
     unit, imprecise = 2.0**-design.datapath.payoff_fraction_bits, []
     for check in checks:
-        rounded = (check.model.fine - check.model.coarse) * unit
-        distance = np.abs(rounded - job_differences(design, check.job))
+        rounded = (check.model.all_fine - check.model.all_coarse) * unit
+        distance = np.abs(rounded - all_differences(design, check.job))
         distance = np.nan_to_num(distance).clip(0, _LARGEST_DISTANCE)
         rms, worst = float(np.sqrt(np.mean(distance**2))), float(distance.max())
         row = VerifiedLevel(check.job.level, samples, len(check.mismatches), rms, worst)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from bitsde.base.option_kinds import Option
+from bitsde.base.option_kinds import Choice, Option
 from bitsde.base.outputs import output_folder
 from bitsde.export.writing import write_export
 from bitsde.options import DesignOption, OutputOption, ProblemOption, core_design
@@ -31,6 +31,15 @@ def verilog(
     name: Annotated[
         str, Option(metavar="NAME", help="The name of the module, its files and its C functions.")
     ] = "bitsde_core",
+    target: Annotated[
+        str,
+        Choice(
+            ("ecp5", "ice40", "xilinx", "intel"),
+            metavar="FAMILY",
+            help="The devices that the multipliers, delay lines and attributes are to suit.",
+            see="integration.md#targets",
+        ),
+    ] = "ecp5",
     bus: BusOptions,
     **options: DesignOption,
 ) -> Export:
@@ -52,9 +61,10 @@ def verilog(
     check_module_name(name)
     attachment = bus.attachment()
     design = core_design(problem, options, histogram=bus.histogram)
-    given = {"problem": problem, **options, **vars(bus), "name": name, "output": "."}
+    given = {"problem": problem, **options, **vars(bus), "name": name, "target": target}
+    given["output"] = "."
     command = command_line("verilog", declarations_for(verilog), given, design)
     folder = output_folder(output)
-    texts, warnings = core_files(design, attachment, name, bus.description, command)
+    texts, warnings = core_files(design, attachment, name, bus.description, target, command)
     files, kept = write_export(folder, texts)
     return Export(files, design.digest, **provenance(design), warnings=warnings + kept)

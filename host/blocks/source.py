@@ -10,9 +10,11 @@ from amaranth.lib.wiring import In, Out
 
 from bitsde.base.exceptions import require_integer
 from bitsde.base.option_names import named
+from bitsde.compiler.integer.program import Program, port
 from bitsde.compiler.interface.jobs import MAX_SEED, Job
 from bitsde.compiler.noise.bit_layout import WORD_BITS
-from bitsde.compiler.noise.scheme1 import MAX_BITS, Scheme1
+from bitsde.compiler.noise.normal import evenly_rounded_normal
+from bitsde.compiler.noise.scheme1 import MAX_BITS
 from bitsde.hw.lib.delay import delayed, registered
 from bitsde.hw.lib.pipeline import Pipeline, piped
 from bitsde.hw.lib.primitives import shape_of
@@ -118,7 +120,8 @@ class Normals(Source):
     def __init__(self, *, bits: int = 16, fraction_bits: int = 12) -> None:
         require_integer(named("bits"), bits, 1, MAX_BITS)
         self.bits, self.fraction_bits = bits, checked_fraction_bits(fraction_bits)
-        self._table = Scheme1(bits, fraction_bits).table
+        word = port("word", 0, 2**bits - 1)
+        self._table = Program({"value": evenly_rounded_normal(word, bits, fraction_bits)})
         super().__init__(shape_of(self._table.outputs["value"]))
 
     def model(self, count: int, *, seed: int) -> np.ndarray:

@@ -1,23 +1,24 @@
-"""The `bitsde` command."""
+"""The `bitsde` command.
+
+What takes long to import is imported inside the functions, where an interrupt ends it quietly.
+"""
 
 import gc
 import os
-import signal
 import sys
 from collections.abc import Iterable, Sequence
 from importlib import import_module
 from pkgutil import iter_modules
 from types import ModuleType
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from bitsde.base.exceptions import InputError, ToolError
-from bitsde.base.option_names import naming_flags
-from bitsde.base.subprocesses import stop_tools
-from bitsde.provenance import version
 
 from . import commands
-from .display import Status, complain, showing_notes
-from .flags import Parser
+from .interrupts import Interrupts
+
+if TYPE_CHECKING:
+    from .flags import Parser
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # at the default, they take a fifth of a short run
 
@@ -29,19 +30,19 @@ def module_of(command: str) -> ModuleType:
 
 
 def script() -> NoReturn:
-    """Run the command as a process, and stop its tools at the end, as no signal reaches them."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
-        signal.signal(signal.SIGHUP, signal.default_int_handler)
+    """Run the command as a process."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    try:
-        sys.exit(main())
-    finally:
-        stop_tools()
+    with Interrupts():
+        status = main()
+    sys.exit(status)
 
 
-def make_parser(wanted: Iterable[str] = COMMANDS) -> Parser:
+def make_parser(wanted: Iterable[str] = COMMANDS) -> "Parser":
     """The parser of the `wanted` commands. Importing them all takes longer than a short run."""
+    from bitsde.provenance import version
+
+    from .flags import Parser
+
     parser = Parser(prog="bitsde", description="Random-bit multilevel Monte Carlo on FPGAs.")
     parser.add_argument("--version", action="version", version=f"bitsde {version()}")
     choices = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -55,6 +56,10 @@ def make_parser(wanted: Iterable[str] = COMMANDS) -> Parser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    from bitsde.base.option_names import naming_flags
+
+    from .display import Status, complain, showing_notes
+
     argv = sys.argv[1:] if argv is None else argv
     parser = make_parser(argv[:1] if argv and argv[0] in COMMANDS else COMMANDS)
     try:
@@ -72,6 +77,3 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ToolError, OSError) as error:
         complain("error", str(error))
         return Status.FAILED
-    except KeyboardInterrupt:
-        complain("error", "interrupted")
-        return Status.INTERRUPTED

@@ -4,6 +4,7 @@ import json
 import logging
 import math
 import sys
+import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -27,13 +28,13 @@ class Status(IntEnum):
     FAILED = 1
     BAD_INPUT = 2
     UNTRUSTED = 3
-    INTERRUPTED = 130
 
 
-def _console() -> Console:
+def _console(*, fits: bool = False) -> Console:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
-    return Console(markup=False, emoji=False, highlight=False, width=_UNLIMITED_WIDTH)
+    width = None if fits else _UNLIMITED_WIDTH
+    return Console(markup=False, emoji=False, highlight=False, width=width)
 
 
 def complain(kind: str, message: str) -> None:
@@ -75,28 +76,33 @@ def digits_for(error: float) -> int:
     return min(15, max(0, 2 - math.floor(math.log10(error))))
 
 
-def print_line(text: str) -> None:
-    _console().print(text)
+def print_line(text: str, *, fits: bool = False) -> None:
+    """With `fits`, it is broken to the terminal's width, as are the tables below."""
+    _console(fits=fits).print(text)
 
 
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, left: int = 0) -> None:
+def print_table(
+    headings: Sequence[str], rows: Iterable[Sequence[str]], *, left: int = 0, fits: bool = False
+) -> None:
     """The first `left` columns hold text, the others numbers."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for index, heading in enumerate(headings):
-        table.add_column(printable(heading), justify="left" if index < left else "right")
+        justify: Any = "left" if index < left else "right"
+        table.add_column(printable(heading), justify=justify, overflow="fold")
     for row in rows:
         table.add_row(*map(printable, row))
-    _console().print("", table, "", sep="\n")
+    _console(fits=fits).print("", table, "", sep="\n")
 
 
 def as_flags(options: Mapping[str, Any]) -> list[str]:
     return [spelt_as_flag(name, value) for name, value in options.items()]
 
 
-def print_facts(facts: dict[str, str]) -> None:
-    width = max(map(len, facts)) + 2
+def print_facts(facts: dict[str, str], *, fits: bool = False) -> None:
+    width, console = max(map(len, facts)) + 2, _console(fits=fits)
     for name, text in facts.items():
-        print_line(f"{name:{width}}{text}")
+        line = f"{name:{width}}{text}"
+        console.print(textwrap.fill(line, console.width, subsequent_indent=" " * width))
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from bitsde.options import design_for, silent
 from bitsde.reference.cdf.estimator import DistributionEstimator
 from bitsde.reference.cdf.levels import counts_of
 from bitsde.reference.cdf.noisy_function import sup_error
+from bitsde.reference.cdf.safeguards import pilot_of_indicators
 from bitsde.reference.cdf.smoothing import monotone, smoothers
 from bitsde.sampling.backends import BackendOptions, open_backend
 from bitsde.views.curves import Curve, Measured, Panel
@@ -63,6 +64,7 @@ def _run(eps: float, setting: Setting, number: int) -> tuple[float, float, float
             smoothers=smoothers(_BINS.count, _ORDER),
             seed=(setting.seed + number) % 2**64,
             runner=setting.runner,
+            pilot=pilot_of_indicators(design),
         )
         estimator.reach(eps)
     exact = ndtr((np.log(_BINS.edges[1:]) - _MU + _SIGMA**2 / 2) / _SIGMA)

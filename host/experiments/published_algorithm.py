@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from bitsde.compiler.interface.jobs import MAX_LEVEL
-from bitsde.reference.mlmc.decay import remaining_bias
-from bitsde.reference.mlmc.level_series import Series
+from bitsde.reference.mlmc.trends.decay import remaining_bias
+from bitsde.reference.mlmc.trends.level_series import Series
 
 from .replication import Supply, calls_per_sample
 

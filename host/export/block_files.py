@@ -12,6 +12,7 @@ from bitsde.hw.verilog.modules import convert
 
 from .heading import Heading
 from .test_bench import Action, Ports, bench_files
+from .vhdl_names import wrapper_files
 
 BLOCKS: dict[str, type[Source]] = {
     "lfsr": blocks.RandomBits,
@@ -64,4 +65,8 @@ def block_files(block: Source, name: str, command: str) -> dict[str, str]:
     vectors = [(Action.GET, 3 * (n % 7 == 6), packed(value)) for n, value in values]
     verilog = convert(block, name)
     bench = bench_files(name, verilog, _PORTS, vectors, 4 * _VECTORS, heading)
-    return {f"{name}.v": heading.after("//") + verilog.text} | bench
+    return (
+        {f"{name}.v": heading.after("//") + verilog.text}
+        | bench
+        | wrapper_files(name, verilog, heading)
+    )

@@ -7,7 +7,7 @@ from itertools import groupby
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import Job, main_term
 from bitsde.compiler.interface.link_format import WRITE
-from bitsde.compiler.interface.registers import RegisterMap
+from bitsde.compiler.interface.registers import OUTPUT_WORDS, RegisterMap
 from bitsde.compiler.noise.bit_layout import CLUSTER_LANES
 from bitsde.link.protocol import framed
 from bitsde.reference.kernels.samplers import Twin
@@ -113,18 +113,20 @@ def core_vectors(registers: RegisterMap, jobs: list[Job], divisor: int) -> list[
     """For a parallel bus, or for a UART whose bits last `divisor` clocks."""
     design = registers.design
 
-    def expect(**values: int) -> Iterator[Vector]:
+    def expect(output: int = 0, /, **values: int) -> Iterator[Vector]:
         for name, value in values.items():
-            yield from ((Action.GET, *each) for each in registers[name].split(value))
+            for address, word in registers[name].split(value):
+                yield Action.GET, address + OUTPUT_WORDS * output, word
 
     vectors = [*expect(**registers.constants), (Action.AWAIT_IDLE, 0, 0)]
     for job in jobs:
         sums = Twin(design)(job)
-        count, total, squares = sums.moments.integers(design.datapath.payoff_fraction_bits)
         vectors += [(Action.PUT, *each) for each in registers.job_writes(job)]
         vectors += [(Action.EXPECT_BUSY, 0, 0)] * (not divisor) + [(Action.AWAIT_IDLE, 0, 0)]
-        vectors += expect(status=0, samples=count, overflows=sums.overflows)
-        vectors += expect(sum=total, sum_of_squares=squares)
+        vectors += expect(status=0, samples=sums.moments.count, overflows=sums.overflows)
+        for output, moments in enumerate(sums.outputs):
+            _, total, squares = moments.integers(design.datapath.payoff_fraction_bits)
+            vectors += expect(output, sum=total, sum_of_squares=squares)
     return list(_on_a_line(vectors, divisor)) if divisor else vectors
 
 

@@ -13,16 +13,17 @@ from .heading import Heading
 from .register_manual import register_manual
 from .svd import svd
 from .test_bench import bench_files
+from .vhdl_names import wrapper_files
 
 _CLOCKS_OF_A_VECTOR = 12  # or of each bit of a UART
 
 
 def core_files(
-    design: Design, attachment: Attachment, name: str, bus: str, command: str
+    design: Design, attachment: Attachment, name: str, bus: str, target: str, command: str
 ) -> tuple[dict[str, str], list[str]]:
     """The texts by their files' names, and warnings. `bus` describes the attachment."""
     heading, registers = Heading.of_core(design, command), attachment.extras.registers(design)
-    verilog, jobs = attachment.verilog(design, name), bench_jobs(design)
+    verilog, jobs = attachment.verilog(design, name, target), bench_jobs(design)
     try:
         estimator = c_estimator(design, name, *calibrations(design))
         vectors = core_vectors(registers, jobs, attachment.divisor)
@@ -34,11 +35,12 @@ def core_files(
         clocks += len(vectors) * _CLOCKS_OF_A_VECTOR * max(attachment.divisor, 1)
         bench = bench_files(name, verilog, BUS_PORTS[attachment.bus], vectors, clocks, heading)
         warnings = []
+    wrapper = wrapper_files(name, verilog, heading)
     files = {
         f"{name}.v": heading.after("//") + verilog.text,
         f"{name}.h": heading.after("//") + c_header(registers, name, estimator),
         f"{name}.svd": svd(registers, name, heading),
         f"{name}.md": register_manual(registers, name, attachment.bus, bus, verilog, heading),
-        f"{name}.core": fusesoc_core(design, name, heading),
+        f"{name}.core": fusesoc_core(design, name, heading, list(wrapper)),
     }
-    return files | bench, warnings
+    return files | bench | wrapper, warnings

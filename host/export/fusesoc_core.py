@@ -5,8 +5,9 @@ from bitsde.compiler.design import Design
 from .heading import Heading, summary
 
 
-def fusesoc_core(design: Design, name: str, heading: Heading) -> str:
+def fusesoc_core(design: Design, name: str, heading: Heading, more_sources: list[str]) -> str:
     """The text of the .core file. It quotes `name`, or YAML would read `on` as a truth value."""
+    sources = ", ".join(f'"{each}"' for each in (f"{name}.v", *more_sources))
     return f"""\
 CAPI=2:
 {heading.after("#")}name: "bitsde:cores:{name}:0"
@@ -14,7 +15,7 @@ description: "{summary(design)}"
 
 filesets:
   rtl:
-    files: ["{name}.v"]
+    files: [{sources}]
     file_type: verilogSource-2005
   bench:
     files:

@@ -7,6 +7,7 @@ _MEANINGS = {
     "rst": "Synchronous reset, active high. One clock is enough",
     "s_axi_aresetn": "Synchronous reset, active low. One clock is enough",
     "busy": "High from the clock after the write that starts a job, until its results are final",
+    "irq": "High from the end of a job or of the queue, until the next start or a 4 in `control`",
     "bus__address": "The word address of a read or a write",
     "bus__write": "Writes `bus__write_data` on this clock",
     "bus__write_data|wb_datwr|s_axi_wdata": "The word to write",

@@ -5,10 +5,12 @@ from collections.abc import Iterable, Sequence
 from bitsde.compiler.design import Design
 from bitsde.compiler.fixed.datapath import FAULT_BITS
 from bitsde.compiler.interface.job_queue import FIRST_WORD
-from bitsde.compiler.interface.registers import WORD_BYTES, WRITE_ONLY, RegisterMap
+from bitsde.compiler.interface.registers import OUTPUT_WORDS, WORD_BYTES, WRITE_ONLY, RegisterMap
 from bitsde.compiler.symbolic.graph import describe
 from bitsde.hw.core.cluster import sample_layout
 from bitsde.hw.verilog.modules import Verilog
+from bitsde.views.outputs import outputs_of
+from bitsde.views.signals import fault_texts
 
 from .c.coefficients import member_names
 from .heading import Heading, inert
@@ -45,7 +47,8 @@ level and the round-off of the core, and its first levels may be unstable.
 1. Check `magic` and `design`.
 2. Write `level`, `coupled`, `count`, `seed`, `stream` and the coefficients, then 1 to `control`.
 3. Wait until bit 0 of `status`, or the port `busy`, is low. Both are high as soon as the start is
-   written. Until they fall, results read as 0, and writes to all but `control` are ignored.
+   written. The port `irq`, which a core behind a UART lacks, rises a clock after they fall.
+   Until they fall, results read as 0, and writes to all but `control` are ignored.
 4. Read the results. A sample's unit is 2^{unit}.
 
 `{name}.h` does all this in C.
@@ -56,7 +59,7 @@ A wide register starts with its lowest word. Its words belong together if they a
 lowest up with no other read between them. Signed registers read sign-extended.
 
 {registers}
-
+{outputs}
 ## Parameters
 
 {parameters}
@@ -76,6 +79,14 @@ Long formulas are cut short here; the header has them whole.
 """
 
 
+_OUTPUTS = """
+## Outputs
+
+Each output has its own `sum` and `sum_of_squares`, {words} words after those of the one before.
+
+{table}
+"""
+
 _QUEUE = """
 ## The queue
 
@@ -85,9 +96,10 @@ The queue runs many jobs without the host. Its memory has {words} words, from wo
    registers. The head has the first register's word address in bits 0 to 11, and the number of
    words in bits 16 to 27. If its bit 31 is set, the core then runs the job in its registers.
 2. Write the number of words filled to `queue_start`, and wait until the core is idle. Meanwhile
-   only `status`, `queue_jobs` and the constants can be read, and no write counts but an abort.
+   only `status`, `control`, `queue_jobs` and the constants can be read, and no write counts but
+   those that abort or clear `irq`.
 3. Check `queue_jobs`. After the entries, each job has left the {results} words from `samples` to
-   `sum_of_squares`.
+   the last `sum_of_squares`.
 """
 
 
@@ -101,7 +113,7 @@ def register_manual(
         (_code(each.name), _code(members[each.name]), each.value, f"{each.low:g} to {each.high:g}")
         for each in design.problem.parameters
     ]
-    faults = [(bit % FAULT_BITS, _code(text)) for bit, text in enumerate(design.datapath.faults)]
+    faults = [(bit % FAULT_BITS, _code(text)) for bit, text in enumerate(fault_texts(design))]
     sample = ", ".join(f"`{field}` ({each.width})" for field, each in sample_layout(design))
     ports = port_rows(verilog.inputs, verilog.outputs, sample)
     return _PAGE.format(
@@ -123,6 +135,7 @@ def register_manual(
             words=registers.queue_words, first=FIRST_WORD, results=len(registers.result_addresses)
         ),
         registers=_register_table(registers),
+        outputs=_outputs(registers),
         parameters=_table(("Parameter", "In C", "Default", "Range"), parameters),
         coefficients=_coefficient_table(design),
         faults=_table(("Bit of `faults`", "Cause"), faults),
@@ -143,6 +156,16 @@ def _register_table(registers: RegisterMap) -> str:
         for each in registers.values()
     ]
     return _table(("Byte offset", "Word", "Register", "Words", "Bits", "Access", "Meaning"), rows)
+
+
+def _outputs(registers: RegisterMap) -> str:
+    design, first = registers.design, registers["sum"].address
+    rows = [
+        (number, f"{(first + OUTPUT_WORDS * number) * WORD_BYTES:#05x}", _code(each.label))
+        for number, each in enumerate(outputs_of(design))
+    ]
+    table = _table(("Number", "Byte offset", "Output"), rows)
+    return _OUTPUTS.format(words=OUTPUT_WORDS, table=table) if rows[1:] else ""
 
 
 def _coefficient_table(design: Design) -> str:

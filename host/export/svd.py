@@ -1,9 +1,18 @@
 """The register map in CMSIS-SVD, for debuggers and generators of bindings."""
 
+from dataclasses import replace
+from itertools import product
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from bitsde.compiler.interface.registers import FLAGS, WORD_BYTES, WRITE_ONLY, Register, RegisterMap
+from bitsde.compiler.interface.registers import (
+    FLAGS,
+    OUTPUT_WORDS,
+    WORD_BYTES,
+    WRITE_ONLY,
+    Register,
+    RegisterMap,
+)
 from bitsde.compiler.noise.bit_layout import WORD_BITS
 
 from .heading import Heading, summary
@@ -20,10 +29,17 @@ def svd(registers: RegisterMap, name: str, heading: Heading) -> str:
     _fill(peripheral, name=name, description=summary(design), baseAddress=0)
     block, listing = SubElement(peripheral, "addressBlock"), SubElement(peripheral, "registers")
     _fill(block, offset=0, size=hex(WORD_BYTES << registers.address_bits), usage="registers")
-    constants = registers.constants | {"queue_words": registers.queue_words}
+    constants = registers.constants | {
+        "queue_words": registers.queue_words,
+        "control": registers.parts,
+    }
     for register in registers.values():
         for address, word in register.split(constants.get(register.name, 0)):
             listing.append(_word(register, address, word))
+    for output, total in product(range(1, design.outputs), ("sum", "sum_of_squares")):
+        address = registers[total].address + OUTPUT_WORDS * output
+        own = replace(registers[total], name=f"output{output}_{total}", address=address)
+        listing.extend(_word(own, each, 0) for each in own.addresses)
     ElementTree.indent(device)
     # A comment cannot hold the two hyphens of a flag, but an instruction to nobody can.
     opening = "\n".join(

@@ -164,8 +164,8 @@ def bench_files(
     name: str, verilog: Verilog, ports: Ports, vectors: list[Vector], clocks: int, heading: Heading
 ) -> dict[str, str]:
     """The texts by their files' names. The bench fails if it takes more than so many `clocks`."""
-    signals = [f"reg {_span(width)}{port} = 0;" for port, width in verilog.inputs.items()]
-    signals += [f"wire {_span(width)}{port};" for port, width in verilog.outputs.items()]
+    signals = [f"reg {span(width)}{port} = 0;" for port, width in verilog.inputs.items()]
+    signals += [f"wire {span(width)}{port};" for port, width in verilog.outputs.items()]
     connections = (f".{port}({port})" for port in verilog.inputs | verilog.outputs)
     widths = {f"{port}_bits": width for port, width in (verilog.inputs | verilog.outputs).items()}
     bench = _BENCH.substitute(
@@ -208,7 +208,7 @@ def _table_check(table: Table) -> str:
     )
 
 
-def _span(width: int) -> str:
+def span(width: int) -> str:
     return f"[{width - 1}:0] " * (width > 1)
 
 

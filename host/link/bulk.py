@@ -20,6 +20,8 @@ from bitsde.compiler.interface.link_format import (
 from .protocol import Link
 
 _LEAST_WORDS = 8
+# The line has no flow control, so a reply must fit the 4 kB that a busy host buffers.
+_MOST_READS = 960
 _SOUND_EXCHANGES = 8
 _ROOM_FOR_ACCESSES = 32  # bytes: a wait, and the heads of up to seven bursts
 
@@ -40,14 +42,14 @@ class Bulk:
         words: dict[int, int] = {}
         while unread := reads[len(words) :]:
             written = writes[: min(self._words, self._most_writes)]
-            read = unread[: self._words] if len(written) == len(writes) else []
+            read = unread[: min(self._words, _MOST_READS)] if len(written) == len(writes) else []
             accesses = _write_bursts(written) + _wait_and_read(read)
             accepted, reply = self._link.attempt(accesses, 4 * len(read), seconds * bool(read))
             writes = writes[len(written) * accepted :]
             if reply:
                 words |= zip(read, struct.unpack(f"<{len(read)}I", reply), strict=True)
             if reply or (written and accepted):
-                self._link.renew()
+                self._link.deadline.renew()
             else:
                 self._link.pause()
             self._adapt(reply is not None, max(len(written), len(read)))
@@ -59,6 +61,13 @@ class Bulk:
             self._words = max(_LEAST_WORDS, words // 4)
         elif self._sound % _SOUND_EXCHANGES == 0:
             self._words = min(self._most_words, 2 * self._words)
+
+
+class SerialLink(Link):
+    """A `Connection` over a serial port."""
+
+    def queue_of(self, words: int) -> Bulk:
+        return Bulk(self, words)
 
 
 def _write_bursts(writes: Sequence[tuple[int, int]]) -> bytes:

@@ -1,6 +1,5 @@
 """One board's core, which is tested before its first job and after each reset."""
 
-import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -17,10 +16,9 @@ from bitsde.compiler.interface.sums import Sums
 from bitsde.reference.cdf.binning import Binned
 from bitsde.reference.kernels.samplers import Twin
 
-from .bulk import Bulk
+from .connection import Connection, DeviceReset, Stopped
 from .driver import Driver, driver_for, whole
 from .matching import Wanted
-from .protocol import TIMEOUT, DeviceReset, Link, Port
 
 MOST_RESETS = 5  # during one job
 
@@ -36,48 +34,14 @@ Result = TypeVar("Result")
 Order = tuple[Job, RegisterMap | None]  # the map gives the parameters' values, if not the design's
 
 
-class Stopped(ToolError):
-    """The run has ended, through no fault of the device."""
-
-
-class _TimedLink(Link):
-    """A link that gives up waiting for a busy core at a deadline, or when `stop` is set."""
-
-    def __init__(self, port: Port, timeout: float, stop: threading.Event) -> None:
-        super().__init__(port, timeout=timeout)
-        self._stop = stop
-        self.allow(0)
-
-    def allow(self, seconds: float) -> None:
-        """Set the deadline to `seconds` from now, plus the link's time-out."""
-        self._allowed = self.timeout + seconds
-        self.renew()
-
-    def renew(self) -> None:
-        self._deadline, self._late = time.monotonic() + self._allowed, False
-
-    def check(self) -> None:
-        if self._stop.is_set():
-            raise Stopped("the run was stopped")
-
-    def pause(self) -> None:
-        self.check()
-        if self._late:
-            raise ToolError(f"the core is still busy after {self._allowed:.0f} s; reset the board")
-        self._late = time.monotonic() > self._deadline  # one more look, in case the host slept
-        super().pause()
-
-
 class Device:
     """Runs jobs on one board. Only one thread at a time may use it.
 
     A job always gives the same result, so one that is lost to a reset is simply run again.
     """
 
-    def __init__(self, wanted: Wanted, port: Port, *, timeout: float = TIMEOUT) -> None:
-        self._stop = threading.Event()
-        self._link = _TimedLink(port, timeout, self._stop)
-        self.traffic = self._link.traffic
+    def __init__(self, wanted: Wanted, link: Connection) -> None:
+        self._link, self.traffic = link, link.traffic
         self._driver: Driver | None = None
         self._bins = wanted.bins
         self._clock = 0.0  # the fastest seen, in Hz
@@ -85,7 +49,7 @@ class Device:
         # A histogram is read after each job, so it has no use for a queue.
         words = 0 if self._bins else self._despite_resets(self._queue_words)
         self._registers = Extras(queue_words=words).registers(self.design)
-        self._bulk = Bulk(self._link, words)
+        self._run_queue = link.queue_of(words)
         self._despite_resets(self._checked)
 
     def __call__(self, job: Job) -> Sums:
@@ -106,7 +70,7 @@ class Device:
 
     def stop(self) -> None:
         """Abort the job, from any thread."""
-        self._stop.set()
+        self._link.deadline.stop.set()
 
     def _queue_words(self) -> int:
         return self._link.read([SIZE_ADDRESS])[SIZE_ADDRESS]
@@ -114,7 +78,7 @@ class Device:
     def _despite_resets(self, action: Callable[[], Result]) -> Result:
         for _ in range(MOST_RESETS):
             try:
-                self._link.allow(0)
+                self._link.deadline.allow(0)
                 return action()
             except DeviceReset:
                 self._driver = None
@@ -152,7 +116,7 @@ class Device:
             if clocks > _BATCH_CLOCKS:
                 break
         seconds = clocks / (self._clock or _SLOW_CLOCK)
-        self._link.allow(_TIME_MARGIN * seconds)
+        self._link.deadline.allow(_TIME_MARGIN * seconds)
         if batch.jobs:
             sums, cycles = self._run_batch(batch, min(_LEAST_WAIT + 2 * seconds, _LONGEST_WAIT))
         else:
@@ -164,7 +128,7 @@ class Device:
     def _run_batch(self, batch: Batch, seconds: float) -> tuple[list[Sums], int]:
         outcome = [self._registers[name] for name in ("status", "queue_jobs", "queue_cycles")]
         reads = [*(at for each in outcome for at in each.addresses), *batch.result_addresses]
-        words = self._bulk(batch.writes, reads, seconds)
+        words = self._run_queue(batch.writes, reads, seconds)
         status, finished, cycles = (each.join(words) for each in outcome)
         if finished != len(batch.jobs):
             raise ToolError(f"the core finished {finished} of {len(batch.jobs)} jobs")

@@ -1,8 +1,7 @@
 """Runs jobs on a core through its registers, whether the core is simulated or on a board."""
 
 import threading
-from collections.abc import Iterable, Sequence
-from typing import Protocol
+from collections.abc import Sequence
 
 from bitsde.base.exceptions import ToolError
 from bitsde.base.option_names import named
@@ -12,16 +11,7 @@ from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.registers import ABORT, BUSY, IGNORED, MAGIC, RegisterMap
 from bitsde.compiler.interface.sums import Sums
 
-
-class Bus(Protocol):
-    """Access to a core's registers. Addresses count 32-bit words."""
-
-    def write(self, writes: Iterable[tuple[int, int]]) -> None: ...
-
-    def read(self, addresses: Iterable[int]) -> dict[int, int]: ...
-
-    def pause(self) -> None:
-        """Let the core work for a moment."""
+from .connection import Bus, DeviceReset
 
 
 def identify(bus: Bus, registers: RegisterMap) -> tuple[str, int]:
@@ -96,7 +86,10 @@ class HistogramDriver(Driver):
         bus.write(self._readout.writes)
 
     def _run(self, job: Job, registers: RegisterMap) -> Counts:
-        sums, words = super()._run(job, registers), self.bus.read(self._readout.addresses)
+        sums, settings = super()._run(job, registers), dict(self._readout.writes)
+        words = self.bus.read([*self._readout.addresses, *settings])
+        if not settings.items() <= words.items():  # a mapped bus shows a reset in no other way
+            raise DeviceReset("the device was reset")
         below = self._readout.below(words, total=0 if job.has_coarse_path else job.count)
         return Counts(**vars(sums), samples=job.count, below=below)
 

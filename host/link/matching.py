@@ -21,7 +21,8 @@ from bitsde.compiler.interface.registers import ABORT, BUSY, IGNORED, START, Reg
 from bitsde.compiler.options import MAX_CORE_LEVEL, Options
 from bitsde.compiler.problem import Problem
 
-from .driver import Bus, identify
+from .connection import Bus
+from .driver import identify
 
 _SMALL_PRECISION = 16  # fits the iCE40's multipliers
 
@@ -64,8 +65,8 @@ class Wanted:
                 break
         else:
             advice = (
-                "it was built from another problem, for other ranges of the parameters, or by "
-                "another release; build it anew"
+                "it was built from another problem, for other ranges of the parameters, with "
+                "another gradient, or by another release; build it anew"
                 if is_stored
                 else f"it has {named('max_level', options.max_level)}, and is too old to tell its "
                 "other options; check them and the problem against its build, or build it anew"

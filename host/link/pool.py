@@ -1,28 +1,24 @@
 """The board back end: the devices of a run, each taking the next job when it is free."""
 
-import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from queue import SimpleQueue
 
-from bitsde.base.exceptions import InputError, ToolError, require_integer
-from bitsde.base.option_names import named
-from bitsde.base.outputs import PathLike
+from bitsde.base.exceptions import ToolError
 from bitsde.compiler.interface.jobs import Job
-from bitsde.compiler.interface.link_format import DEFAULT_BAUD
 from bitsde.compiler.interface.registers import RegisterMap
 from bitsde.compiler.interface.sums import Sums
 from bitsde.options import Progress
 from bitsde.reference.mlmc.hierarchy import Runner, Task, begun
 
-from .device import Device, Order, Stopped
+from .connection import Stopped
+from .device import Device, Order
 from .matching import Wanted
-from .port import SerialPort
-from .protocol import LinkError
+from .other_values import WithOtherValues
 from .traffic import Traffic
+from .transports import connections
 
-LEAST_BAUD, MOST_BAUD = 9600, 12_000_000
 _SHARE_STEPS = 2**30
 
 Share = list[tuple[Order, Future[Sums]]]
@@ -87,12 +83,8 @@ class Pool:
 
         @begun
         def run(tasks: list[Task]) -> Iterator[Sums]:
-            # A `partial` of the pool adds the registers for other values of the parameters.
-            ours = {
-                number: ((job, getattr(sampler, "keywords", {}).get("registers")), Future[Sums]())
-                for number, (sampler, job) in enumerate(tasks)
-                if getattr(sampler, "func", sampler) is self
-            }
+            orders = enumerate(map(self._order_for, tasks))
+            ours = {number: (order, Future[Sums]()) for number, order in orders if order}
             for share in _shares(list(ours.values()), len(self._devices) - len(self.failures)):
                 self._threads.submit(self._run, share)
             on_their_way = on_cpu([task for n, task in enumerate(tasks) if n not in ours])
@@ -107,6 +99,13 @@ class Pool:
 
         return run
 
+    def _order_for(self, task: Task) -> Order | None:
+        """What a device has to do, if the task is the pool's."""
+        sampler, job = task
+        if isinstance(sampler, WithOtherValues) and sampler.core is self:
+            return job, sampler.registers
+        return (job, None) if sampler is self else None
+
     def close(self) -> None:
         for device in self._devices.values():
             device.stop()
@@ -114,22 +113,13 @@ class Pool:
 
 
 @contextmanager
-def open_pool(
-    wanted: Wanted, ports: PathLike | Sequence[PathLike] | None, baud: int | None
-) -> Iterator[Pool]:
+def open_pool(wanted: Wanted, ports: object, baud: int | None) -> Iterator[Pool]:
     """Open each of `ports`, check the device behind it, and yield them all as one sampler."""
-    urls, baud = _urls(ports), DEFAULT_BAUD if baud is None else baud
-    require_integer(named("baud"), baud, LEAST_BAUD, MOST_BAUD)
     with ExitStack() as stack:
         devices = {}
-        for url in urls:
-            with _naming(url):
-                port = stack.enter_context(closing(SerialPort(url, baud)))
-                try:
-                    devices[url] = Device(wanted, port)
-                except LinkError as error:
-                    advice = f"is the board programmed, and built for {named('baud', baud)}?"
-                    raise LinkError(f"{error}; {advice}") from None
+        for name, connection in connections(ports, RegisterMap(wanted.design), baud).items():
+            with _naming(name):
+                devices[name] = Device(wanted, stack.enter_context(connection))
         yield stack.enter_context(closing(Pool(devices)))
 
 
@@ -143,21 +133,6 @@ def _shares(jobs: Share, devices: int) -> Iterator[Share]:
         if (steps := steps + job.steps) >= most or end == len(jobs):
             yield jobs[first:end]
             first, steps = end, 0
-
-
-def _urls(ports: PathLike | Sequence[PathLike] | None) -> list[str]:
-    if not ports:
-        example = named("port", "/dev/ttyUSB0")
-        raise InputError(f"{named('backend', 'board')} needs {named('port')}, such as {example}")
-    listed = ports if isinstance(ports, list | tuple) else [ports]
-    urls = list[str]()
-    for port in listed:
-        if not port or not isinstance(port, str | os.PathLike):
-            raise InputError(f"{named('port')} must be a path or a URL, not {port!r}")
-        if (url := os.fspath(port)) in urls:
-            raise InputError(f"{named('port', url)} is given twice")
-        urls.append(url)
-    return urls
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from bitsde.base.exceptions import InputError
 from bitsde.base.option_names import named
 from bitsde.compiler.interface.link_format import BUFFER_BYTES
 
-from .protocol import TIMEOUT, LinkError
+from .connection import TIMEOUT, LinkError
 
 _LATENCY = 0.03  # seconds; a USB adapter may hold bytes back for 16 ms
 _BITS_PER_BYTE = 10

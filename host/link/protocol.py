@@ -13,7 +13,6 @@ import zlib
 from collections.abc import Iterable
 from typing import Protocol
 
-from bitsde.base.exceptions import ToolError
 from bitsde.compiler.interface.link_format import (
     BUFFER_BYTES,
     CHECK_BYTES,
@@ -25,9 +24,8 @@ from bitsde.compiler.interface.link_format import (
     WRITE,
 )
 
+from .connection import TIMEOUT, Deadline, DeviceReset, LinkError
 from .traffic import Traffic
-
-TIMEOUT = 5.0  # seconds without a reply, after which the device counts as gone
 
 _HEADER = struct.Struct("<HH")
 _WRITE = struct.Struct("<HI")
@@ -47,14 +45,6 @@ class Port(Protocol):
 
     def read(self, size: int, /) -> bytes:
         """Up to `size` bytes; none if the line has been silent for longer than a reply takes."""
-
-
-class LinkError(ToolError):
-    """The device cannot be reached."""
-
-
-class DeviceReset(ToolError):
-    """The device has lost what was written to it. The link itself works on."""
 
 
 def framed(content: bytes) -> bytes:
@@ -78,6 +68,7 @@ class Link:
 
     def __init__(self, port: Port, *, timeout: float = TIMEOUT) -> None:
         self.port, self.timeout, self.traffic = port, timeout, Traffic()
+        self.deadline = Deadline(timeout)
         self._tag = secrets.randbits(TAG_BITS)  # replies to an earlier host may be on their way
         self._received = b""
         self._patience = 1  # the number of empty reads before a request is sent again
@@ -100,13 +91,7 @@ class Link:
         return dict(zip(addresses, words, strict=True))
 
     def pause(self) -> None:
-        time.sleep(_PAUSE)
-
-    def check(self) -> None:
-        """Called all through a long wait, which it may end with an exception."""
-
-    def renew(self) -> None:
-        """Called when a transfer of many exchanges has made progress."""
+        self.deadline.sleep(_PAUSE)
 
     def attempt(self, accesses: bytes, reply_bytes: int, wait: float) -> tuple[bool, bytes | None]:
         """Send a request only once, as is best for a long one and for one that waits.
@@ -131,7 +116,7 @@ class Link:
         """The reply to the open request. Its header comes at once, and the rest after the wait."""
         heard, last_heard = 0, time.monotonic()
         while heard < 4 * (size + CHECK_BYTES):
-            self.check()
+            self.deadline.check_for_a_stop()
             asked, data = time.monotonic(), self._read(size)
             for reply in self._frames(data):
                 if _HEADER.unpack_from(reply)[1] == self._open:

@@ -7,7 +7,7 @@ from typing import Any
 
 from bitsde.base.spelling import printable
 from bitsde.options import Progress
-from bitsde.sampling.record import Run
+from bitsde.record import Run
 from bitsde.views.curves import Panel, Records
 from bitsde.views.results import flat, subject_of
 

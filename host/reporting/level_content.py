@@ -4,6 +4,7 @@ from functools import cached_property
 
 from bitsde.sampling.backends import BackendOptions, open_backend
 from bitsde.views.curves import Panel, Records
+from bitsde.views.outputs import output_panels, output_rows
 from bitsde.views.results import records
 
 from .content import Content
@@ -19,11 +20,14 @@ class LevelContent(Content):
     )
 
     def panels(self) -> list[Panel]:
-        return list(self._plots.panels())
+        outputs = getattr(self.result, "outputs", [])
+        return [*output_panels(outputs), *self._plots.panels()]
 
     def tables(self) -> dict[str, Records]:
         names = ("quantiles", "levels")
-        return {name.title(): records(getattr(self.result, name, [])) for name in names}
+        outputs = getattr(self.result, "outputs", [])
+        tables: dict[str, Records] = {"Outputs": output_rows(outputs)} if outputs[1:] else {}
+        return tables | {name.title(): records(getattr(self.result, name, [])) for name in names}
 
     def rates(self) -> dict[str, str]:
         fits = {

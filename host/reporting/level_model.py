@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bitsde.reference.mlmc.decay import LEAST_RATE
+from bitsde.reference.mlmc.trends.decay import LEAST_RATE
 from bitsde.views.curves import Measured
 
 _SKIPPED_SHARE = 0.3  # of the levels that count: the first are not yet asymptotic

@@ -7,7 +7,7 @@ from itertools import pairwise
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.sums import Moments
 from bitsde.reference.cdf import estimator
-from bitsde.reference.mlmc.decay import onset
+from bitsde.reference.mlmc.trends.decay import onset
 from bitsde.sampling.cdf_run import Distribution
 from bitsde.sampling.estimate_run import Estimate
 from bitsde.sampling.levels_run import Levels

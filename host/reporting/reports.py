@@ -15,7 +15,7 @@ from bitsde.base.outputs import PathLike, output_file, writing
 from bitsde.options import Progress, silent
 from bitsde.provenance import command_line
 from bitsde.public_calls import declarations_for, published
-from bitsde.sampling.record import Run
+from bitsde.record import Run
 
 _IN_USE = ("problem", "waves", "checkpoint", "cases")  # the files that no report may overwrite
 _SUFFIXES = {"report": (".html", ".htm"), "plot": (".png", ".pdf", ".svg")}

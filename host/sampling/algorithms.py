@@ -8,17 +8,16 @@ from bitsde.base.exceptions import InputError
 from bitsde.base.option_groups import OptionGroup
 from bitsde.base.option_kinds import Between, Choice, Whole
 from bitsde.base.option_names import named
-from bitsde.base.patience import still
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import MAX_LEVEL
 from bitsde.reference.kernels.samplers import Float
 from bitsde.reference.mlmc.adaptive import BIAS_SHARE, AdaptiveEstimator
 from bitsde.reference.mlmc.bakhvalov import Bakhvalov, BakhvalovEstimator
 from bitsde.reference.mlmc.estimator import Estimator
-from bitsde.reference.mlmc.first_level import MOST_BIAS_SHARE, FirstLevelEstimator
+from bitsde.reference.mlmc.first_level import FirstLevelEstimator
 from bitsde.reference.mlmc.hierarchy import Tally
 from bitsde.reference.mlmc.non_adaptive import FUNCTION_CLASSES, NonAdaptiveEstimator, finest_level
-from bitsde.reference.mlmc.pilot import run_pilot
+from bitsde.reference.mlmc.pilot import Pilot
 from bitsde.reference.mlmc.single_level import SingleLevelEstimator
 
 from .backends import Backend, BackendOptions
@@ -137,14 +136,15 @@ class Algorithm(OptionGroup):
     def estimator(
         self,
         backend: Backend,
+        pilot: Pilot,
         seed: int,
         max_steps: float,
         trial_steps: float,
         stop: Callable[[list[Tally]], bool],
     ) -> Estimator:
         design = backend.design
-        with still("running pilot paths"):
-            pilot = run_pilot(design)
+        if design.outputs > 1 and not self.has_a_first_level:
+            raise InputError(f"{self} serves a single output, and this run has {design.outputs}")
         common: dict[str, Any] = {
             "seed": seed,
             "first_level": design.first_level,
@@ -167,8 +167,7 @@ class Algorithm(OptionGroup):
         if isinstance(start, int):
             common["first_level"] += (start - design.first_level) % design.stride
             common["fixed_start"] = start
-        most = self.bias_share or MOST_BIAS_SHARE
-        return FirstLevelEstimator(in_float=backend.in_float, most_bias_share=most, **common)
+        return FirstLevelEstimator(in_float=backend.in_float, **common)
 
 
 def _as_published(backend: Backend) -> Backend:

@@ -1,9 +1,8 @@
 """The back ends: each is a sampler for a design, together with the reference that corrects it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Annotated
 
 from bitsde.base.exceptions import InputError
@@ -13,12 +12,14 @@ from bitsde.base.outputs import PathLike, output_file
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.extras import Extras
 from bitsde.compiler.interface.histogram import Bins
-from bitsde.compiler.interface.jobs import Term, main_term
+from bitsde.compiler.interface.jobs import FLOAT_STREAMS, Term, main_term
 from bitsde.compiler.interface.link_format import DEFAULT_BAUD
 from bitsde.compiler.interface.registers import RegisterMap
-from bitsde.compiler.interface.sums import Sampler, Sums
+from bitsde.compiler.interface.sums import Sampler
 from bitsde.link.driver import driver_for
+from bitsde.link.mapped import Words
 from bitsde.link.matching import Wanted
+from bitsde.link.other_values import WithOtherValues
 from bitsde.link.traffic import Traffic
 from bitsde.options import Progress, WavesOption
 from bitsde.problems.loading import ProblemLike, load
@@ -27,7 +28,6 @@ from bitsde.reference.cdf.levels import DistributionLevel
 from bitsde.reference.kernels.samplers import Correction, Float, Twin
 from bitsde.reference.mlmc.hierarchy import (
     CORRECTION_WEIGHT,
-    FLOAT_STREAMS,
     FLOAT_WEIGHT,
     Level,
     Runner,
@@ -62,11 +62,13 @@ class BackendOptions(WorkerOptions):
     ] = None
     waves: WavesOption = None
     port: Annotated[
-        PathLike | Sequence[PathLike] | None,
+        PathLike | Words | Sequence[PathLike | Words] | None,
         Option(
             metavar="URL",
             repeated=True,
-            help="The serial port of a board. Several boards share the run.",
+            help="The serial port of a board, or mmap:PATH[@OFFSET] for a core on a memory-mapped "
+            "bus. In Python, it may also be an object with read(offset) and write(offset, value). "
+            "Several boards share the run.",
             see="link.md",
         ),
     ] = None
@@ -119,10 +121,9 @@ class Backend:
         """The same open back end for other values of the parameters, which its core must hold."""
         design = replace(design, options=replace(design.options, lanes=self.design.options.lanes))
         on_cpu, reference = self.on_cpu.with_design(design), self.reference.with_design(design)
-        core: Callable[..., Sums] = self.sampler
         sampler: Sampler = on_cpu
         if self.name in CLOCKED:
-            sampler = partial(core, registers=RegisterMap(design))
+            sampler = WithOtherValues(self.sampler, RegisterMap(design))
         return Backend(self.name, design, sampler, on_cpu, reference, self.runner)
 
     @property
@@ -178,12 +179,14 @@ def open_backend(
     problem: ProblemLike | None = None,
     bins: Bins | None = None,
     any_lanes: bool = True,
+    runner: Runner | None = None,
 ) -> Iterator[Backend]:
     """Start the back end for `design`, and stop it afterwards.
 
-    With `bins`, its sampler keeps a histogram. The other two arguments are for a board. `problem`
-    is the design's problem before any parameter was set, as a board's core holds the ranges that
-    it states. With `any_lanes`, the board may have another number of lanes than `design`.
+    With `bins`, its sampler keeps a histogram. With another back end's `runner`, it starts no
+    workers of its own. The other two arguments are for a board. `problem` is the design's problem
+    before any parameter was set, as a board's core holds the ranges that it states. With
+    `any_lanes`, the board may have another number of lanes than `design`.
     """
     scheme = design.options.scheme
     name = where.backend or ("float" if scheme == "normal" else "twin")
@@ -193,7 +196,7 @@ def open_backend(
         design.require_core()
     sampler: Sampler | None = None
     with ExitStack() as stack:
-        runner = stack.enter_context(open_runner(where, progress))
+        runner = runner or stack.enter_context(open_runner(where, progress))
         if name in SIMULATORS:
             from bitsde.sim.harness import Harness
 

@@ -11,27 +11,26 @@ import numpy as np
 
 from bitsde.base.exceptions import InputError
 from bitsde.base.option_names import named
-from bitsde.compiler.design import Design
 from bitsde.compiler.interface.histogram import Bins
 from bitsde.compiler.interface.jobs import Job, Term
 from bitsde.link.traffic import Traffic
 from bitsde.options import Progress, design_for, law_keeping, seed_or_fresh
 from bitsde.problems.loading import ProblemLike
 from bitsde.provenance import provenance
+from bitsde.record import Run
 from bitsde.reference.cdf.estimator import DistributionEstimator
 from bitsde.reference.cdf.levels import DistributionLevel, counts_of
-from bitsde.reference.cdf.safeguards import Resolution
+from bitsde.reference.cdf.safeguards import pilot_of_indicators
 from bitsde.reference.cdf.smoothing import monotone, smoothers
 from bitsde.reference.mlmc.estimator import steps_of
 from bitsde.views.curves import DEVIATIONS, Curve, Measured, Panel
 from bitsde.views.results import Shown
 
+from .advice import cures
 from .backends import STEP_LIMITS, TRIAL_SHARE, Backend, BackendOptions, open_backend
-from .record import Run
-from .restarts import RetryPolicy, distrust
+from .restarts import RetryPolicy, distrust, free_options
 
 _ATOM_SAMPLES, _ATOM_LEVEL = 1024, 8
-_SLOW_RATE = 0.35  # clearly below the order ½ of maxima and exit times
 _MOST_NAMED_PLACES = 3
 
 
@@ -141,44 +140,48 @@ def run_cdf(
     max_steps: float | None,
     progress: Progress,
 ) -> Run[Distribution]:
-    """Sample until the largest error on `interval` is `eps`, and start again after an overflow.
+    """Sample until the largest error on `interval` is `eps`, and start again where that helps.
 
     `options` holds the design options that the caller gave.
     """
     began, seed = time.perf_counter(), seed_or_fresh(seed)
     low, high = map(float, interval)
     bins, any_lanes = Bins.covering(low, high), "lanes" not in options
-    design, warnings = design_for(problem, law_keeping(problem, options)), list[str]()
+    design, warnings = design_for(problem, law_keeping(problem, options)), dict[str, str]()
     dropped = list(design.notes)
     if design.stride != 1:
         raise InputError(f"cdf refines by 2 only, so it takes no {named('refine', 4)}")
     while True:
         with open_backend(design, where, progress, problem, bins, any_lanes) as opened:
-            policy = RetryPolicy(design, eps, opened.rebuildable)
+            policy = RetryPolicy(design, eps, opened.rebuildable, free_options(options))
             limit = STEP_LIMITS[opened.name]
             estimator = DistributionEstimator(
                 make_level=partial(opened.distribution_level, bins),
                 smoothers=smoothers(bins.count, order),
                 seed=seed,
                 first_level=design.first_level,
-                resolution=Resolution.of(design),
+                pilot=pilot_of_indicators(design),
                 max_steps=max_steps or limit,
                 trial_steps=math.inf if max_steps else limit * TRIAL_SHARE,
                 runner=opened.runner,
                 stop=policy.can_mend,
             )
             reason = estimator.reach(eps)
-        if not (retry := policy.after_faults(estimator.tallies)):
+        retry = policy.after_faults(estimator.tallies)
+        if not retry and reason and estimator.needs_independent_steps:
+            retry = policy.with_independent_steps()
+        if not retry:
             break
-        design, warnings = retry.design, [retry.warning]
+        design, warnings[retry.kind] = retry.design, retry.warning
 
     tallies, errors = estimator.tallies, estimator.errors
-    reason = design.doubt or distrust(
-        tallies, eps, reason and reason + _slow_decay(estimator, design)
-    )
+    if reason and errors.bias > errors.total / 3:
+        reason = "; ".join([estimator.trend.with_cause(reason), *cures(estimator.pilot, design)])
+    reason = design.doubt or distrust(tallies, eps, reason)
     points = np.append(low + bins.width * np.arange(bins.count), high)
     values = monotone(_extended(estimator.smoothed.values, points))
     density = estimator.density()
+    notes = [*dropped, *warnings.values(), *opened.warnings]
     result = Distribution(
         problem=design.problem.name,
         points=points.tolist(),
@@ -194,11 +197,7 @@ def run_cdf(
         delta=estimator.smoother.radius * bins.width,
         converged=reason is None,
         reason=reason,
-        warnings=dropped
-        + warnings
-        + opened.warnings
-        + _warnings(estimator, opened, high)
-        + _layers(density.unresolved, points),
+        warnings=notes + _warnings(estimator, opened, high) + _layers(density.unresolved, points),
         overflows=sum(tally.sums.overflows for tally in tallies),
         random_bits=sum(counts_of(t).samples * design.bits_per_sample(t.level) for t in tallies),
         steps=steps_of({tally: counts_of(tally).samples for tally in tallies}),
@@ -243,20 +242,6 @@ def _level(level: DistributionLevel, estimator: DistributionEstimator, on: Backe
         roundoff_samples=counts_of(level.probe).samples if corrected else 0,
         backend=on.name if on.runs(number) else "float",
     )
-
-
-def _slow_decay(estimator: DistributionEstimator, design: Design) -> str:
-    """What to add to the reason of a failed run, if its bias decays unusually slowly."""
-    if estimator.bias.rate > _SLOW_RATE or estimator.errors.bias < estimator.errors.total / 3:
-        return ""
-    cause = f"; the bias decays slowly, with an order of about {estimator.bias.rate:.1g}"
-    for state in design.problem.states:
-        if state.boundary in ("positive", "absolute", "reflect"):
-            return (
-                f"{cause}, as it does when a square-root diffusion is often pushed back from zero; "
-                f'if {state.name} is one, give it boundary = "truncate"'
-            )
-    return cause
 
 
 def _layers(unresolved: np.ndarray, points: np.ndarray) -> list[str]:

@@ -7,7 +7,7 @@ discretisation may also have been wrong, and then a fresh run has to confirm it.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any
 
 from bitsde.compiler.dag import ordered
 from bitsde.compiler.dates.grid import time_grid
@@ -42,14 +42,15 @@ class EarlierRun:
     edition: int = 0
     first_core: str = ""
     may_be_coarser: bool = False  # whether the file leaves open which accuracy the run had
-    start: int = 0  # the first level that counted, if the run left out lower ones
-    extrapolation: float = 0.0
+    values: list[float] | None = (
+        None  # if the run left out levels, as its sums then do not give them
+    )
 
     @classmethod
     def of(cls, finished: Mapping[str, Any], first_core: str = "") -> "EarlierRun":
         """From what `finished_run` has made."""
-        later = {key: finished[key] for key in ("start", "extrapolation") if key in finished}
-        return cls(finished["terms"], finished["options"], finished["edition"], first_core, **later)
+        known = finished["terms"], finished["options"], finished["edition"]
+        return cls(*known, first_core, values=finished.get("values"))
 
     @property
     def core(self) -> str:
@@ -78,19 +79,6 @@ class EarlierRun:
             return _has_no_wall_to_miss(design.problem)
         smooths_a_slope = self.options.get("smooth") and self.options.get("derivative")
         return not smooths_a_slope and _meets_every_assumption(design.problem)
-
-
-class Journal(Protocol):
-    """What an estimate asks of a checkpoint. `earlier` is its run to the same accuracy."""
-
-    earlier: EarlierRun | None
-    warnings: list[str]
-
-    def around(self, backend: Backend) -> Backend:
-        """`backend`, changed to record each job and to skip those that the file holds."""
-
-    def finish(self, run: dict[str, Any]) -> None:
-        """Store what `finished_run` has made."""
 
 
 @dataclass(frozen=True)

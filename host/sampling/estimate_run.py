@@ -12,6 +12,7 @@ from typing import Any
 from bitsde.base.exceptions import InputError
 from bitsde.base.option_names import named
 from bitsde.base.outputs import PathLike
+from bitsde.base.patience import still
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.sums import Moments
@@ -19,21 +20,28 @@ from bitsde.link.traffic import Traffic
 from bitsde.options import Progress, design_for, seed_or_fresh, silent
 from bitsde.problems.loading import ProblemLike
 from bitsde.provenance import provenance
+from bitsde.record import Run
 from bitsde.reference.kernels.samplers import summed
 from bitsde.reference.mlmc.adaptive import AdaptiveEstimator
 from bitsde.reference.mlmc.bakhvalov import CHEBYSHEV_95
 from bitsde.reference.mlmc.estimator import Estimator
 from bitsde.reference.mlmc.hierarchy import Level, Tally
-from bitsde.reference.mlmc.pilot import coarser_steps_are_unstable, from_a_stable_level
+from bitsde.reference.mlmc.pilot import (
+    Pilot,
+    coarser_steps_are_unstable,
+    from_a_stable_level,
+    run_pilots,
+)
 from bitsde.views.curves import Panel
+from bitsde.views.outputs import OutputEstimate, output_panels, output_rows
 from bitsde.views.results import Shown, level_panels, records, with_error
 
 from .advice import advice_on_auto, advising, cures, is_slow
 from .algorithms import Algorithm
 from .backends import STEP_LIMITS, TRIAL_SHARE, Backend, BackendOptions, open_backend
-from .checkpoint import Checkpoint
-from .earlier_runs import EarlierRun, Journal, UnfinishedError
-from .record import Run
+from .checkpoint import Checkpoint, Journal
+from .earlier_runs import EarlierRun, UnfinishedError
+from .outputs import bump_notes, judged_outputs, reach_outputs
 from .restarts import RetryPolicy, distrust, faults, free_options
 from .stored_runs import core_name, finished_run
 
@@ -77,7 +85,10 @@ class Estimate(Shown):
 
     Attributes:
         value: The estimate, which includes the `roundoff` correction and the `extrapolation`.
-        extrapolation: What it adds for the levels above the finest, if it leaves out low ones.
+        extrapolation: What the levels that `levels` does not list add, if it leaves any out.
+        outputs: Each output's `name`, `over` values, `value`, `rmse`, `standard_error` and `bias`.
+            Those whose `derivative` names a parameter follow the others. The result's own figures
+            and its `levels` are those of the first.
         rmse: Its root mean square error, made up of the `standard_error` and the `bias`.
         converged: Whether `value` can be trusted to `eps`. If not, `reason` says why.
         overflows: The number of samples in which a value saturated or was undefined.
@@ -121,20 +132,24 @@ class Estimate(Shown):
     version: str = ""
     link: Traffic | None = None
     extrapolation: float = 0.0
+    outputs: list[OutputEstimate] = field(default_factory=list)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A stored pickle may lack the fields that have defaults."""
         vars(self).update(vars(type(self)(**state)))
 
     def table(self) -> list[dict[str, Any]]:
-        """A row for each level, which `pandas.DataFrame` takes."""
-        return records(self.levels)
+        """A row for each level, which `pandas.DataFrame` takes, or for each of several outputs."""
+        return output_rows(self.outputs) if self.outputs[1:] else records(self.levels)
 
     def _answer(self) -> str:
-        return with_error(self.value, self.rmse)
+        first = with_error(self.value, self.rmse)
+        if not self.outputs[1:]:
+            return first
+        return f"{self.outputs[0].label} is {first}, the first of {len(self.outputs)} outputs"
 
     def _panels(self) -> list[Panel]:
-        return level_panels(self.levels)
+        return output_panels(self.outputs) or level_panels(self.levels)
 
 
 def run_estimate(
@@ -219,19 +234,21 @@ class Goal:
             stored = earlier.backend(opened)
             as_it_was = self
             if self.algorithm.has_a_first_level:
-                as_it_was = replace(
-                    self, algorithm=replace(self.algorithm, first_level=earlier.start)
-                )
+                start = 0 if earlier.values is None else "auto"
+                as_it_was = replace(self, algorithm=replace(self.algorithm, first_level=start))
             policy = RetryPolicy(design, self.eps, rebuildable=False)
-            estimator = as_it_was._estimator(stored, policy)
+            estimator, pilots = as_it_was._estimator(stored, policy)
             if not isinstance(estimator, AdaptiveEstimator) or estimator.recall(self.eps):
                 return None
             if earlier.may_be_coarser and estimator.rmse > _SLACK_OF_RULES * self.eps:
                 return None
             seconds, name = time.perf_counter() - began, self.algorithm.algorithm
-            result = _result(estimator, name, stored, self.eps, None, [], seconds)
-            value = result.value - result.extrapolation + earlier.extrapolation
-            result = replace(result, value=value, extrapolation=earlier.extrapolation)
+            outputs = judged_outputs(estimator, pilots, stored.design, self.eps)
+            result = _result(estimator, outputs, name, stored, self.eps, None, [], seconds)
+            if values := earlier.values:
+                outputs = [replace(each, value=x) for each, x in zip(outputs, values, strict=True)]
+                more = result.extrapolation + values[0] - result.value
+                result = replace(result, value=values[0], extrapolation=more, outputs=outputs)
             if earlier.core != core_name(opened.design):
                 options = result.options | {**earlier.options}
                 result = replace(result, design=earlier.core, options=options)
@@ -252,27 +269,30 @@ class Goal:
         while True:
             with opener(design) as opened:
                 policy = RetryPolicy(design, eps, opened.rebuildable, free)
-                estimator = self._estimator(journal.around(opened) if journal else opened, policy)
-                reason = estimator.reach(eps)
+                recorded = journal.around(opened) if journal else opened
+                estimator, pilots = self._estimator(recorded, policy)
+                reason = reach_outputs(estimator, pilots, design, eps)
             retry = policy.after(estimator.sampled_levels)
             if not retry and reason and estimator.needs_independent_steps:
                 retry = policy.with_independent_steps()
             if not retry:
                 break
             design, warnings[retry.kind] = retry.design, retry.warning
+        helps = cures(estimator.pilot, design) if reason else []
+        outputs = judged_outputs(estimator, pilots, design, eps)
         if journal:
-            journal.finish(finished_run(opened.design, estimator))
+            journal.finish(finished_run(opened.design, estimator, [each.value for each in outputs]))
         seconds, name = time.perf_counter() - began, self.algorithm.algorithm
         notes = [*dropped, *(journal.warnings if journal else []), *warnings.values()]
-        notes += opened.warnings
+        notes += [*opened.warnings, *bump_notes(design)]
         if reason:
-            reason = "; ".join(filter(None, [reason, *cures(estimator.pilot, design), advice]))
+            reason = "; ".join(filter(None, [reason, *helps, advice]))
         elif advice and is_slow(estimator.steps, opened.name):
             notes.append(advice)
-        result = _result(estimator, name, opened, eps, reason, notes, seconds)
+        result = _result(estimator, outputs, name, opened, eps, reason, notes, seconds)
         return Run(result, opened.design)
 
-    def _estimator(self, backend: Backend, policy: RetryPolicy) -> Estimator:
+    def _estimator(self, backend: Backend, policy: RetryPolicy) -> tuple[Estimator, list[Pilot]]:
         limit = STEP_LIMITS[backend.name]
 
         def stop(tallies: list[Tally]) -> bool:
@@ -281,8 +301,11 @@ class Goal:
 
         trial_steps = math.inf if self.max_steps else limit * TRIAL_SHARE
         most_steps = self.max_steps or limit
-        estimator = self.algorithm.estimator(backend, self.seed, most_steps, trial_steps, stop)
-        return estimator
+        with still("running pilot paths"):
+            pilots = run_pilots(backend.design)
+        limits = most_steps, trial_steps, stop
+        estimator = self.algorithm.estimator(backend, pilots[0], self.seed, *limits)
+        return estimator, pilots
 
 
 def _roundoff(levels: list[Level]) -> Roundoff:
@@ -306,6 +329,7 @@ def _kurtosis(level: Level, backend: Backend, seed: int) -> float:
 
 def _result(
     estimator: Estimator,
+    outputs: list[OutputEstimate],
     algorithm: str,
     backend: Backend,
     eps: float,
@@ -357,6 +381,7 @@ def _result(
         seconds=seconds,
         link=backend.traffic,
         extrapolation=estimator.extrapolation,
+        outputs=outputs,
         **provenance(design),
     )
 

@@ -13,13 +13,13 @@ from bitsde.link.traffic import Traffic
 from bitsde.options import Progress, design_for, level_range, seed_or_fresh
 from bitsde.problems.loading import ProblemLike
 from bitsde.provenance import provenance
+from bitsde.record import Run
 from bitsde.reference.kernels.samplers import summed
 from bitsde.reference.mlmc.hierarchy import STEPS_PER_JOB, Tally, take_samples
 from bitsde.views.curves import Panel
 from bitsde.views.results import Shown, level_panels, records
 
 from .backends import CLOCKED, Backend, BackendOptions, open_backend
-from .record import Run
 
 _KURTOSIS_SAMPLES = 2**21
 

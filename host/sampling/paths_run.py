@@ -15,14 +15,13 @@ from bitsde.compiler.symbolic.graph import value_of, variable
 from bitsde.options import design_for, seed_or_fresh
 from bitsde.problems.loading import ProblemLike
 from bitsde.provenance import provenance
+from bitsde.record import Run
 from bitsde.reference.mlmc.pilot import from_a_stable_level
 from bitsde.reference.models import float_model, integer_model
 from bitsde.reference.models.increments import fixed_increments, step_inputs
 from bitsde.reference.models.sample_words import sample_words
 from bitsde.views.curves import Curve, Measured, Panel
 from bitsde.views.results import Shown
-
-from .record import Run
 
 MOST_POINTS = 2**20  # of all fine paths together
 _USUAL_LEVEL = 6

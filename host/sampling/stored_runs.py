@@ -10,17 +10,18 @@ from typing import Any
 
 from bitsde.base.exceptions import InputError
 from bitsde.compiler.design import Design
-from bitsde.compiler.interface.jobs import Job, Term
+from bitsde.compiler.interface.jobs import FLOAT_STREAMS, Job, Term
 from bitsde.compiler.interface.sums import Moments, Sums
 from bitsde.compiler.options import Options
 from bitsde.compiler.rewrites.stratonovich import states_without_walls
 from bitsde.reference.mlmc.estimator import Estimator
 from bitsde.reference.mlmc.first_level import FirstLevelEstimator
-from bitsde.reference.mlmc.hierarchy import FLOAT_STREAMS, Tally
+from bitsde.reference.mlmc.hierarchy import Tally
 from bitsde.reference.mlmc.sobol_tally import SobolTally
 
-RULES = 5  # goes up whenever the estimator would ask for other jobs than before
+RULES = 6  # goes up whenever the estimator would ask for other jobs than before
 EDITION = 1  # goes up whenever a discretisation turns out to have had a wrong limit
+_KEYS = "moments", "reference"
 _PICKED: tuple[str, ...] = ("scheme", "bits", "method", "precision", "sobol")
 _PICKED += ("logarithm", "shift", "bridge", "smooth", "antithetic")
 
@@ -29,6 +30,10 @@ def identity(design: Design, backend: str | None) -> dict[str, Any]:
     """All that decides a job's result, apart from the seed."""
     problem, states = design.problem, states_without_walls(design.problem)
     equations = repr((problem.duration, states, problem.value, *problem.events))
+    if problem.draws:
+        equations += repr(problem.draws)
+    if len(problem.outputs) > 1:
+        equations += repr(problem.outputs)
     options = _sampling_options(design.options)
     return {
         "problem": hashlib.sha256(equations.encode()).hexdigest(),
@@ -62,12 +67,12 @@ def stored_options(stored: Mapping[str, Any]) -> dict[str, Any]:
     return {key: stored["run"].get(key, default) for key, default in defaults.items()}
 
 
-def finished_run(design: Design, estimator: Estimator) -> dict[str, Any]:
-    """All that a later release needs to give a run's result again."""
+def finished_run(design: Design, estimator: Estimator, values: list[float]) -> dict[str, Any]:
+    """All that a later release needs to give a run's result again. `values` has the outputs'."""
     terms = {term_name(core_name(design), each): state_of(each) for each in estimator.sampled}
     run = {"terms": terms, "options": _sampling_options(design.options), "edition": EDITION}
-    if isinstance(estimator, FirstLevelEstimator):
-        run |= {"start": estimator.counted[0].number, "extrapolation": estimator.extrapolation}
+    if isinstance(estimator, FirstLevelEstimator) and estimator.leaves_out_levels:
+        run["values"] = values
     return run
 
 
@@ -78,14 +83,16 @@ def has_left_the_core(state: Mapping[str, Any] | None) -> bool:
 
 def state_of(tally: Tally) -> dict[str, Any]:
     state = {"jobs": tally.jobs, "set_aside": tally.set_aside, **encode(tally.sums)}
-    return state | ({"means": tally.means} if isinstance(tally, SobolTally) else {})
+    if isinstance(tally, SobolTally):  # a single output's are plain numbers
+        state["means"] = [each if each[1:] else each[0] for each in tally.means]
+    return state
 
 
 def restore(tally: Tally, state: Mapping[str, Any]) -> None:
     tally.sums, tally.jobs = decode(state), state["jobs"]
     tally.set_aside = state.get("set_aside", 0)
     if isinstance(tally, SobolTally):
-        tally.means = list(state["means"])
+        tally.means = [each if isinstance(each, list) else [each] for each in state["means"]]
 
 
 def summed_by_term(jobs: Mapping[str, Any]) -> dict[str, Any]:
@@ -133,14 +140,16 @@ def set_aside(path: Path) -> str:
 
 
 def encode(sums: Sums) -> dict[str, Any]:
-    return {
-        "moments": [str(power) for power in sums.moments.powers],
-        "reference": [str(power) for power in sums.reference.powers],
-        "overflows": sums.overflows,
-        "faults": sorted(sums.faults),
-    }
+    first, *others = (
+        {key: [*map(str, each.powers)] for key, each in zip(_KEYS, sums.of(n), strict=True)}
+        for n in range(len(sums.outputs))
+    )
+    entry = first | {"overflows": sums.overflows, "faults": sorted(sums.faults)}
+    return entry | {"others": others} if others else entry
 
 
 def decode(entry: Mapping[str, Any]) -> Sums:
-    own, reference = (Moments(tuple(map(Fraction, entry[k]))) for k in ("moments", "reference"))
-    return Sums(own, entry["overflows"], frozenset(entry["faults"]), reference)
+    outputs = [entry, *entry.get("others", ())]
+    own, references = ([Moments(tuple(map(Fraction, x[key]))) for x in outputs] for key in _KEYS)
+    faults = Sums(overflows=entry["overflows"], faults=frozenset(entry["faults"]))
+    return faults.with_outputs(own, references)

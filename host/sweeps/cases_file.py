@@ -4,26 +4,21 @@ The header is the row that names the most parameters. Rows above it are a title.
 no parameter is a label, which goes into the results as text.
 """
 
-import csv
-import io
+import math
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from itertools import chain, islice
 from pathlib import Path
 
 from bitsde.base.exceptions import InputError
 from bitsde.base.spelling import canonical, suggestion
-from bitsde.base.text_files import read_text
+from bitsde.base.spreadsheet_numbers import decimal_mark, is_number, number
+from bitsde.base.spreadsheets import SEPARATORS, Row, rows_of, sheet_text
 
-from .spreadsheet_numbers import decimal_mark, is_number, number
-
-MAX_BYTES = 4 * 2**20
-_SEPARATORS = ";,\t"
 _LABELS = {"case", "comment", "id", "label", "name", "no", "note", "nr", "scenario", "#"}
-_WORKBOOKS = (".xls", ".xlsx", ".xlsm", ".ods", ".numbers")
+_TOTALS = {"grand total", "sum", "total", "totals"}
 _TITLE_ROWS = 20
-
-Rows = list[tuple[int, list[str]]]  # those that are not empty, each with its number in the sheet
 
 
 @dataclass(frozen=True)
@@ -32,25 +27,15 @@ class Case:
     labels: dict[str, str] = field(default_factory=dict)
 
 
-def read_cases(path: Path, parameters: Collection[str]) -> list[Case]:
+def read_cases(path: Path, parameters: Collection[str], most: int) -> list[Case]:
     try:
-        if path.suffix.lower() in _WORKBOOKS:
-            raise InputError("is a workbook; save the sheet as CSV")
-        return _cases(_text(path), parameters)
-    except (InputError, csv.Error) as error:
+        return _cases(sheet_text(path, "a file of cases"), parameters, most)
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _text(path: Path) -> str:
-    text = read_text(path, "a file of cases", MAX_BYTES)
-    try:
-        return text.encode().decode()
-    except UnicodeEncodeError:  # Excel's plain "CSV" has the code page of Windows
-        return text.encode(errors="surrogateescape").decode("cp1252", "replace")
-
-
-def _cases(text: str, parameters: Collection[str]) -> list[Case]:
-    separator, ((_, header), *rows) = _from_the_header(text, parameters)
+def _cases(text: str, parameters: Collection[str], most: int) -> list[Case]:
+    separator, header, rows = _table(text, parameters, most)
     if not rows:
         raise InputError("has no row of values below its header")
     headings = {place: each for place, each in enumerate(header) if each}
@@ -73,34 +58,47 @@ def _cases(text: str, parameters: Collection[str]) -> list[Case]:
             raise InputError(f"'{heading}' is no parameter; {suggestion(heading, parameters)}")
     shown_separator = separator if len(header) > 1 else ","
     mark = decimal_mark((row.get(n, "") for _, row in table for n in names), shown_separator)
-    return [
+    cases = [
         Case(
             {name: _value(row.get(place, ""), mark, line, name) for place, name in names.items()},
             {heading: row.get(place, "") for place, heading in labels.items()},
         )
         for line, row in table
     ]
+    if _is_total(cases[-1], cases[:-1]):
+        raise InputError(f"row {table[-1][0]} is the total of the others, and no case; remove it")
+    return cases
 
 
-def _from_the_header(text: str, parameters: Collection[str]) -> tuple[str, Rows]:
-    """The separator and the first row with which the most parameters are named."""
-    tables = {each: _rows(text, each) for each in _SEPARATORS}
-    scores = {
-        (separator, first): (sum(bool(_named(cell, parameters)) for cell in row), first)
-        for separator, rows in tables.items()
-        for first, (_, row) in enumerate(rows[:_TITLE_ROWS])
-    }
-    if not any(named for named, _ in scores.values()):
+def _is_total(last: Case, others: list[Case]) -> bool:
+    """Its label must say so too, as 1, 2 and 3 are good cases."""
+    return any(each.lower().rstrip(":") in _TOTALS for each in last.labels.values()) and any(
+        value and math.isclose(value, sum(each.values[name] for each in others), rel_tol=1e-3)
+        for name, value in last.values.items()
+    )
+
+
+def _table(text: str, parameters: Collection[str], most: int) -> tuple[str, list[str], list[Row]]:
+    """The separator, the header, and the rows below it, of which there may be `most`."""
+
+    def fitness(row: Row) -> tuple[int, bool]:
+        """A name beside a number is more likely a label, or a remark in the title."""
+        named = sum(bool(_named(cell, parameters)) for cell in row[1])
+        return named, bool(named) and not any(map(is_number, row[1]))
+
+    tops = [(each, row) for each in SEPARATORS for row in islice(rows_of(text, each), _TITLE_ROWS)]
+    separator, header = max(tops, key=lambda top: fitness(top[1]), default=("", (0, [])))
+    if not (best := fitness(header))[0]:
         known = ", ".join(parameters) or "none"
         raise InputError(f"has no header that names a parameter; the problem's are: {known}")
-    separator, first = max(scores, key=scores.__getitem__)
-    return separator, tables[separator][first:]
-
-
-def _rows(text: str, separator: str) -> Rows:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    rows = ([cell.strip() for cell in row] for row in reader)
-    return [(line, row) for line, row in enumerate(rows, start=1) if any(row)]
+    rows = list(islice((row for row in rows_of(text, separator) if row[0] > header[0]), most + 1))
+    if len(rows) > most:
+        raise InputError(f"may have {most:,} rows below its header, and has more")
+    for row in chain((row for _, row in tops), rows):
+        if row[0] != header[0] and fitness(row) >= best:
+            first, second = sorted((header[0], row[0]))
+            raise InputError(f"rows {first} and {second} could both be the header; remove one")
+    return separator, header[1], rows
 
 
 def _named(heading: str, parameters: Collection[str]) -> str | None:

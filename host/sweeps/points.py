@@ -45,7 +45,7 @@ def points_of(
 
 def _rows(problem: Problem, cases: Any) -> list[Case]:
     if isinstance(cases, str | os.PathLike):
-        return read_cases(Path(cases), problem.values)
+        return read_cases(Path(cases), problem.values, MAX_POINTS)
     if not (isinstance(cases, Sequence) and cases and all(isinstance(x, Mapping) for x in cases)):
         raise InputError(f"{named('cases')} must be a file's path or a list of dictionaries")
     return [Case({**each}) for each in cases]

@@ -13,12 +13,11 @@ from threading import Thread
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from bitsde.base.exceptions import InputError
-from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.sums import Sums
 from bitsde.reference.mlmc.hierarchy import Runner, Task
+from bitsde.sampling.checkpoint import Record
 
 Result = TypeVar("Result")
-Record = Callable[[Job, Sums], None]  # is told each result as soon as it is there
 Batching = Callable[[Runner, Record], Runner]  # makes a runner wait for the common round
 Answer = list[Sums] | InputError | None
 

@@ -2,8 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -17,21 +17,23 @@ from bitsde.link.traffic import Traffic
 from bitsde.options import Progress, design_for, seed_or_fresh
 from bitsde.problems.loading import ProblemLike, load
 from bitsde.provenance import provenance
+from bitsde.record import Run
 from bitsde.reference.mlmc.pilot import from_a_stable_level
 from bitsde.sampling.algorithms import Algorithm
 from bitsde.sampling.backends import Backend, BackendOptions, open_backend
+from bitsde.sampling.checkpoint import Journal
 from bitsde.sampling.estimate_run import Estimate, Goal, Roundoff
-from bitsde.sampling.record import Run
 from bitsde.sampling.restarts import free_options
 from bitsde.views.curves import Panel
 from bitsde.views.results import Shown
 
 from .cases_file import Case
 from .common_tally import CommonTally
-from .journal import Journal
+from .open_cores import OpenCores
 from .points import Cases, Grid, holding_all, points_of
 from .rounds import Batching, side_by_side
-from .sweep_views import estimates_panel, point_row
+from .sweep_log import PointJournal, SweepLog
+from .sweep_views import estimates_panel, point_rows
 
 _NAMED_POINTS = 3  # in a message about many
 
@@ -73,7 +75,8 @@ class Sweep(Shown):
     )
 
     def table(self) -> list[dict[str, Any]]:
-        return [point_row(each, self.swept, each.labels) for each in self.points]
+        outputs = max((each.outputs for each in self.points), key=len)
+        return [row for p in self.points for row in point_rows(p, self.swept, p.labels, outputs)]
 
     def _answer(self) -> str:
         return f"{len(self.points)} points over {', '.join(self.swept)}, each to ± {self.eps:g}"
@@ -101,9 +104,6 @@ def run_sweep(
     wanted = points_of(problem, over, cases, fixed=options.get("parameters") or {})
     given = design_for(problem, options)
     design = given if where.backend == "board" else _for_all(given, wanted)
-    journal = Journal(checkpoint, given, where.backend, seed) if checkpoint else None
-    seed = journal.seed if journal else seed_or_fresh(seed)
-    goal = Goal(eps, algorithm, seed, max_steps, free_options(options), advice=None)
     points: dict[int, Point] = {}
 
     def tell(activity: str, done: int, total: int) -> None:
@@ -113,13 +113,18 @@ def run_sweep(
         open_backend, where=where, progress=tell, problem=problem, any_lanes="lanes" not in options
     )
     with ExitStack() as stack:
-        if journal:
-            stack.callback(journal.save)
-        shared = _Shared(design, goal, journal, lambda each: stack.enter_context(opener(each)))
+        log = None
+        if checkpoint:
+            log = stack.enter_context(closing(SweepLog(checkpoint, given, where.backend, seed)))
+        seed = log.head["seed"] if log else seed_or_fresh(seed)
+        goal = Goal(eps, algorithm, seed, max_steps, free_options(options), advice=None)
+        backend = stack.enter_context(opener(design))
+        others = stack.enter_context(closing(OpenCores(partial(opener, runner=backend.runner))))
+        shared = _Shared(design, goal, log, backend, others)
         estimates = (partial(shared.estimate, *each) for each in enumerate(wanted))
         for number, point in side_by_side(estimates):
             points[number] = point
-    ordered, backend = [points[number] for number in sorted(points)], shared.first
+    ordered = [points[number] for number in sorted(points)]
     swept = list(dict.fromkeys(name for each in wanted for name in each.values))
     reasons = _notes(ordered, swept, lambda point: [point.reason] if point.reason else [])
     result = Sweep(
@@ -131,7 +136,7 @@ def run_sweep(
         warnings=[*given.notes, *backend.warnings, *_notes(ordered, swept, lambda p: p.warnings)],
         steps=sum(each.steps for each in ordered),
         eps=eps,
-        seed=seed,
+        seed=goal.seed,
         scheme=design.options.scheme,
         backend=backend.name,
         design=backend.design.digest,
@@ -153,45 +158,40 @@ def _for_all(given: Design, points: list[Case]) -> Design:
 
 
 class _Shared:
-    """What the points have in common. `open_core` opens the back end for a design, once."""
+    """What the points have in common. `first` is the back end of `design`."""
 
     def __init__(
-        self,
-        design: Design,
-        goal: Goal,
-        journal: Journal | None,
-        open_core: Callable[[Design], Backend],
+        self, design: Design, goal: Goal, log: SweepLog | None, first: Backend, others: OpenCores
     ) -> None:
-        self.design, self.goal, self.journal, self._open_core = design, goal, journal, open_core
-        self.first = open_core(design)
-        if design.options.auto and not self.first.rebuildable:  # it may hold the core for `cdf`
-            options = replace(self.first.design.options, lanes=design.options.lanes)
-            self.design = replace(self.first.design, options=options)
-        self._backends = {self.design.digest: self.first}
+        self.design, self.goal, self.log, self.first, self.others = design, goal, log, first, others
+        if design.options.auto and not first.rebuildable:  # it may hold the core for `cdf`
+            options = replace(first.design.options, lanes=design.options.lanes)
+            self.design = replace(first.design, options=options)
 
     def estimate(self, number: int, case: Case, batching: Batching) -> tuple[int, Point]:
         began, problem = time.perf_counter(), self.design.problem.with_values(case.values)
         try:
             design = from_a_stable_level(compile_design(problem, self.design.options))
-            journal = self.journal.of_point(design, self.goal.eps) if self.journal else None
-            result = self.goal.reach(design, partial(self._open, batching), began, journal).result
+            journal = PointJournal(self.log, design, self.goal.eps) if self.log else None
+            opener = partial(self._open, batching, journal)
+            result = self.goal.reach(design, opener, began, journal).result
         except InputError as error:
             result = self._failed(problem, str(error))
         return number, Point(**vars(result), labels=case.labels)
 
-    def _open(self, batching: Batching, design: Design) -> AbstractContextManager[Backend]:
-        if design.digest not in self._backends:
-            if not self.first.rebuildable:
-                check_ranges(self.design.problem, design.problem.values)
-                raise InputError("these values need another core than the board's")
-            self._backends[design.digest] = self._open_core(design)
-        backend = self._backends[design.digest].with_design(design)
-        recording = partial(batching, backend.runner)
-        if self.journal:
-            runner = self.journal.remembering(design, recording)
-        else:
-            runner = recording(lambda job, sums: None)
-        return nullcontext(replace(backend, runner=runner, tally=CommonTally))
+    @contextmanager
+    def _open(
+        self, batching: Batching, journal: Journal | None, design: Design
+    ) -> Iterator[Backend]:
+        is_first = design.digest == self.design.digest
+        if not (is_first or self.first.rebuildable):
+            check_ranges(self.design.problem, design.problem.values)
+            raise InputError("these values need another core than the board's")
+        # The journal would see no result until the whole round of all points had ended.
+        record = journal.recorder(design) if journal else lambda job, sums: None
+        with nullcontext(self.first) if is_first else self.others.using(design) as core:
+            runner = batching(core.runner, record)
+            yield replace(core.with_design(design), runner=runner, tally=CommonTally)
 
     def _failed(self, problem: Problem, reason: str) -> Estimate:
         design = replace(self.first.design, problem=problem)

@@ -19,11 +19,12 @@ class Board:
 
     name: str
     platform: type
-    pins: Mapping[str, str]
+    pins: Mapping[str, Any]
     clock_mhz: float | None = None
     bridge_baud: int | None = None  # the highest rate of its USB bridge, if that is FTDI's
     constraints: str = ""  # added to the file that Amaranth writes
     options: Mapping[str, int] = field(default_factory=dict)  # defaults for the design
+    resources: Mapping[str, float] = field(default_factory=dict)  # of its FPGA, for `inspect`
 
 
 def board_files() -> dict[str, Path]:

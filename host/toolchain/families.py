@@ -9,7 +9,7 @@ from amaranth.vendor import LatticePlatform, SiliconBluePlatform, XilinxPlatform
 from bitsde.base.exceptions import InputError
 from bitsde.compiler.interface.job_queue import QUEUE_SIZES
 from bitsde.hw.board.pll import Ecp5Pll, Ice40Pll, Pll, Series7Pll
-from bitsde.hw.lib.target import Target
+from bitsde.hw.lib.target import TARGETS, Target
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +19,7 @@ class Family:
     clock_mhz: float  # for a board that states none
     most_logic: float = 1.0  # the share of the logic cells that the placer can fill
     queue_words: int = max(QUEUE_SIZES)
-    target: Target = field(default_factory=Target)
+    target: Target
     options: Mapping[str, int] = field(default_factory=dict)  # defaults for the design
     overrides: Mapping[str, str] = field(default_factory=dict)  # for Amaranth's build scripts
     constraints_override: str  # the key in `overrides` that takes a board's own constraints
@@ -30,6 +30,7 @@ class Family:
 ECP5 = Family(
     name="ECP5",
     pll=Ecp5Pll,
+    target=TARGETS["ecp5"],
     most_logic=0.75,  # on a fuller part, the placer never finishes
     clock_mhz=100,
     overrides={
@@ -54,9 +55,7 @@ ICE40 = Family(
     pll=Ice40Pll,
     clock_mhz=24,
     queue_words=0,  # the core leaves too few block RAMs
-    target=Target(
-        stage_delay=8, delay_memory_bits=54, ram_width=16, local_copies=False, ram_style="block"
-    ),
+    target=TARGETS["ice40"],
     options={"precision": 16},
     overrides={
         "synth_opts": "-dsp -run :map_ram",
@@ -73,7 +72,7 @@ SERIES7 = Family(
     name="7-series",
     pll=Series7Pll,
     clock_mhz=100,
-    target=Target(delay_memory_bits=10**6),  # its look-up tables are shift registers already
+    target=TARGETS["xilinx"],
     constraints_override="add_constraints",
     cells={},
     bitstream=None,

@@ -56,6 +56,7 @@ class Curve:
     y: Sequence[Measured]
     guide: bool = False  # a law or an exact value, drawn as a dashed line
     path: int | None = None  # the curves of one sample path are plain lines of one colour
+    band: bool = False  # whether its errors are a band, and not bars
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,9 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
         axes.xaxis.set_major_formatter("{x:g}")
         axes.xaxis.set_minor_formatter(NullFormatter())
     elif all(isinstance(x, int) for curve in panel.curves for x in curve.x):
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+        axes.xaxis.set_major_locator(
+            MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+        )
     axes.grid(alpha=0.25)
     if any(curve.x for curve in panel.curves):
         axes.legend(fontsize="small")
@@ -80,8 +82,9 @@ def _draw_curve(axes: Axes, curve: Curve, marker: str, log_y: bool) -> None:
         axes.plot(curve.x, values, style, color=f"C{curve.path}", linewidth=1, label=curve.label)
     elif curve.guide:
         axes.plot(curve.x, values, "--", color="0.3", linewidth=1, label=curve.label)
-    elif len(values) > _MOST_MARKERS:
-        axes.plot(curve.x, values, linewidth=1, label=curve.label)
+    elif len(values) > _MOST_MARKERS or (curve.band and len(values) > 1):
+        dots = "." if len(values) <= _MOST_MARKERS else ""
+        axes.plot(curve.x, values, marker=dots, linewidth=1, label=curve.label)
         axes.fill_between(curve.x, values - reach, values + reach, alpha=0.3, linewidth=0)
     else:
         bars = reach if reach.any() else None

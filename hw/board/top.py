@@ -1,6 +1,8 @@
 """The top level on a board: PLL, reset, pins, and the core behind its UART."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 from amaranth import ClockDomain, Elaboratable, Module, Signal
@@ -18,12 +20,17 @@ _RESET_CLOCKS = 256  # longer than the 3 µs for which an iCE40's RAM is not rea
 
 @dataclass(frozen=True)
 class Pins:
-    """Names of the platform's resources. `busy` may name a part of one, as in rgb_led.g."""
+    """Names of the platform's resources. `busy` may name a part of one, as in rgb_led.g.
+
+    The pins in `pulled_up` are not driven. They only get the pull-up that the platform declares, in
+    place of the pull-down that an ECP5 gives a pin which the design does not name.
+    """
 
     clock: str
     uart: str = "uart"
     reset: str | None = None
     busy: str | None = None
+    pulled_up: Sequence[str] = ()
 
 
 class BoardTop(Elaboratable):
@@ -38,7 +45,7 @@ class BoardTop(Elaboratable):
         self.extras = extras
 
     def elaborate(self, platform: Any) -> Module:
-        m = Module()
+        m, request = Module(), cache(partial(platform.request, dir="-"))
 
         def pin(name: str, direction: str, port: Any) -> Any:
             buffer = io.Buffer(direction, port)
@@ -47,8 +54,7 @@ class BoardTop(Elaboratable):
 
         def resource(name: str) -> Any:
             name, _, part = name.partition(".")
-            whole = platform.request(name, dir="-")
-            return getattr(whole, part) if part else whole
+            return getattr(request(name), part) if part else request(name)
 
         m.domains.sync = sync = ClockDomain()
         m.domains.startup = startup = ClockDomain(reset_less=True)
@@ -78,4 +84,7 @@ class BoardTop(Elaboratable):
         m.d.comb += [device.rx.eq(pin("rx", "i", uart.rx)), pin("tx", "o", uart.tx).eq(device.tx)]
         if self.pins.busy:
             m.d.comb += pin("busy", "o", resource(self.pins.busy)).eq(device.busy)
+        for number, name in enumerate(self.pins.pulled_up):
+            m.submodules[f"pulled_up{number}"] = buffer = io.Buffer("o", resource(name))
+            m.d.comb += buffer.oe.eq(0)
         return m

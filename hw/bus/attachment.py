@@ -10,6 +10,7 @@ from amaranth.lib.wiring import In
 
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.extras import NO_EXTRAS, Extras
+from bitsde.hw.lib.target import TARGETS
 from bitsde.hw.verilog.modules import Verilog, convert
 
 from .axi4lite import Axi4LiteCore
@@ -39,8 +40,8 @@ class Attachment:
             return UartCore(design, divisor=self.divisor, extras=self.extras)
         return _PARALLEL[self.bus](design, extras=self.extras)
 
-    def verilog(self, design: Design, name: str) -> Verilog:
-        return convert(self._top(design), name)
+    def verilog(self, design: Design, name: str, target: str = "ecp5") -> Verilog:
+        return convert(self._top(design), name, TARGETS[target])
 
     def _top(self, design: Design) -> wiring.Component:
         core = self.component(design)

@@ -43,7 +43,7 @@ class Axi4LiteCore(wiring.Component):
         self.design, self.extras = design, extras
         self.registers = extras.registers(design)
         signature = axi4lite_signature(self.registers.address_bits + _OFFSET_BITS)
-        super().__init__({"bus": In(signature), "busy": Out(1)})
+        super().__init__({"bus": In(signature), "busy": Out(1), "irq": Out(1)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -60,6 +60,7 @@ class Axi4LiteCore(wiring.Component):
             bus.rresp.eq(response),
             bus.bresp.eq(response),
             self.busy.eq(access.busy),
+            self.irq.eq(access.irq),
         ]
         write_waits = bus.awvalid & bus.wvalid
         with m.FSM():

@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.extras import NO_EXTRAS, Extras
-from bitsde.compiler.interface.registers import START, RegisterMap
+from bitsde.compiler.interface.registers import CLEAR_IRQ, START, RegisterMap
 from bitsde.compiler.noise.bit_layout import WORD_BITS
 from bitsde.hw.core.core import CONTROL_LATENCY
 from bitsde.hw.core.queued_core import make_core
@@ -44,6 +44,7 @@ class RegisterAccess(wiring.Component):
                 "read_data": Out(WORD_BITS),
                 "error": Out(1),
                 "busy": Out(1),
+                "irq": Out(1),
             }
         )
 
@@ -82,6 +83,7 @@ class RegisterAccess(wiring.Component):
         with m.Elif(done):
             m.d.sync += starting.eq(0)
         m.d.comb += self.busy.eq(core.busy | starting)
+        m.d.comb += self.irq.eq(interrupt(m, self.registers, bus, self.busy))
         return m
 
 
@@ -91,6 +93,21 @@ def is_a_start(registers: RegisterMap, address: Any, word: Any) -> Any:
     return (
         starts | (address == registers["queue_start"].address) if registers.queue_words else starts
     )
+
+
+def interrupt(m: Module, registers: RegisterMap, bus: Any, busy: Any) -> Signal:
+    """Return a level that rises when what was started on `bus` has ended. The next start clears it,
+    as does `CLEAR_IRQ`. A processor's interrupt controller cannot take the fall of `busy`."""
+    irq = Signal()
+    is_due = Signal()
+    clears = (bus.address == registers["control"].address) & (bus.write_data & CLEAR_IRQ).any()
+    with m.If(bus.write & is_a_start(registers, bus.address, bus.write_data)):
+        m.d.sync += [is_due.eq(1), irq.eq(0)]
+    with m.Elif(is_due & ~busy):
+        m.d.sync += [is_due.eq(0), irq.eq(1)]
+    with m.Elif(bus.write & clears):
+        m.d.sync += irq.eq(0)
+    return irq
 
 
 def _follow(m: Module, start: Any) -> list[Any]:

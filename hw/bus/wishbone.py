@@ -39,9 +39,8 @@ class WishboneCore(wiring.Component):
     def __init__(self, design: Design, *, extras: Extras = NO_EXTRAS) -> None:
         self.design, self.extras = design, extras
         self.registers = extras.registers(design)
-        super().__init__(
-            {"bus": In(wishbone_signature(self.registers.address_bits)), "busy": Out(1)}
-        )
+        signature = wishbone_signature(self.registers.address_bits)
+        super().__init__({"bus": In(signature), "busy": Out(1), "irq": Out(1)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -63,5 +62,6 @@ class WishboneCore(wiring.Component):
             bus.ack.eq(answer & ~access.error),
             bus.err.eq(answer & access.error),
             self.busy.eq(access.busy),
+            self.irq.eq(access.irq),
         ]
         return m

@@ -9,6 +9,7 @@ from amaranth import (
     ClockSignal,
     DomainRenamer,
     Module,
+    Mux,
     ResetInserter,
     ResetSignal,
     Signal,
@@ -25,12 +26,13 @@ from bitsde.hw.lib.accumulator import Accumulator
 from bitsde.hw.lib.delay import registered
 from bitsde.hw.lib.pipeline import drive, members
 from bitsde.hw.lib.stages import Stages
-from bitsde.hw.lib.target import target_of
+from bitsde.hw.lib.target import Target, target_of
 
-from .arrangement import cluster_sizes, sum_count
+from .arrangement import cluster_sizes, sum_count, turns
 from .cluster import Cluster, sample_layout
 from .dispatcher import Dispatcher
 from .moments import MomentSums
+from .output_sums import OutputSums
 from .register_file import DECODE_LATENCY, READ_LATENCY, RegisterFile, bus_signature
 
 _CONTROL = Stages(decoded=DECODE_LATENCY, obeyed=1)
@@ -74,12 +76,16 @@ class Core(wiring.Component):
         m.d.comb += dispatcher.start.eq(start)
         for name in ("level", "count", "seed", "stream"):
             m.d.comb += getattr(dispatcher, name).eq(getattr(values, name))
-        stage_delay, samples = target_of(platform).stage_delay, []
-        m.submodules.moments = moments = MomentSums(design, stage_delay, inputs=len(self.samples))
+        target, samples = target_of(platform), []
+        moments = MomentSums(design, target.stage_delay, inputs=len(self.samples))
+        m.submodules.moments = moments
 
         # Orders, settings and reset pass from cluster to cluster, so that no wire crosses the chip.
         order, settings, stop = dispatcher.order, self._settings(m, values), abort | ResetSignal()
-        m.d.comb += dispatcher.tables_ready.eq(self._fill_tables(m, settings, stage_delay))
+        ready = self._fill_tables(m, settings, target)
+        if design.outputs > 1:
+            ready &= self._sum_outputs(m, registers, moments, settings.turn, start)
+        m.d.comb += dispatcher.tables_ready.eq(ready)
         stop |= registered(m, "stop_held", stop)  # this catches an order that was on its way
         for number, lanes in enumerate(self._sizes):
             if len(self._sizes) > 1:
@@ -89,7 +95,8 @@ class Core(wiring.Component):
             domain = ClockDomain(f"cluster{number}", local=True)
             m.domains += domain
             m.d.comb += [domain.clk.eq(ClockSignal()), domain.rst.eq(stop)]
-            cluster = Cluster(design, stage_delay, number=number, lanes=lanes)
+            lead = moments.at.addend + (number + 1 if len(self._sizes) > 1 else 0)
+            cluster = Cluster(design, target, number=number, lanes=lanes, lead=lead)
             m.submodules[f"cluster{number}"] = DomainRenamer(domain.name)(cluster)
             wiring.connect(m, settings, cluster.settings)
             m.d.comb += cluster.order.eq(order)
@@ -115,7 +122,8 @@ class Core(wiring.Component):
             m.d.comb += getattr(values, name).eq(getattr(moments, name))
         m.d.comb += [getattr(values, k).eq(v) for k, v in self.registers.constants.items()]
 
-        self._control(m, registers, start, abort, dispatcher.busy, settle)
+        # Even a job of no samples must last until the sums of all outputs are empty.
+        self._control(m, registers, start, abort, dispatcher.busy, settle + turns(design) - 1)
         return m
 
     def _control(
@@ -156,11 +164,26 @@ class Core(wiring.Component):
             drive(m, bank, {name: getattr(values, f"{path}_{name}") for name in members(bank)})
         return settings
 
-    def _fill_tables(self, m: Module, settings: Any, stage_delay: int) -> Any:
+    def _sum_outputs(
+        self, m: Module, registers: RegisterFile, moments: MomentSums, turn: Any, start: Any
+    ) -> Any:
+        """Keep the sums of several outputs, and show them on the bus. Return whether they are ready
+        for a job's samples."""
+        addends = members(moments.addends)
+        shapes = {name: each.shape() for name, each in addends.items()}
+        m.submodules.output_sums = sums = OutputSums(self.registers, shapes)
+        m.d.sync += turn.eq(Mux(turn == turns(self.design) - 1, 0, turn + 1))
+        drive(m, sums.addends, addends)
+        m.d.comb += [sums.turn.eq(turn), sums.clear.eq(start), sums.running.eq(self.busy)]
+        m.d.comb += sums.address.eq(self.bus.address)
+        m.d.comb += self.bus.read_data.eq(registers.bus.read_data | sums.word)
+        return sums.ready
+
+    def _fill_tables(self, m: Module, settings: Any, target: Target) -> Any:
         """Return whether the lanes' folded tables, if they have any, hold the job's values."""
         if not folded_tables(self.design):
             return 1
-        m.submodules.filler = filler = TableFiller(self.design, stage_delay)
+        m.submodules.filler = filler = TableFiller(self.design, target)
         drive(m, filler.coefficients, members(settings.fine))
         drive(m, settings.entry, members(filler.entry))
         return filler.ready

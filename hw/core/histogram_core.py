@@ -114,6 +114,7 @@ class HistogramCore(wiring.Component):
 
         shown = {name: values[name] for name in _OWN}
         shown |= {"bins": Const(BINS), "status": Cat(self.busy, ignored)}
+        shown["control"] = Const(registers.parts)
         ours = Signal(WORD_BITS)
         assert Ram.LATENCY == DECODE_LATENCY, "a bin must arrive with its decoded address"
         m.d.comb += totals.read_address.eq(bus.address)

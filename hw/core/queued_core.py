@@ -11,7 +11,7 @@ from amaranth.utils import exact_log2
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.extras import Extras
 from bitsde.compiler.interface.job_queue import FIRST_WORD
-from bitsde.compiler.interface.registers import ABORT, CYCLE_BITS
+from bitsde.compiler.interface.registers import ABORT, CYCLE_BITS, START
 from bitsde.compiler.noise.bit_layout import WORD_BITS
 from bitsde.hw.lib.accumulator import Accumulator
 from bitsde.hw.lib.delay import delayed, registered
@@ -27,7 +27,7 @@ class QueuedCore(wiring.Component):
     """The bus has the timing of a `Core`'s, and reaches the core inside while the queue rests.
 
     While the queue runs, `busy` is high and the queue has the core to itself. Only `status`,
-    `queue_jobs` and the constants can then be read, and the only write that counts is an abort.
+    `control`, `queue_jobs` and the constants can then be read, and no job can be set up or started.
     """
 
     def __init__(self, design: Design, extras: Extras) -> None:
@@ -62,15 +62,17 @@ class QueuedCore(wiring.Component):
 
         in_memory = bus.address[exact_log2(words) :] == FIRST_WORD // words
         to_memory = delayed(m, "to_memory", in_memory, DECODE_LATENCY)
-        to_start, aborts = chose("queue_start"), chose("control") & (word & ABORT).any()
+        to_start, to_control = chose("queue_start"), chose("control")
+        aborts = to_control & (word & ABORT).any()
         too_long = delayed(m, "too_long", bus.write_data > words, DECODE_LATENCY)
         m.d.comb += [
             player.start.eq(write & to_start & ~self.busy & ~too_long),
             player.length.eq(word),
         ]
         m.d.comb += player.abort.eq(write & aborts)
+        is_harmless = aborts | to_control & ~(word & START).any()
         refused = Mux(
-            player.active, ~aborts, (to_memory | to_start) & core.busy | to_start & too_long
+            player.active, ~is_harmless, (to_memory | to_start) & core.busy | to_start & too_long
         )
         started = core.busy & ~registered(m, "core_was_busy", core.busy) & ~player.active
         ignored = Signal()
@@ -92,7 +94,8 @@ class QueuedCore(wiring.Component):
         shown = {name: Const(value) for name, value in self.registers.constants.items()}
         shown |= {"status": Cat(self.busy, ignored), "queue_words": Const(words)}
         shown |= {"queue_jobs": player.jobs, "queue_cycles": Mux(player.active, 0, cycles.total)}
-        own = [
+        own = [Mux(to_control, self.registers.parts, 0)]
+        own += [
             Mux(chose(name, index), value[index * WORD_BITS :][:WORD_BITS], 0)
             for name, value in shown.items()
             for index in range(-(-len(value) // WORD_BITS))

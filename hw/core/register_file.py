@@ -72,6 +72,7 @@ class RegisterFile(wiring.Component):
                 chosen = delayed(m, f"chose_{name}_word{index}", chosen, DECODE_LATENCY)
                 if name == "control":
                     m.d.comb += value.eq(Mux(chosen & write, write_data, 0))
+                    words.append(Mux(chosen, self.registers.parts, 0))
                     continue
                 if register.writable:
                     refusals.append(chosen & write & self.busy)

@@ -20,6 +20,7 @@ from bitsde.hw.lib.delay import delayed, registered
 from bitsde.hw.lib.pipeline import Pipeline, members, piped, signature_of
 from bitsde.hw.lib.primitives import shape_of
 from bitsde.hw.lib.ram import Ram
+from bitsde.hw.lib.target import Target
 
 Table = dict[str, Int]  # for each column, the value of the step that it holds
 
@@ -27,14 +28,11 @@ _LEAST_LANES = 4  # fewer would not pay for the filler
 
 
 def folded_tables(design: Design) -> dict[int, Table]:
-    """Return the table of each Brownian motion that has one.
-
-    Sobol' points come in jobs that are too short to wait for a table.
-    """
+    """Return the table of each source that has one."""
     options, step = design.options, design.datapath.fine_step
     if not isinstance(design.scheme, Scheme1) or design.scheme.bits > MAX_DIRECT_BITS:
         return {}
-    if not options.is_dense or options.sobol or options.lanes < _LEAST_LANES:
+    if not options.is_dense or options.lanes < _LEAST_LANES:
         return {}
     return {
         noise: {f"table{noise}_{column}": value for column, value in enumerate(parts)}
@@ -74,12 +72,12 @@ class TableFiller(wiring.Component):
     tables, one on each clock. `ready` falls three clocks after the change, and rises at the end.
     """
 
-    def __init__(self, design: Design, stage_delay: int) -> None:
+    def __init__(self, design: Design, target: Target) -> None:
         step = design.datapath.fine_step
         tables = {f"noise{n}": design.sources[n].tables[0] for n in folded_tables(design)}
         of_word = substituted(step, {step.ports[n]: t.outputs["value"] for n, t in tables.items()})
         program = Program({name: of_word[value] for name, value in _columns(design).items()})
-        self.functions = Pipeline(program, stage_delay, split_products=True)
+        self.functions = Pipeline(program, target.stage_delay, multiplier=target.multiplier)
         coefficients, entry = In(signature_of(program.registers)), Out(entry_signature(design))
         super().__init__({"coefficients": coefficients, "entry": entry, "ready": Out(1)})
 

@@ -25,6 +25,7 @@ from bitsde.hw.lib.pipeline import Pipeline, members, piped
 from bitsde.hw.lib.primitives import shape_of
 from bitsde.hw.lib.ram import Ram
 from bitsde.hw.lib.stages import Stages
+from bitsde.hw.lib.target import Target
 from bitsde.hw.noise.increments import NODE_LEAD
 from bitsde.hw.noise.scheme1 import Scheme1Increments
 from bitsde.hw.noise.scheme2 import Scheme2Increments
@@ -40,7 +41,7 @@ _LOOK_UP = Stages(word=1, row=Ram.LATENCY)
 
 def path_end(design: Design) -> data.StructLayout:
     """Return the layout of what the functional needs from a finished path."""
-    ports = design.datapath.payoff.ports
+    ports = design.datapath.path_end
     return data.StructLayout({name: shape_of(port) for name, port in ports.items()})
 
 
@@ -64,8 +65,8 @@ class LanePair(wiring.Component):
     other times.
     """
 
-    def __init__(self, design: Design, stage_delay: int, *, lanes: int, lone: bool) -> None:
-        self.design, self.lanes = design, lanes
+    def __init__(self, design: Design, target: Target, *, lanes: int, lone: bool) -> None:
+        self.design, self.lanes, stage_delay = design, lanes, target.stage_delay
         slowest = 1 + max(latency_of(table, stage_delay) for table in design.tables)
         self.increments = [
             Scheme1Increments(source, stage_delay, least_latency=slowest)
@@ -77,8 +78,8 @@ class LanePair(wiring.Component):
         stepper = partial(
             Pipeline,
             stage_delay=stage_delay,
-            shown=design.datapath.payoff.ports,
-            split_products=design.options.is_dense,
+            shown=design.datapath.path_end,
+            multiplier=target.multiplier if design.options.is_dense else None,
         )
         self.coarse_stepper = stepper(
             design.datapath.coarse_step, loop=2 * design.slots, labels=labels
@@ -217,7 +218,7 @@ class LanePair(wiring.Component):
         # The coarse pipeline's loop is twice as long, which can let it finish a step sooner.
         lead = at.step - at.noise - self.coarse_stepper.latency
         labels = datapath_labels(self.design)
-        for port, value in self.design.datapath.payoff.ports.items():
+        for port, value in self.design.datapath.path_end.items():
             name = f"{port}_{labels[value]}" if value in labels else port
             coarse_end = Mux(coarse_ends, delayed(m, f"coarse_{name}", coarse[port], lead), 0)
             fine_end = _pick(fine_ends, [each[port] for each in fine])

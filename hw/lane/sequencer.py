@@ -5,6 +5,7 @@ steps. The sequencer makes one token for each beat, and the token moves on to th
 later. So pairs that share a wide table or a functional never want it at once.
 """
 
+from collections.abc import Sequence
 from functools import reduce
 from operator import or_
 from typing import Any
@@ -39,6 +40,7 @@ class Turn(data.Struct):
 class Sequencer(wiring.Component):
     """After `go`, this emits tokens until a lane has done `count` samples. It then waits `drain`
     clocks for the pipelines to empty, and pulses `done`. Without a `drain`, it never ends.
+    `rests` has for each level the beats without a token that follow each batch.
 
     `token` changes on the clock after `beat_ends`, and `side` is 0 in the first half of a beat.
     `level` must be set three clocks before `go`. `next_draw` is the number in its path of the next
@@ -54,7 +56,9 @@ class Sequencer(wiring.Component):
         max_level: int,
         pairs: int,
         drain: int | None,
+        rests: Sequence[int] = (),
     ) -> None:
+        self.rests = rests
         self.scheme, self.slots, self.max_level = scheme, slots, max_level
         self.pairs, self.drain = pairs, drain
         super().__init__(
@@ -104,7 +108,9 @@ class Sequencer(wiring.Component):
 
         remaining = Signal.like(self.count)
         warm_height = Signal(LEVEL_BITS)
-        wait = Signal(range(max(self.pairs, self.drain or 0) + 1))
+        wait = Signal(range(max(self.pairs, self.drain or 0, *self.rests) + 1))
+        if any(self.rests):
+            rest = registered(m, "rest", Array(self.rests)[self.level])
         last_batch = registered(m, "last_batch", (remaining <= slots) & bool(self.drain))
         top_heights = Array(self.scheme.warm_up_draws(level) + 1 for level in levels)
         top_height = registered(m, "top_height", top_heights[self.level])
@@ -139,6 +145,15 @@ class Sequencer(wiring.Component):
                     m.d.sync += [remaining.eq(remaining - slots), wait.eq(self.drain or 0)]
                     with m.If(last_batch):
                         m.next = "drain"
+                    if any(self.rests):
+                        with m.Elif(rest.any()):
+                            m.d.sync += wait.eq(rest)
+                            m.next = "rest"
+            if any(self.rests):
+                with m.State("rest"), m.If(self.beat_ends):
+                    m.d.sync += wait.eq(wait - 1)
+                    with m.If(wait == 1):
+                        m.next = "run"
             with m.State("drain"):
                 m.d.sync += wait.eq(wait - 1)
                 with m.If(wait == 0):

@@ -11,6 +11,7 @@ from .ram import Ram
 from .target import target_of
 
 MEMORY_CLOCKS = 5  # a shorter line is cheaper in flip-flops, whatever its width
+_BLOCK_RAM_CLOCKS = 32  # a longer one may be a block RAM, whose late answer needs a register
 _MASKED_CLOCKS = 16  # a longer control line is cheaper with a mask than with resets
 
 
@@ -40,13 +41,16 @@ class Delay(wiring.Component):
             value = delayed(m, f"{self.names[0]}_unmasked", value, self.clocks - 1)
             value = registered(m, self.names[-1], Mux(filled, value, 0), control=True)
         elif self._is_large(platform) and not self.control:
-            m.submodules.ring = ring = Ram(len(value), self.clocks)
-            oldest = ring_counter(m, "oldest", self.clocks)
-            newest = Signal(range(self.clocks), init=self.clocks - 1, reset_less=True)
+            words = self.clocks - 1 if self.clocks > _BLOCK_RAM_CLOCKS else self.clocks
+            m.submodules.ring = ring = Ram(len(value), words)
+            oldest = ring_counter(m, "oldest", words)
+            newest = Signal(range(words), init=words - 1, reset_less=True)
             m.d.sync += newest.eq(oldest)
             m.d.comb += [ring.write_address.eq(newest), ring.write_data.eq(value)]
             m.d.comb += [ring.write.eq(1), ring.read_address.eq(oldest)]
             value = ring.read_data
+            if words < self.clocks:
+                value = registered(m, self.names[-1], value)
         else:
             for name in self.names:
                 value = registered(m, name, value, control=self.control)

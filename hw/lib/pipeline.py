@@ -9,6 +9,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.integer.program import Int, Program
+from bitsde.compiler.integer.rewriting import with_values
 from bitsde.compiler.integer.timing import (
     STAGE_DELAY,
     memory_clocks,
@@ -17,7 +18,7 @@ from bitsde.compiler.integer.timing import (
     with_late_ports,
     with_late_tables,
 )
-from bitsde.compiler.integer.wide_products import split_values, with_split_products
+from bitsde.compiler.integer.wide_products import Multiplier, split_values
 
 from .delay import MEMORY_CLOCKS, delayed
 from .primitives import gates, shape_of
@@ -46,8 +47,8 @@ class Pipeline(wiring.Component):
 
     With a `loop`, each output returns to the port of its name that many clocks after the port was
     read, and such ports are not among the inputs. `shown` picks the outputs to bring out. `labels`
-    say what values stand for, and become part of their signals' names. With `split_products`, no
-    multiplier is wider than 18 bits.
+    say what values stand for, and become part of their signals' names. Products that are too wide
+    for the `multiplier` are split up. Without one, that is left to synthesis.
     """
 
     def __init__(
@@ -58,12 +59,12 @@ class Pipeline(wiring.Component):
         loop: int = 0,
         shown: Iterable[str] | None = None,
         labels: Mapping[Int, str] | None = None,
-        split_products: bool = False,
+        multiplier: Multiplier | None = None,
     ) -> None:
-        if split_products:
-            new = split_values(program)
+        if multiplier:
+            new = split_values(program, multiplier)
             labels = {new[value]: label for value, label in (labels or {}).items() if value in new}
-            program = with_split_products(program)
+            program = with_values(program, new)
         self.program, self.loop = program, loop
         self.names = _signal_names(program, labels or {})
         self.timing = schedule(program, stage_delay)
@@ -102,7 +103,8 @@ class Pipeline(wiring.Component):
 
         # A multiplier or a shifter has no time for a long wire, so it gets a copy close by.
         urgent = {arg for value in stages if value.op in ("mul", "shl") for arg in value.args}
-        urgent = urgent if target_of(platform).local_copies else set()
+        target = target_of(platform)
+        urgent = urgent if target.local_copy else set()
         taps: dict[Int, dict[int, Value]] = {}
 
         def at(value: Int, stage: int) -> Value:
@@ -116,10 +118,10 @@ class Pipeline(wiring.Component):
             signal = Signal(shape_of(value), name=name, reset_less=True)
             is_local_copy = value in urgent and value not in stages
             if is_local_copy:
-                signal.attrs["keep"] = 1
+                signal.attrs.update(target.local_copy)
             if value.args:
                 args = [at(arg, stage - memory_clocks(value)) for arg in value.args]
-                logic = gates(m, value, args, name)
+                logic = gates(m, value, args, name, target.rom)
                 # What depends on registers alone has time to settle before the job starts.
                 m.d["comb" if value in stages else "sync"] += signal.eq(logic)
             elif is_local_copy:

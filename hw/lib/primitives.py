@@ -12,6 +12,7 @@ from bitsde.compiler.integer.program import Int
 from bitsde.compiler.integer.timing import BANK_ENTRIES, is_power_of_two, memory_clocks
 
 from .delay import delayed, registered
+from .target import Attributes
 
 _PLAIN: dict[str, Callable[..., Value]] = {
     "add": operator.add,
@@ -34,11 +35,13 @@ def shape_of(value: Int) -> Shape:
     return Shape(value.width, value.signed)
 
 
-def gates(m: Module, value: Int, args: list[Value], name: str = "table") -> Value:
+def gates(
+    m: Module, value: Int, args: list[Value], name: str = "table", rom: Attributes | None = None
+) -> Value:
     """Return the logic that computes `value` from `args`.
 
     It is combinational, except that a large table takes `memory_clocks(value)` clocks. A table's
-    memories are named after `name`.
+    memories are named after `name`, and a large one's have the attributes `rom`.
     """
     match value.op:
         case "literal":
@@ -64,7 +67,7 @@ def gates(m: Module, value: Int, args: list[Value], name: str = "table") -> Valu
                 return below | above
             return Mux(below, low, Mux(above, high, args[0]))
         case "lookup":
-            return _table(m, name, value, args[0])
+            return _table(m, name, value, args[0], rom)
     return _PLAIN[value.op](*args)
 
 
@@ -84,12 +87,12 @@ def _above(value: Value, limit: int) -> Value:
     return value[limit.bit_length() :].any()
 
 
-def _table(m: Module, name: str, value: Int, index: Value) -> Any:
+def _table(m: Module, name: str, value: Int, index: Value, if_large: Attributes | None) -> Any:
     first, last = value.args[0].low, value.args[0].high
     entries = [0] * first + list(value.data[first : last + 1])
     clocks = memory_clocks(value)
     within = index[: exact_log2(BANK_ENTRIES)]
-    attrs = {"rom_style": "block"} if clocks else {}  # or synthesis may spend logic on it
+    attrs = if_large if clocks else None
     answers = []
     for number, start in enumerate(range(0, len(entries), BANK_ENTRIES)):
         bank = entries[start : start + BANK_ENTRIES]

@@ -34,7 +34,7 @@ class Ram(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         width = len(Value.cast(self.read_data))
-        attrs = {"no_rw_check": 1, "ram_style": target_of(platform).ram_style}
+        attrs = {"no_rw_check": 1, **target_of(platform).ram}
         m.submodules.words = words = Memory(shape=width, depth=self.depth, init=[], attrs=attrs)
         # Yosys heeds the attribute only for a register that it merges into the port itself.
         write = words.write_port()

@@ -7,7 +7,13 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from bitsde.compiler.design import Design
-from bitsde.compiler.interface.jobs import LEVEL_BITS, STREAM_BITS, TERM_BITS
+from bitsde.compiler.interface.jobs import (
+    GROUP_SHIFT,
+    LEVEL_BITS,
+    SOURCE_BITS,
+    STREAM_BITS,
+    TERM_BITS,
+)
 from bitsde.compiler.interface.registers import COUNT_BITS
 from bitsde.compiler.noise.bit_layout import HASH_HALF_ROUNDS, WORD_BITS
 from bitsde.compiler.noise.sobol import SHIFTS
@@ -50,8 +56,11 @@ class Seeder(wiring.Component):
         generator = Signal(range(noises))
         advance = Signal()
         tag = Signal(WORD_BITS)
-        m.d.comb += tag.eq(Cat(self.stream, ~self.level, generator))
-        key: Any = Cat(self.seed, tag, block)
+        m.d.comb += tag.eq(Cat(self.stream, ~self.level, generator[:SOURCE_BITS]))
+        seed: Any = self.seed
+        if len(generator) > SOURCE_BITS:
+            seed = seed ^ generator[SOURCE_BITS:].shift_left(GROUP_SHIFT)
+        key: Any = Cat(seed, tag, block)
         for index, each in enumerate(hashes):
             m.submodules[f"hash{index}"] = each
             m.d.comb += [each.start.eq(advance), each.key.eq(key)]

@@ -52,9 +52,9 @@ def to_verilog(component: wiring.Component, name: str) -> str:
     return convert(component, name).text
 
 
-def convert(component: wiring.Component, name: str) -> Verilog:
+def convert(component: wiring.Component, name: str, platform: Any = None) -> Verilog:
     check_module_name(name)
-    netlist = Netlist(component)
+    netlist = Netlist(component, platform)
     if name in netlist.ports:  # Verilator refuses such a top level
         raise InputError(f"{name!r} is no module name: one of the ports has it")
     writer = _Writer(netlist, name)

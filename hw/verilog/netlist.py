@@ -62,12 +62,12 @@ class Netlist:
     """`ports` has the design's nets by their names, and `clocks` the usual name of each clock and
     reset by its id."""
 
-    def __init__(self, component: wiring.Component) -> None:
+    def __init__(self, component: wiring.Component, platform: Any = None) -> None:
         members = {
             "__".join(map(str, path)): (Value.cast(value), _DIRECTIONS[member.flow])
             for path, member, value in component.signature.flatten(component)
         }
-        design = Fragment.get(component, None).prepare(members)
+        design = Fragment.get(component, platform).prepare(members)
         self.nets: dict[int, Net] = {}
         self.clocks: dict[int, str] = {}
         self._domains: dict[Instance, Any] = {}
@@ -80,6 +80,8 @@ class Netlist:
             elif id(signal) not in self.nets:
                 self._add(self.top, signal, Const(signal.init, signal.shape()))
             self.ports[name] = self.nets[id(signal)]
+        if "irq" in self.ports:  # the newest port comes last, for those who connect by position
+            self.ports["irq"] = self.ports.pop("irq")
         self._wanted = list(self.ports.values())
         while self._wanted:
             if (net := self._wanted.pop()).owner and net.text is None:
@@ -107,6 +109,7 @@ class Netlist:
             if not isinstance(inner, MemoryInstance):
                 instance.children.append(self._instance(inner_name, instance, inner))
                 continue
+            _check_memory(inner_name, inner)
             instance.memories.append(memory := Memory(Signal(name=inner_name), inner))
             for port in inner._read_ports:
                 clock = domains[port._domain].clk if port._domain != "comb" else None
@@ -146,6 +149,13 @@ class Netlist:
             self._kept[owner, text] = signal = Signal(width, name=f"{purpose}_term")
             self._add(owner, signal).text = text
         return self._kept[owner, text]
+
+
+def _check_memory(name: str, memory: MemoryInstance) -> None:
+    if any(len(port._en) > 1 for port in memory._write_ports):
+        raise NotImplementedError(f"the Verilog writer cannot express the byte enables of {name}")
+    if any(port._transparent_for for port in memory._read_ports):
+        raise NotImplementedError(f"the Verilog writer cannot express a transparent read of {name}")
 
 
 def select(size: int, start: int, width: int) -> str:

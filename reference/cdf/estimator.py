@@ -2,34 +2,37 @@
 
 The paper's parameters are the smoothing width δ, the first and the last level, and the numbers of
 samples. Here they are all chosen from the samples. Errors are measured in the sup norm, and the
-total is the sum of the four parts in `Errors`.
+total is the sum of the four parts in `Errors`. The `Safeguards` of the adaptive algorithm say which
+levels count and how large the bias is.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from operator import add
 
 import numpy as np
 
 from bitsde.compiler.interface.jobs import MAX_LEVEL
-from bitsde.reference.mlmc import decay
+from bitsde.reference.mlmc.adaptive import DEPENDENT_STEPS
 from bitsde.reference.mlmc.estimator import steps_of
 from bitsde.reference.mlmc.hierarchy import Runner, Tally, run_in_turn, take_samples
+from bitsde.reference.mlmc.pilot import Pilot
+from bitsde.reference.mlmc.safeguards import Safeguards
+from bitsde.reference.mlmc.trends import decay
 
 from . import error_estimates as errors
-from .bias import Bias
 from .binning import GROUPS
 from .density import Density
 from .levels import DistributionLevel, counts_of
-from .noisy_function import NoisyFunction, sup_error
-from .safeguards import Resolution, Scouts, unseen_tails
+from .noisy_function import SUP_OVER_POINT, NoisyFunction, sup_error
+from .projection import projected
+from .safeguards import Scouts
 from .smoothing import Smoother
 
 SAMPLING_SHARE, BIAS_SHARE, SMOOTHING_SHARE = 0.6, 0.25, 0.15  # of ε
 _LEAST_LEVELS = 5
-_LEAST_RESOLVED_DIFFERENCES = 3
 _LEAST_SAMPLES = 512
 _FIRST_LEVEL_SAMPLES = 8  # times 1/ε, so that an event of probability ε is seen
 _PROBED_SHARE, _MOST_PROBES = 1 / 32, 2**14
@@ -37,9 +40,6 @@ _SLACK = 1.05
 # One round of sampling lowers the error by this factor at most. With less noise, a wider δ may
 # become acceptable, and that needs fewer samples.
 _MOST_GAIN = 1.5
-# The ratio of an empirical distribution function's error in the sup norm to its largest standard
-# error at one point. This is a typical value; it can reach 1.8.
-_SUP_OVER_POINT = 1.6
 _JUMPS = "the function jumps or bends within a bin; narrow the interval, or end it there"
 
 
@@ -57,12 +57,14 @@ class Errors:
 
 @dataclass(kw_only=True)
 class DistributionEstimator:
-    """`reach` takes the samples, and leaves the result in `smoothed` and `errors`.
+    """`reach` takes the samples, and leaves the result in `smoothed`, `errors` and `trend`.
+
+    `trend` is the bias that the decay of the levels leads one to expect.
 
     Attributes:
         make_level: Makes a level from its number and from whether it has a coarse path.
         smoothers: The smoothers to choose from, narrowest first.
-        resolution: The levels below it are no evidence of convergence.
+        pilot: What is known before any sample is taken, in probabilities.
         max_steps: The limit on the fine steps. It does not apply to the first samples of the first
             five levels, nor to the scouts.
         trial_steps: After this many steps, the run ends as soon as ε looks out of reach.
@@ -74,7 +76,7 @@ class DistributionEstimator:
     smoothers: list[Smoother]
     seed: int
     first_level: int = 0
-    resolution: Resolution = field(default_factory=Resolution)
+    pilot: Pilot = field(default_factory=Pilot)
     max_steps: float = math.inf
     trial_steps: float = math.inf
     runner: Runner = run_in_turn
@@ -90,55 +92,74 @@ class DistributionEstimator:
 
         It works towards `eps` through a series of targets, each about half the one before.
         """
+        self._eps = eps
         for number in range(self.first_level, self.first_level + _LEAST_LEVELS):
             self.levels.append(self._new_level(number, coupled=bool(self.levels)))
         target = 1.0
         self._assess(target)
-        if reason := self._resolve(eps):
+        if reason := self._rules.unresolvable() or self._resolve(eps):
             return reason
         while target > (goal := max(eps - self.errors.interpolation, eps / 2)):
             if self.stop(self.tallies):
                 return None
             halvings = math.log2(min(target, self.errors.total) / goal)
             target = goal * 2 ** max(0, math.ceil(halvings - 1.5))
-            if reason := self._reach(target, eps):
+            if reason := self._reach(target):
                 return reason
         return _JUMPS if self.errors.total > eps else None
 
     def _resolve(self, eps: float) -> str | None:
         """Add levels until the safeguards accept them as evidence, or return why that failed."""
-        least = self.resolution.level + _LEAST_RESOLVED_DIFFERENCES
-        while self.finest < least and not self.stop(self.tallies):
-            if reason := self._add_level(on_the_way_to=least):
-                return f"{self.resolution.cause}, and {reason}"
-            self._assess(1.0)
-        while not self.stop(self.tallies) and self._scouts.contradict(self.raw, self.finest, eps):
+        while not self.stop(self.tallies):
+            if not (self._is_too_coarse or self._scouts.contradict(self.raw, self.finest, eps)):
+                break
             if reason := self._add_level():
-                return f"finer paths show that the steps are too long to resolve it, and {reason}"
+                return f"{self._why_too_coarse()}, and {reason}"
             self._assess(1.0)
         return None
 
-    def _reach(self, target: float, eps: float) -> str | None:
-        """Reach `target`, unless `eps` is foreseen to be out of reach."""
+    def _why_too_coarse(self) -> str:
+        blind = self._rules.blind_levels
+        if not self._is_too_coarse or blind < self._rules.resolving(self._projections):
+            return "the steps are too long to resolve the problem"
+        if blind == self.pilot.bump_level:
+            return "a function of t changes too briefly for the steps to see it"
+        return "a barrier is so near the start that --shift moves it past the start"
+
+    def _reach(self, target: float) -> str | None:
+        """Reach `target`, unless ε is foreseen to be out of reach."""
         self._drop_coarse_levels()
         while not self.stop(self.tallies):
             self._assess(target)
-            if self.steps > self.trial_steps and (reason := self._foresee(eps)):
-                return reason
             allowed = self._allowed_bias(target)
-            if wanted := self._wanted_samples(target):
+            if wanted := self._wanted_samples(target) or self._samples_for_the_bias(allowed):
                 reason = self._sample(wanted)
-            elif max(self.bias.likely_size, unseen_tails(self.finest)) > allowed:
-                reason = self._add_level()
-            elif self.errors.bias <= allowed or target > eps:  # only the last target allays doubt
+            elif self.steps > self.trial_steps and (reason := self._foresee()):
+                return reason
+            elif self.errors.bias <= allowed and not self._is_too_coarse:
                 break
-            elif wanted := self._samples_against_doubt():
-                reason = self._sample(wanted)
+            elif self.needs_independent_steps:
+                return f"{DEPENDENT_STEPS}; take --scheme 1"
             else:
                 reason = self._add_level()
             if reason:
                 return reason
         return None
+
+    @property
+    def _is_too_coarse(self) -> bool:
+        return self.finest < self._rules.least_level(self._projections)
+
+    @property
+    def needs_independent_steps(self) -> bool:
+        """Whether it is Scheme 2's own bias that stands between the run and its accuracy."""
+        size = self._rules.confirmed_dependence_bias(self._projections)
+        return self._prevails(size, self._allowed_bias(self._eps))
+
+    def _prevails(self, dependence_bias: float, allowed: float) -> bool:
+        """It is read from the variances, so only what the means themselves show can outweigh it."""
+        by_the_means = replace(self._rules, of_indicators=False)
+        return dependence_bias > max(allowed, by_the_means.bias(self._projections).size)
 
     @property
     def tallies(self) -> list[Tally]:
@@ -149,10 +170,10 @@ class DistributionEstimator:
         return [tally for level in self.dropped + self.levels for tally in level.tallies]
 
     @property
-    def _coupled(self) -> list[DistributionLevel]:
-        """The levels that show how the differences decay, among them the dropped ones."""
-        coupled = [each for each in self.dropped + self.levels if each.main.coupled]
-        return [each for each in coupled if each.main.level > self.resolution.level] or coupled
+    def _ladder(self) -> list[DistributionLevel]:
+        """The lowest level, and all that show how the differences decay, dropped or not."""
+        lowest, *others = self.dropped + self.levels
+        return [lowest, *(each for each in others if each.main.coupled)]
 
     @property
     def finest(self) -> int:
@@ -164,9 +185,9 @@ class DistributionEstimator:
         return steps_of({tally: counts_of(tally).samples for tally in self._level_tallies})
 
     def density(self) -> Density:
-        differences = [each.estimate(self.smoothers[0]) for each in self._coupled]
+        differences = [each.estimate(self.smoothers[0]) for each in self._ladder[1:]]
         samples = min(counts_of(each.main).samples for each in self.levels)
-        return Density.of(self.raw, differences, self.bias.rate, samples)
+        return Density.of(self.raw, differences, self.trend.rate, samples)
 
     def _assess(self, eps: float) -> None:
         """Choose δ for `eps`, and update the estimate and its errors."""
@@ -175,8 +196,13 @@ class DistributionEstimator:
             self.raw, self.smoothers, SMOOTHING_SHARE * eps
         )
         self.smoothed: NoisyFunction = self.raw.through(self.smoother)
-        self.bias = Bias.after(self._coupled, self.smoother)
-        bias = max(self.bias.size, unseen_tails(self.finest))
+        self._rules = Safeguards(
+            self.pilot, self._eps, self.first_level, stride=1, logarithmic=False, of_indicators=True
+        )
+        self._projections = levels = projected(self._ladder, self.smoother)
+        self.trend = self._rules.bias(levels)
+        tails = self._rules.tail_bias(self.finest, levels[0].variance)
+        bias = max(self.trend.size, tails, self._rules.dependence_bias(levels))
         sampling = max(self.smoothed.error, 1 / counts_of(self.levels[0].main).samples)
         self.errors = Errors(sampling, bias, smoothing, errors.interpolation_error(self.raw))
 
@@ -189,9 +215,9 @@ class DistributionEstimator:
             take_samples(wanted, self.seed, self.runner)
         return reason
 
-    def _add_level(self, on_the_way_to: int = 0) -> str | None:
-        """Add a level, or return why it, or the level that it leads to, is out of reach."""
-        if (last := max(self.finest + 1, on_the_way_to)) > MAX_LEVEL:
+    def _add_level(self) -> str | None:
+        """Add a level, or return why it, or the least level, is out of reach."""
+        if (last := max(self.finest + 1, self._rules.least_level(self._projections))) > MAX_LEVEL:
             return f"it needs levels above {MAX_LEVEL}, the last there is"
         steps = sum(2 * _LEAST_SAMPLES << level for level in range(self.finest + 1, last + 1))
         if not (reason := self._over_the_limit(steps)):
@@ -215,7 +241,7 @@ class DistributionEstimator:
     def _drop_coarse_levels(self) -> None:
         """Move the first level to where the total work, measured by Σ spread·√cost, is least."""
         values = np.cumsum([each.estimate(self.smoother).values for each in self.levels], axis=0)
-        alone = _SUP_OVER_POINT * np.sqrt(np.maximum(values * (1 - values), 0).max(axis=1))
+        alone = SUP_OVER_POINT * np.sqrt(np.maximum(values * (1 - values), 0).max(axis=1))
         roots = np.sqrt([each.main.cost for each in self.levels])
         work = roots * [self._spreads(each)[0] for each in self.levels]
         totals = alone * roots + work.sum() - work.cumsum()
@@ -239,18 +265,20 @@ class DistributionEstimator:
         missing = {tally: count - counts_of(tally).samples for tally, count in counts.items()}
         return {tally: GROUPS * math.ceil(n / GROUPS) for tally, n in missing.items() if n > 0}
 
-    def _samples_against_doubt(self) -> dict[Tally, int]:
-        """Double the cheapest noisy level's samples, unless a further level would cost less."""
-        noisy = (self._coupled[back] for back in self.bias.noisy)
-        cheapest = min(map(self._doubling, noisy), key=steps_of, default={})
-        finest = {tally: counts_of(tally).samples for tally in self.levels[-1].tallies}
-        return cheapest if steps_of(cheapest) <= steps_of(finest) else {}
+    def _samples_for_the_bias(self, allowed: float) -> dict[Tally, int]:
+        """More samples on the levels whose noise could hide a bias above what is `allowed`."""
+        if self._prevails(self._rules.dependence_bias(self._projections), allowed):
+            return {}
+        have = self._rules.mean_errors(self._projections)
+        need = self._rules.errors_for_the_bias(self._projections, allowed)
+        noisy = (x for x, a, b in zip(self._ladder[1:], have, need, strict=True) if a > b)
+        return dict(map(self._doubling, noisy))
 
-    def _doubling(self, level: DistributionLevel) -> dict[Tally, int]:
+    def _doubling(self, level: DistributionLevel) -> tuple[Tally, int]:
         """As many samples again for whichever of the level's tallies has the larger error."""
         counts = [counts_of(tally).samples for tally in level.tallies]
         larger = int(np.argmax(self._spreads(level) / np.sqrt(counts)))
-        return {level.tallies[larger]: counts[larger]}
+        return level.tallies[larger], counts[larger]
 
     def _best_counts(self, error: float) -> dict[Tally, float]:
         """The cheapest counts for a sampling error of `error`, in proportion to spread / √cost."""
@@ -267,15 +295,14 @@ class DistributionEstimator:
         scale = (sup_error(reduce(add, noise)) / error) ** 2 if noise else 0
         return {tally: share * scale for tally, share in shares.items()}
 
-    def _foresee(self, eps: float) -> str | None:
-        """Why `eps` is out of reach even on a hopeful view of the bias. None if it is not."""
+    def _foresee(self) -> str | None:
+        """Why ε is out of reach even if the bias gets all that the sampling leaves."""
+        eps = self._eps
         # Discrete steps give the function small jumps of their own, which shrink with the bias.
         if self.errors.interpolation > eps / 2 + 2 * self.errors.bias:
             return _JUMPS
-        rate = self.bias.hopeful_rate
-        bias = self.bias.likely_size * (2**self.bias.rate - 1) / (2**rate - 1)
-        more = math.log2(max(1, bias / ((1 - SAMPLING_SHARE) * eps))) / rate
-        if (last := self.finest + math.ceil(more)) > MAX_LEVEL + 2:
+        more = self.trend.levels_until((1 - SAMPLING_SHARE) * eps)
+        if (last := self.finest + more) > MAX_LEVEL + 2:
             return f"the bias needs about level {last}, and {MAX_LEVEL} is the last"
         # The variances decay with order ½, so each further level adds a factor √2 to the work.
         work = sum(self._spreads(each)[0] * each.main.cost**0.5 for each in self.levels) ** 2

@@ -10,7 +10,7 @@ from bitsde.compiler.interface.histogram import Counts
 from bitsde.reference.mlmc.hierarchy import Tally
 
 from .binning import GROUPS
-from .noisy_function import NoisyFunction, replicas_of, sup_error
+from .noisy_function import SUP_OVER_POINT, NoisyFunction, replicas_of, sup_error
 from .smoothing import Smoother
 
 
@@ -60,10 +60,11 @@ class DistributionLevel:
             }
         return self._smoothed.get(smoother, self._raw)
 
-    def exact_spread(self, smoother: Smoother) -> float:
-        """The error of one sample in the sup norm, if it had no round-off."""
+    def exact_variance(self, smoother: Smoother) -> float:
+        """The largest variance on the interval, if the samples had no round-off. The error in the
+        sup norm shows it with less noise than any single point does."""
         main, correction = self.replicas(smoother)
-        return sup_error(main + np.roll(correction, -(GROUPS // 2), axis=0))
+        return (sup_error(main + np.roll(correction, -(GROUPS // 2), axis=0)) / SUP_OVER_POINT) ** 2
 
     def estimate(self, smoother: Smoother) -> NoisyFunction:
         main, pairs = counts_of(self.main), zip(self.replicas(smoother), self.tallies, strict=True)

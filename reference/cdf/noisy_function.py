@@ -11,6 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
+# The ratio of an empirical distribution function's error in the sup norm to its largest standard
+# error at one point. This is a typical value; it can reach 1.8.
+SUP_OVER_POINT = 1.6
 # In 1 of 30 runs, the largest sampling error exceeds its root mean square by this factor.
 _DOUBT = 1.5
 

@@ -1,20 +1,14 @@
-"""The rules that keep levels which cannot yet resolve a problem from passing for convergence.
+"""The evidence that the safeguards of `mlmc` need in order to judge a distribution function.
 
-Such levels agree with each other, and so show no bias. There are four ways in which that happens.
-
-1. The steps pass over a bump in `t`. The compiler finds the first level that sees it.
-2. The shift, which grows with the step, moves a barrier past the start. Every path then counts as
-   having crossed it. `_level_clear_of_the_start` finds the first level on which that is over.
-3. No sample spreads over the interval, as when an exit time is shorter than a step. The functional
-   may also be constant, or lie elsewhere. Only finer paths can tell, so `Scouts` takes a few.
-4. Scheme 2's coarse paths cannot reach the tails. `unseen_tails` is the probability out there.
-
-Differences that do show, but decay slowly, are the subject of `bias`.
+Their rules are made for a mean. F(s) is the mean of an indicator, so the pilot's figures are turned
+into probabilities. One danger has no counterpart there: no sample may spread over the interval, as
+when an exit time is shorter than a step. The functional may also be constant, or lie elsewhere.
+Only finer paths can tell, so `Scouts` takes a few.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy  # loads its parts on first use, which keeps the start quick
@@ -24,6 +18,7 @@ from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import MAX_LEVEL
 from bitsde.compiler.symbolic.graph import evaluate, value_of
 from bitsde.reference.mlmc.hierarchy import Runner, Tally, take_samples
+from bitsde.reference.mlmc.pilot import Pilot, run_pilot
 
 from .levels import DistributionLevel, counts_of
 from .noisy_function import NoisyFunction
@@ -36,26 +31,30 @@ _TOLERANCE = 0.25  # of ε
 _CHANCE = 1e-3
 
 
-@dataclass(frozen=True)
-class Resolution:
-    """The first `level` whose paths resolve a problem, and the `cause` that those below do not."""
+def pilot_of_indicators(design: Design) -> Pilot:
+    """What the pilot shows of the indicators of the functional, which vary by 1 at most.
 
-    level: int = 0
-    cause: str = ""
+    A bias of the functional's mean is the integral of that of F. So where a barrier gives one, that
+    of F is at least as large, divided by the range of the usual paths.
+    """
+    pilot = run_pilot(design)
+    monitoring_bias = pilot.monitoring_bias and pilot.monitoring_bias / (pilot.spread(0) or 1)
+    return replace(
+        pilot,
+        spread=lambda push: 1.0,
+        monitoring_bias=monitoring_bias,
+        start_errors=_start_errors(design),
+    )
 
-    @classmethod
-    def of(cls, design: Design) -> "Resolution":
-        bump, barrier = design.recurrence.resolving_level, _level_clear_of_the_start(design)
-        if bump >= barrier:
-            return cls(bump, "a function of t changes too briefly for the steps to see it")
-        return cls(barrier, "a barrier is so near the start that --shift moves it past the start")
 
+def _start_errors(design: Design) -> list[float]:
+    """A start on the wrong side of a threshold can move F by 1, however little it moves the mean.
 
-def _level_clear_of_the_start(design: Design) -> int:
-    """The level from which a path starts on the same side of every threshold as in the limit."""
+    The list ends with a level that stands for all that cannot be run.
+    """
     limit = _sides_at_the_start(design, _LIMIT_LEVEL)
-    levels = range(design.coarsest_level, MAX_LEVEL + 1)
-    return max((n + 1 for n in levels if _sides_at_the_start(design, n) != limit), default=0)
+    levels = (max(n, design.coarsest_level) for n in (*range(MAX_LEVEL + 1), _LIMIT_LEVEL))
+    return [float(_sides_at_the_start(design, each) != limit) for each in levels]
 
 
 def _sides_at_the_start(design: Design, level: int) -> list[bool]:
@@ -102,7 +101,3 @@ def _is_unlikely(tally: Tally, estimate: np.ndarray, tolerance: float) -> bool:
     too_few = scipy.special.bdtr(below, counts.samples, np.clip(estimate - tolerance, 0, 1))
     too_many = scipy.special.bdtrc(below - 1, counts.samples, np.clip(estimate + tolerance, 0, 1))
     return bool(np.minimum(too_few, too_many).min() < _CHANCE)
-
-
-def unseen_tails(level: int) -> float:
-    return 2.0 ** -(2 * level + 2)

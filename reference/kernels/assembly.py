@@ -13,14 +13,14 @@ from bitsde.compiler.noise.bit_layout import HASH_HALF_ROUNDS
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.sobol import POINT_BITS, SHIFTS, Sobol
 from bitsde.compiler.problem import MAX_NOISES
-from bitsde.compiler.stepping.recurrence import EARLY, SWAPPED
 
 BLOCKS_AT_ONCE = 16
+COLUMNS = 4  # in which float64 samples are summed
+PADDING = 8  # values, after those of a block
 
 _SHORT_STEP = 80  # operations
 
 STEP = "INLINE Path step(Path path, const Coefficients *c, int first, const number *noise)"
-PAYOFF = "INLINE Outcome payoff(Path path, const Coefficients *c)"
 NODE = "INLINE number node_value(int64_t word, int height, int root)"
 NORMAL = "INLINE number normal_value(int64_t word)"
 EXPONENTIAL = NORMAL.replace("normal", "exponential")
@@ -31,18 +31,23 @@ def c_file(name: str) -> str:
 
 
 def assemble(
-    design: Design, defines: Mapping[str, object], states: Mapping[str, str], generated: str
+    design: Design,
+    defines: Mapping[str, object],
+    states: Mapping[str, str],
+    shared: Mapping[str, str],
+    generated: str,
 ) -> str:
+    """`states` has the C type of each value of a path, and `shared` of each that outputs share."""
     scheme, noises, laws = design.scheme, design.recurrence.noises, design.recurrence.laws
     defines = {
         "WIDTH": BLOCKS_AT_ONCE,
+        "PADDING": PADDING,
         "SLOTS": design.slots,
         "NOISES": noises,
-        "NOISE_INPUTS": noises + design.recurrence.noise_inputs[-1] // MAX_NOISES * MAX_NOISES,
-        "MAX_NOISES": MAX_NOISES,
-        "EARLY": EARLY,
-        "SWAPPED": SWAPPED,
-        "EXPONENTIALS": sum(1 << j for j, law in enumerate(laws) if law == "exponential"),
+        "NOISE_INPUTS": noises * (1 + design.recurrence.noise_inputs[-1] // MAX_NOISES),
+        "EARLY": noises,
+        "SWAPPED": 2 * noises,
+        "EXPONENTIALS": f"{sum(1 << j for j, law in enumerate(laws) if law == 'exponential')}ull",
         "IS_SHORT": int(len(design.recurrence.step_nodes) <= _SHORT_STEP),
         "SHIFTS": SHIFTS,
         "SOBOL_DRAWS": design.sobol.draws if design.sobol else 0,
@@ -54,11 +59,26 @@ def assemble(
         "BITS": scheme.bits_per_sample(0),
         "HASH_HALF_ROUNDS": HASH_HALF_ROUNDS,
         "STATES(X)": " ".join(f"X({kind}, {name})" for name, kind in states.items()),
+        "SHARED(X)": " ".join(f"X({kind}, {name})" for name, kind in shared.items()),
+        "OUTPUTS": design.outputs,
+        "COLUMNS": COLUMNS,
         **defines,
     }
+    if design.pending is not None:
+        defines["PENDING"] = f"state{design.pending}"
     header = "".join(f"#define {name} {value}\n" for name, value in defines.items())
-    rest = ("work", "generator", "tables", "true_values", f"scheme{defines['SCHEME']}", "paths")
+    increments = f"scheme{defines['SCHEME']}"
+    values = ("generator", "tables", "true_values", "free_values")
+    rest = ("work", "settled", *values, increments, "paths", "samples")
     return "\n".join([header, c_file("arithmetic"), generated, *map(c_file, rest)])
+
+
+def noise_texts(design: Design) -> dict[int, str]:
+    """The C for each of the step's noise inputs. The views follow one another with no gap."""
+    views = {j: divmod(j, MAX_NOISES) for j in design.recurrence.noise_inputs}
+    return {
+        j: f"noise[{view * design.recurrence.noises + own}]" for j, (view, own) in views.items()
+    }
 
 
 def _columns(sobol: Sobol) -> str:

@@ -19,8 +19,19 @@ from bitsde.compiler.stepping.recurrence import IS_COARSE, NOISE_WEIGHT, noise_n
 from bitsde.compiler.symbolic.graph import Node, apply, evaluate, value_of
 from bitsde.compiler.symbolic.guards import guards_of
 from bitsde.compiler.symbolic.operations import OPERATIONS
+from bitsde.compiler.symbolic.outputs import OUTPUT
 
-from .assembly import EXPONENTIAL, NODE, NORMAL, PAYOFF, STEP, assemble, c_function, c_structure
+from .assembly import (
+    EXPONENTIAL,
+    NODE,
+    NORMAL,
+    STEP,
+    assemble,
+    c_function,
+    c_structure,
+    noise_texts,
+)
+from .hoisting import functional
 from .polynomials import doubles, polynomials
 
 
@@ -36,20 +47,23 @@ class FloatSource:
         self._limits = {v.update: limits[v.name] for v in recurrence.variables if v.name in limits}
         carried = {each.name: f"state{i}" for i, each in enumerate(recurrence.variables)}
         at_end = {name: f"path.{field}" for name, field in carried.items()}
-        in_step = {noise_name(j): f"noise[{j}]" for j in recurrence.noise_inputs}
+        in_step = {noise_name(j): text for j, text in noise_texts(design).items()}
         for each in recurrence.variables:
             in_step[each.name] = f"first ? {self._uniform(each.initial)} : {at_end[each.name]}"
 
         updates = {carried[each.name]: each.update for each in recurrence.variables}
+        self._fields = [*updates, "faults"]
         states = dict.fromkeys(carried.values(), "double") | {"faults": "int64_t"}
         signature = STEP
         if design.stride == 2:
             signature = STEP.replace("step", "whole_step")
             in_step |= {noise_name(j): f"path.held{j}" for j in range(recurrence.noises)}
-        parts = [
-            self._function(signature, "Path", updates, in_step, "first ? 0 : path.faults"),
-            self._function(PAYOFF, "Outcome", {"value": recurrence.payoff}, at_end, "path.faults"),
-        ]
+        body, fields = self._statements(updates, in_step, "first ? 0 : path.faults")
+        at_end[OUTPUT.data] = "output"
+        outputs_of = functional(
+            *self._statements({"value": recurrence.payoff}, at_end, "path.faults")
+        )
+        parts = [c_function(signature, body, c_structure("Path", fields)), outputs_of.text]
         if design.stride == 2:
             parts.append(_paired_step(self._uniform(PAIRED), states, recurrence.noises))
             states |= {f"held{j}": "double" for j in range(recurrence.noises)}
@@ -65,19 +79,21 @@ class FloatSource:
             parts += [c_function(NODE, "", value)]
         defines = {
             "FIXED": 0,
+            "UNIT": 1,
             "TRUE_NORMALS": int(true_normals),
             "COEFFICIENTS": len(self.uniforms),
             "TOP_HEIGHT": jobs.MAX_LEVEL,
             **polynomials(),
         }
-        self.text = assemble(design, defines, states, "\n".join(parts))
+        self.text = assemble(design, defines, states, outputs_of.shared, "\n".join(parts))
         self._nodes = ordered(self.uniforms)
 
     def coefficients(self, design: Design, level: int) -> list[np.ndarray]:
-        """Of the fine and of the coarse path, with the parameters' values in `design`."""
+        """Of the fine and of the coarse path, with the parameters' values in `design`. Each has
+        one more, as C has no empty arrays."""
         inputs = (design.uniform_inputs(level, coarse=path) for path in (False, True))
         paths = (evaluate(self._nodes, each) for each in inputs)
-        return [np.array([values[node] for node in self.uniforms], dtype=float) for values in paths]
+        return [np.array([*map(values.get, self.uniforms), 0], dtype=float) for values in paths]
 
     def _for_path(self, path: str, weight: float | None) -> str:
         """The step with the coefficients that a `weight` fixes, so that the C compiler drops what
@@ -86,21 +102,19 @@ class FloatSource:
         values = {node: float(value_of(node, {NOISE_WEIGHT.data: weight})) for node in known}
         body = "    Coefficients own = *c;\n"
         body += "".join(f"    own.at[{self.uniforms[n]}] = {x.hex()};\n" for n, x in values.items())
-        return c_function(
-            STEP.replace("step", f"{path}_step"), body, "step(path, &own, first, noise)"
-        )
+        body += "    Path next = step(path, &own, first, noise);\n"
+        if self.design.pending is not None:
+            body += "    const int64_t moves = first | (path.PENDING != 0);\n"
+            body += "".join(f"    next.{x} = moves ? next.{x} : path.{x};\n" for x in self._fields)
+        return c_function(STEP.replace("step", f"{path}_step"), body, "next")
 
     def _uniform(self, node: Node) -> str:
         return f"c->at[{self.uniforms.setdefault(node, len(self.uniforms))}]"
 
-    def _function(
-        self,
-        signature: str,
-        kind: str,
-        outputs: Mapping[str, Node],
-        variables: Mapping[str, str],
-        earlier_faults: str,
-    ) -> str:
+    def _statements(
+        self, outputs: Mapping[str, Node], variables: Mapping[str, str], earlier_faults: str
+    ) -> tuple[str, dict[str, str]]:
+        """The C that computes `outputs`, and the text for each of them and for the faults."""
         names: dict[Node, str] = {}
         lines = [f"    int64_t faults = {earlier_faults};\n"]
 
@@ -123,7 +137,8 @@ class FloatSource:
             operation = OPERATIONS[node.op]
             texts = [text(arg) for arg in operation.c_arguments(apply, *node.args)]
             if operation.tabulated:
-                texts.append(f"{names[node]}_table")
+                # The index is clipped, as a NaN has no other bounds.
+                texts = [f"fmin(fmax({texts[0]}, 0), {len(node.data) - 1})", f"{names[node]}_table"]
                 lines.append(f"    static const double {texts[-1]}[] = {{{doubles(node.data)}}};\n")
             if domain := operation.domain:
                 slack = self.design.touching_roots.get(node, 0) * FLOAT_ROUND_OFF
@@ -135,7 +150,7 @@ class FloatSource:
             if node in self._limits:
                 watch(node, f"fabs({names[node]}) > {self._limits[node]!r}", "runs away")
         fields = {name: text(node) for name, node in outputs.items()} | {"faults": "faults"}
-        return c_function(signature, "".join(lines), c_structure(kind, fields))
+        return "".join(lines), fields
 
 
 def _paired_step(paired: str, states: Iterable[str], noises: int) -> str:

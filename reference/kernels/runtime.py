@@ -3,8 +3,8 @@
 import ctypes
 import os
 import platform
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -14,10 +14,12 @@ from bitsde.base.cache import cached
 from bitsde.base.patience import still
 from bitsde.base.subprocesses import run_tool
 from bitsde.compiler.design import Design
-from bitsde.compiler.interface.jobs import GENERATOR_BITS, Job
+from bitsde.compiler.fixed.datapath import fault_names
+from bitsde.compiler.interface.jobs import FLOAT_STREAMS, Job
+from bitsde.compiler.interface.sums import Moments, Sums
 from bitsde.compiler.noise.bit_layout import Blocks, words_per_draw
 
-from .assembly import BLOCKS_AT_ONCE
+from .assembly import BLOCKS_AT_ONCE, COLUMNS, PADDING
 
 # Products and sums are not fused, so that float64 results are the same on every processor.
 _FLAGS = "-O3 -shared -fPIC -fwrapv -fno-math-errno -fno-trapping-math -ffp-contract=off"
@@ -31,52 +33,100 @@ _MOST_STEPS_AT_ONCE = 2**26  # a call cannot be interrupted, so it is kept short
 
 
 @dataclass(frozen=True)
-class Part:
-    """What one call of a kernel returns, for some of a job's blocks.
+class Kernel:
+    """A design's C `source`, with the coefficients of the fine and the coarse path on one level.
+    `faults` has the texts of its faults. Each method yields its result in parts."""
 
-    Only the twin's kernel fills in `total` and `squares`.
-    """
+    source: str
+    design: Design
+    fine: np.ndarray
+    coarse: np.ndarray
+    faults: Sequence[str]
 
-    count: int
-    total: int
-    squares: int
-    overflows: int
-    fault_mask: int
-    values: np.ndarray  # a row for the fine paths, and one for the coarse
+    def values(self, job: Job, outputs: int) -> Iterator[tuple[np.ndarray, Sums]]:
+        """The first so many `outputs`, by path, output and sample; and the samples' faults."""
+        paths = 1 + job.has_coarse_path
+        for blocks in _calls(self.design, job, 1):
+            rows = np.empty(
+                (paths, outputs, -(-blocks.count // blocks.size), blocks.size + PADDING)
+            )
+            (faults, _) = self._call("run_for_values", job, blocks, rows, stored_outputs=outputs)
+            values = rows[..., : blocks.size].reshape(paths, outputs, -1)[..., : blocks.count]
+            yield values, self._faults(faults)
 
+    def integer_sums(self, job: Job) -> Iterator[Sums]:
+        bits = self.design.datapath.payoff_fraction_bits
+        for blocks in _calls(self.design, job):
+            sums = np.zeros((self.design.outputs, 3), dtype=np.int64)
+            (faults, _) = self._call("run_for_sums", job, blocks, sums)
+            rows = ((total, low + (high << 32)) for total, low, high in sums.tolist())
+            moments = [Moments.of_integers(blocks.count, *row, bits) for row in rows]
+            yield self._faults(faults).with_outputs(moments)
 
-def run_kernel(
-    source: str, design: Design, job: Job, fine: np.ndarray, coarse: np.ndarray, *, values: bool
-) -> Iterator[Part]:
-    """Run `job` on the kernel with this C `source`, and yield its result in parts.
+    def float_sums(self, job: Job, rounded: "Kernel | None" = None) -> Iterator[Sums]:
+        """With a `rounded` kernel, those of the correction of its round-off."""
+        outputs = self.design.outputs
+        for blocks in _calls(self.design, job):
+            sums = np.zeros(((1 + bool(rounded)) * outputs, 1 + 4 * COLUMNS))
+            own, theirs = self._call("run_for_sums", job, blocks, sums, rounded and rounded._handle)
+            powers = sums[:, 1:].reshape(-1, 4, COLUMNS).sum(axis=2).tolist()
+            moments = [
+                Moments.about(c, [blocks.count, *p])
+                for c, p in zip(sums[:, 0], powers, strict=True)
+            ]
+            if not rounded:
+                yield self._faults(own).with_outputs(moments)
+                continue
+            # Both sides may flag the same sample, so their counts are not added.
+            faults = self._faults(own) + rounded._faults(theirs)
+            faults = replace(faults, overflows=max(own[0], theirs[0]))
+            yield faults.with_outputs(moments[outputs:], moments[:outputs])
 
-    `fine` and `coarse` are the coefficients of the two paths. With `values`, each part also holds
-    the functional's value on every path.
-    """
-    kernel = library(source).run
-    keys = [word for generator in range(2**GENERATOR_BITS) for word in job.key(generator)]
-    long_draws = words_per_draw(design.scheme.draw_bits(job.level)) > 1
-    takes_points = design.options.sobol and job.asks_for_points
-    settings = [job.level, job.has_coarse_path, long_draws, takes_points]
-    fine, coarse = np.append(fine, 0), np.append(coarse, 0)  # C has no empty arrays
-    for blocks in _calls(design, job, values=values):
-        place = blocks.size, blocks.first, blocks.first_sample, (count := blocks.count)
-        request = np.array([*keys, *settings, *place], dtype=np.uint32)
-        sums, samples = np.zeros(5, dtype=np.uint64), np.empty((2, count if values else 0))
-        arrays = (request, fine, coarse, sums)
-        if not kernel(*(each.ctypes for each in arrays), samples.ctypes if values else None):
+    @property
+    def _handle(self) -> ctypes.Array[ctypes.c_void_p]:
+        """What samples.c calls `Rounded`."""
+        kernel = library(self.source)
+        functions = (kernel.begin, kernel.next_batch, kernel.take_samples)
+        addresses = [ctypes.cast(each, ctypes.c_void_p) for each in functions]
+        return (ctypes.c_void_p * 5)(*addresses, self.fine.ctypes.data, self.coarse.ctypes.data)
+
+    def _call(
+        self,
+        name: str,
+        job: Job,
+        blocks: Blocks,
+        out: np.ndarray,
+        *more: object,
+        stored_outputs: int = 0,
+    ) -> list[list[int]]:
+        """Returns the count and the mask of its own faults, and those of a rounded kernel."""
+        keys = [word for key in job.keys(self.design.recurrence.noises) for word in key]
+        long_draws = words_per_draw(self.design.scheme.draw_bits(job.level)) > 1
+        takes_points = self.design.options.sobol and job.asks_for_points
+        settings = [
+            job.level,
+            job.has_coarse_path,
+            long_draws,
+            takes_points,
+            job.stream >= FLOAT_STREAMS,
+        ]
+        place = blocks.size, blocks.first, blocks.first_sample, blocks.count
+        request = np.array([*keys, *settings, *place, stored_outputs], dtype=np.uint32)
+        faults = np.zeros((2, 2), dtype=np.uint64)
+        arrays = (each.ctypes for each in (request, self.fine, self.coarse, faults, out))
+        if not getattr(library(self.source), name)(*arrays, *more):
             raise MemoryError
-        low, high, overflows, faults = sums[1:].tolist()
-        yield Part(
-            count, int(sums.view(np.int64)[0]), low + (high << 32), overflows, faults, samples
-        )
+        return faults.tolist()
+
+    def _faults(self, count_and_mask: list[int]) -> Sums:
+        return Sums(overflows=count_and_mask[0], faults=fault_names(self.faults, count_and_mask[1]))
 
 
-def _calls(design: Design, job: Job, *, values: bool) -> Iterator[Blocks]:
-    """The blocks of each call. It fills the vectors once if it must store its `values`."""
+def _calls(design: Design, job: Job, most_steps: int = _MOST_STEPS_AT_ONCE) -> Iterator[Blocks]:
+    """The blocks of each call. It fills the vectors at least once. An output counts as a step."""
     for run in design.blocks(job.level, job.count):
         most = BLOCKS_AT_ONCE * run.size
-        most *= 1 if values else max(1, _MOST_STEPS_AT_ONCE // (most << job.level))
+        most *= max(1, most_steps // (most * max(2**job.level, design.outputs)))
         for done in range(0, run.count, most):
             first, count = run.first + done // run.size, min(most, run.count - done)
             yield Blocks(first, run.first_sample + done, run.size, count)

@@ -8,14 +8,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from bitsde.compiler.dag import Vertex, ordered
 from bitsde.compiler.design import Design
-from bitsde.compiler.fixed.datapath import fault_names
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.sums import Moments, Sums
+from bitsde.compiler.remembering import pickled, unpickled
 
 from .float_source import FloatSource
-from .runtime import Part, run_kernel
+from .runtime import Kernel
 from .twin_source import twin_source
 
 
@@ -28,22 +27,29 @@ class _OnCpu(ABC):
     def _source(self) -> Any: ...
 
     @abstractmethod
+    def _kernel(self, level: int) -> Kernel: ...
+
+    @abstractmethod
+    def _check(self, job: Job) -> None: ...
+
+    @cached_property
+    def _kernels(self) -> dict[int, Kernel]:
+        """A level's many small jobs share its coefficients."""
+        return {}
+
+    def kernel_for(self, job: Job) -> Kernel:
+        self._check(job)
+        if job.level not in self._kernels:
+            self._kernels[job.level] = self._kernel(job.level)
+        return self._kernels[job.level]
+
     def paths(self, job: Job) -> Iterator[tuple[np.ndarray, np.ndarray, Sums]]:
-        """Yield the functional on the fine and on the coarse paths, and their faults, in parts.
+        """Yield the first output on the fine and on the coarse paths, and their faults, in parts.
 
         The samples come in order. If there is no coarse path, its values are zeros.
         """
-
-    @abstractmethod
-    def _coefficients(self, level: int) -> list[np.ndarray]:
-        """Of the fine and of the coarse path."""
-
-    def _on(self, level: int) -> list[np.ndarray]:
-        """A level's coefficients, which its many small jobs share."""
-        known = vars(self).setdefault("_known", {})
-        if level not in known:
-            known[level] = self._coefficients(level)
-        return known[level]
+        for ((fine,), *coarse), faults in self.kernel_for(job).values(job, 1):
+            yield fine, coarse[0][0] if coarse else np.zeros_like(fine), faults
 
     def with_design(self, design: Design) -> Self:
         """The sampler for other values of the parameters. One compilation has one kernel."""
@@ -56,17 +62,17 @@ class _OnCpu(ABC):
         """Like `paths`, but with the difference of the fine and the coarse values."""
         return ((fine - coarse, faults) for fine, coarse, faults in self.paths(job))
 
-    def __getstate__(self) -> tuple[list[Vertex], dict[str, Any]]:
-        """Pickle the graphs first, from the leaves up, or pickle would recurse too deeply."""
-        design = self.design
-        roots: list[Vertex] = [design.recurrence.payoff, *design.recurrence.step_nodes]
-        if design.has_core:
-            roots += [*design.datapath.step.values, *design.datapath.payoff.values]
-        roots += design.problem.expressions
-        return ordered(roots), vars(self)
+    def all_outputs(self, job: Job) -> np.ndarray:
+        """Those differences for a small job, with a row for each output."""
+        parts = (values for values, _ in self.kernel_for(job).values(job, self.design.outputs))
+        return np.hstack([fine - sum(coarse) for fine, *coarse in parts])
 
-    def __setstate__(self, state: tuple[list[Vertex], dict[str, Any]]) -> None:
-        vars(self).update(state[1])
+    def __getstate__(self) -> bytes:
+        """Plain pickle would recurse too deeply in the graphs."""
+        return pickled(vars(self))
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(unpickled(state))
 
 
 @dataclass(frozen=True)
@@ -77,28 +83,16 @@ class Twin(_OnCpu):
     def _source(self) -> str:
         return twin_source(self.design)
 
-    def _parts(self, job: Job, *, values: bool) -> Iterator[Part]:
+    def _check(self, job: Job) -> None:
         self.design.check_core(job.level, job.has_coarse_path)
-        return run_kernel(self._source, self.design, job, *self._on(job.level), values=values)
 
-    def _coefficients(self, level: int) -> list[np.ndarray]:
+    def _kernel(self, level: int) -> Kernel:
         paths = (self.design.coefficients(level, coarse=path) for path in (False, True))
-        return [np.array([*each.values()], dtype=np.int64) for each in paths]
-
-    def _faults(self, part: Part) -> Sums:
-        return _faults(part, self.design.datapath.faults)
-
-    def paths(self, job: Job) -> Iterator[tuple[np.ndarray, np.ndarray, Sums]]:
-        unit = 2.0**-self.design.datapath.payoff_fraction_bits
-        for part in self._parts(job, values=True):
-            yield part.values[0] * unit, part.values[1] * unit, self._faults(part)
+        fine, coarse = (np.array([*each.values(), 0], dtype=np.int64) for each in paths)
+        return Kernel(self._source, self.design, fine, coarse, self.design.datapath.faults)
 
     def __call__(self, job: Job) -> Sums:
-        sums, bits = Sums(), self.design.datapath.payoff_fraction_bits
-        for part in self._parts(job, values=False):
-            moments = Moments.of_integers(part.count, part.total, part.squares, bits)
-            sums += Sums(moments) + self._faults(part)
-        return sums
+        return sum(self.kernel_for(job).integer_sums(job), Sums())
 
 
 @dataclass(frozen=True)
@@ -114,17 +108,15 @@ class Float(_OnCpu):
     def _source(self) -> FloatSource:
         return FloatSource(self.design, true_normals=self.true_normals)
 
-    def _coefficients(self, level: int) -> list[np.ndarray]:
-        return self._source.coefficients(self.design, level)
-
-    def paths(self, job: Job) -> Iterator[tuple[np.ndarray, np.ndarray, Sums]]:
+    def _check(self, job: Job) -> None:
         self.design.check_grid(job.level, job.has_coarse_path)
-        source, coefficients = self._source, self._on(job.level)
-        parts = run_kernel(source.text, self.design, job, *coefficients, values=True)
-        return ((part.values[0], part.values[1], _faults(part, source.faults)) for part in parts)
+
+    def _kernel(self, level: int) -> Kernel:
+        fine, coarse = self._source.coefficients(self.design, level)
+        return Kernel(self._source.text, self.design, fine, coarse, self._source.faults)
 
     def __call__(self, job: Job) -> Sums:
-        return summed(self.samples(job))
+        return sum(self.kernel_for(job).float_sums(job), Sums())
 
 
 @dataclass(frozen=True)
@@ -139,20 +131,10 @@ class Correction:
     approximation: Twin | Float
 
     def __call__(self, job: Job) -> Sums:
-        sums = Sums()
-        pairs = zip(self.reference.samples(job), self.approximation.samples(job), strict=True)
-        for (exact, exact_faults), (rounded, faults) in pairs:
-            sums += Sums(Moments.of_values(exact - rounded), reference=Moments.of_values(exact))
-            # Both sides may flag the same sample, so their counts are not added.
-            overflows = max(exact_faults.overflows, faults.overflows)
-            sums += Sums(overflows=overflows, faults=exact_faults.faults | faults.faults)
-        return sums
+        exact, rounded = (each.kernel_for(job) for each in (self.reference, self.approximation))
+        return sum(exact.float_sums(job, rounded), Sums())
 
 
 def summed(parts: Iterator[tuple[np.ndarray, Sums]]) -> Sums:
     """Add up the parts that `samples` yields, with powers up to the fourth."""
     return sum((Sums(Moments.of_values(values)) + faults for values, faults in parts), Sums())
-
-
-def _faults(part: Part, descriptions: tuple[str, ...] | list[str]) -> Sums:
-    return Sums(overflows=part.overflows, faults=fault_names(descriptions, part.fault_mask))

@@ -1,22 +1,23 @@
 """The adaptive multilevel algorithm (thesis Definition 9), over main and correction terms."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from bitsde.compiler.interface.jobs import MAX_LEVEL
 
-from . import decay
+from .bias import Bias
 from .estimator import Estimator, steps_of
 from .hierarchy import Level, Tally
+from .pilot import PUSH, Pilot
 from .safeguards import Safeguards
+from .trends import decay
 
 BIAS_SHARE = 0.25  # of ε²; the rest is the variance's
 DEPENDENT_STEPS = "Scheme 2's steps are not independent, and paths as rough as these feel it"
 _FIRST_ROUND_LEVELS = 5
 _SLACK = 1.02  # a term that needs more samples takes a few extra, to save another round
 _RARE = 1e-3  # the probability of the paths that make the functional's spread
-_CONFIRMING_LEVELS = 4  # a slow decay that lasts so much longer is no passing stretch
 
 
 @dataclass(kw_only=True)
@@ -30,6 +31,8 @@ class AdaptiveEstimator(Estimator):
     logarithmic: bool = False  # whether the means follow the law (84)
     bias_share: float = BIAS_SHARE
     trial_steps: float = math.inf
+    output: int = field(default=0, init=False)
+    is_recalled: bool = field(default=False, init=False)
     _rules: Safeguards = field(init=False)
     _unmet: float = field(init=False)  # what rare paths could add to the mean
 
@@ -62,14 +65,53 @@ class AdaptiveEstimator(Estimator):
         levels and counts. So only a clear miss counts, and then this run goes on.
         """
         self._aim_at(eps, is_lenient=True)
-        while self._add_level().main.moments.count and self.finest < MAX_LEVEL:
-            pass
-        self._drop_an_empty_level()
+        self._take_over_levels()
         is_short = len(self.levels) < 3 or self.finest < self._rules.blind_levels
         is_a_miss = is_short or self.standard_error > eps or self.rmse > 2 * eps
         return self.reach(eps) if is_a_miss else None
 
+    def reach_each(self, pilots: Sequence[Pilot], eps: float) -> dict[int, str]:
+        """Reach ε for each of the outputs that have these `pilots`, and say why any has failed.
+
+        They take turns, and each adds to the levels what it still lacks. The one that varies most
+        goes first, and usually leaves little to do. A level that one adds has its noise in all.
+        """
+        failures = {}
+        outputs = sorted(range(len(pilots)), key=lambda n: -pilots[n].spread(PUSH))
+        waiting, reached = outputs, dict[int, int]()
+        while waiting:
+            for output in waiting:
+                self.turn_to(output, pilots[output], eps)
+                if output not in reached or self.rmse > eps:
+                    if reason := self.reach(eps):
+                        failures[output] = reason
+                    if self.stop(self.tallies):
+                        return failures
+                reached[output] = self.steps
+            waiting = [n for n in outputs if n not in failures and reached[n] != self.steps]
+        return failures
+
+    def turn_to(self, output: int, pilot: Pilot, eps: float) -> None:
+        """From now on, judge and serve this output. All outputs share the levels' samples."""
+        self.output, self.pilot = output, pilot
+        for each in self.sampled:
+            each.output = output
+        self._aim_at(eps, is_lenient=self.is_recalled)
+        self._unmet = self._rules.unmet_tails(self.tallies) if self.steps else 0.0
+
+    def _turned(self, level: Level) -> Level:
+        for each in level.tallies:
+            each.output = self.output
+        return level
+
+    def _take_over_levels(self) -> None:
+        self.levels.clear()
+        while self._add_level().main.moments.count and self.finest < MAX_LEVEL:
+            pass
+        self._drop_an_empty_level()
+
     def _aim_at(self, eps: float, *, is_lenient: bool = False) -> None:
+        self.is_recalled = is_lenient
         settings = self.first_level, self.stride, self.logarithmic, is_lenient
         self._rules, self._unmet = Safeguards(self.pilot, eps, *settings), 0.0
 
@@ -109,21 +151,17 @@ class AdaptiveEstimator(Estimator):
     @property
     def _steps_bias(self) -> float:
         variance = max(each.variance for each in self.counted if each.has_samples)
-        return max(self._bias_left, self._rules.least_bias(self.finest, variance))
+        return max(self._decay.size, self._rules.least_bias(self.finest, variance))
 
     @property
-    def _bias_left(self) -> float:
+    def _decay(self) -> Bias:
         """What the levels' means lead one to expect."""
-        return self._rules.bias(self._started).size
+        return self._rules.bias(self._started)
 
     @property
     def needs_independent_steps(self) -> bool:
-        rules, levels = self._rules, self._started
-        return (
-            self.finest >= rules.least_level(levels) + _CONFIRMING_LEVELS
-            and (size := rules.dependence_bias(levels)) > self._allowed_bias(rules.eps)
-            and size > self._steps_bias
-        )
+        size = self._rules.confirmed_dependence_bias(self._started)
+        return size > self._allowed_bias(self._rules.eps) and size > self._steps_bias
 
     @property
     def _started(self) -> list[Level]:
@@ -138,7 +176,7 @@ class AdaptiveEstimator(Estimator):
 
     def _add_level(self) -> Level:
         number = self.first_level + self.stride * len(self.levels)
-        self.levels.append(self.make_level(number, bool(self.levels)))
+        self.levels.append(self._turned(self.make_level(number, bool(self.levels))))
         return self.levels[-1]
 
     def _drop_an_empty_level(self) -> None:
@@ -148,16 +186,13 @@ class AdaptiveEstimator(Estimator):
     def _allowed_bias(self, eps: float) -> float:
         return math.sqrt(self.bias_share) * eps
 
-    def _variance_share(self, target: float) -> float:
-        return 1 - self.bias_share
-
     def _wanted_samples(self, target: float) -> dict[Tally, int]:
         counts, for_the_bias = self._cheapest_counts(target), self._samples_for_the_bias(target)
         return self._missing({t: max(n, for_the_bias.get(t, 0)) for t, n in counts.items()}, target)
 
     def _cheapest_counts(self, target: float) -> dict[Tally, float]:
         """Of those that meet the variance's share (83)."""
-        variances, share = self._variances(), self._variance_share(target)
+        variances, share = self._variances(), 1 - self.bias_share
         total = sum(math.sqrt(variance * tally.cost) for tally, variance in variances.items())
         counts = {}
         for tally, variance in variances.items():
@@ -167,15 +202,13 @@ class AdaptiveEstimator(Estimator):
             counts[tally] = max(best, self._rules.least_samples(tally, target))
         return counts
 
-    def _missing(
-        self, counts: Mapping[Tally, float], target: float, slack: float = 1.0
-    ) -> dict[Tally, int]:
-        """The samples to take for `counts`, in the terms that lack more than a factor `slack`."""
+    def _missing(self, counts: Mapping[Tally, float], target: float) -> dict[Tally, int]:
+        """The samples to take for `counts`."""
         is_last = target <= self._rules.eps
         return {
             tally: math.ceil(count * _SLACK) - tally.moments.count
             for tally, count in counts.items()
-            if count > tally.moments.count * max(slack, 1 if is_last else tally.patience)
+            if count > tally.moments.count * (1 if is_last else tally.patience)
         }
 
     def _samples_for_the_bias(self, target: float) -> dict[Tally, float]:
@@ -191,8 +224,7 @@ class AdaptiveEstimator(Estimator):
         eps = self._rules.eps
         if len(self.levels) == 1 or self.finest < self._rules.least_level(self.levels):
             return None
-        bias = self._rules.bias(self.levels)
-        more = math.ceil(math.log2(max(1, bias.size / self._allowed_bias(eps))) / bias.rate)
+        more = self._rules.bias(self.levels).levels_until(self._allowed_bias(eps))
         if self.finest + more > MAX_LEVEL + 2:
             return f"the bias needs about level {self.finest + more}, and {MAX_LEVEL} is the last"
         variances = [level.variance for level in self.levels[1:]]
@@ -201,18 +233,14 @@ class AdaptiveEstimator(Estimator):
         last = math.sqrt(variances[-1] * 2**self.finest)
         further = range(self.stride, more + self.stride, self.stride)
         work += [last * 2 ** ((1 - beta) * n / 2) for n in further]
-        steps = (self._least_work(sum(work), self.finest + more) / eps) ** 2 / (1 - self.bias_share)
+        steps = (sum(work) / eps) ** 2 / (1 - self.bias_share)
         if steps > self.max_steps:
             return f"it needs about {steps:.1g} steps; allow that many with --max-steps"
         return None
 
-    def _least_work(self, work: float, finest: int) -> float:
-        """Σ √(variance × cost) up to a `finest` level, if going on as now makes it `work`."""
-        return work
-
     def _with_cause(self, reason: str) -> str:
-        if (bias := self._rules.bias(self.levels)).is_slow:
-            return f"{reason}; the bias decays slowly, about like h^{bias.rate:.2f} with the step h"
+        if (bias := self._decay).is_slow:
+            return bias.with_cause(reason)
         if self.counted[0].variance < _RARE * self._rules.spread**2:
             return f"{reason}; the paths that move the functional are too rare to be met often"
         return reason

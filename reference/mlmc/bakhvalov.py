@@ -17,7 +17,7 @@ import numpy as np
 
 from bitsde.compiler.design import Design
 from bitsde.compiler.fixed.datapath import fault_names
-from bitsde.compiler.interface.jobs import GENERATOR_BITS, Job
+from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.sums import Sums
 from bitsde.reference.kernels.assembly import BLOCKS_AT_ONCE, c_file
 from bitsde.reference.kernels.float_source import FloatSource
@@ -56,9 +56,8 @@ class Bakhvalov:
     def samples(self, job: Job) -> Iterator[tuple[np.ndarray, Sums]]:
         """The samples in order, a few rows at a time, with each part's faults."""
         kernel, n = library(self._text).run_rows, side(job.count)
-        keys = np.array([job.key(each) for each in range(2**GENERATOR_BITS)], dtype=np.uint32)
-        coefficients = self._source.coefficients(self.design, job.level)
-        fine, coarse = (np.append(each, 0) for each in coefficients)
+        keys = np.array(job.keys(self.design.recurrence.noises), dtype=np.uint32)
+        fine, coarse = self._source.coefficients(self.design, job.level)
         columns = -(-n // BLOCKS_AT_ONCE) * BLOCKS_AT_ONCE
         for row in range(0, -(-job.count // max(n, 1)), _ROWS_AT_ONCE):
             outputs = [np.empty((_ROWS_AT_ONCE, columns), kind) for kind in (float, np.int64)]

@@ -51,7 +51,7 @@ class Estimator(ABC):
 
     @property
     def extrapolation(self) -> float:
-        """What the estimate adds for the levels above the finest."""
+        """What the estimate adds to their sum."""
         return 0.0
 
     @property

@@ -1,75 +1,122 @@
-"""The adaptive algorithm with a choice of the first level, which has no coarse path.
+"""The adaptive algorithm for levels that do not all pay.
 
 A level pays only if its fine and coarse paths stay close. If they do not, the estimate is cheaper
-from a later first level F, and at worst from the finest level L alone:
+from a later first level F, which has no coarse path, and at worst from one level alone:
 
     E[P_L] = E[P_F] + Σ E[P_ℓ − P_ℓ₋₁],    over F < ℓ ≤ L.
 
-The levels that are left out still show the bias, and get a small share of the work for that. The
-finest level then makes most of the cost, so the expected bias is also taken off the estimate.
+The finest level then makes most of the cost, so it matters which that is, and only samples can
+tell. Such a run therefore commits to no F and no L. It samples each level with and without a coarse
+path, joins all means as limit.py describes, and spends each round where that helps most.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
 
 from .adaptive import AdaptiveEstimator
-from .bias import MOST_FITTED, Bias
+from .bias import Bias
 from .hierarchy import FLOAT_WEIGHT, Level, Tally
+from .limit import Belief, Reading, beliefs
 
-MOST_BIAS_SHARE = 0.6  # of ε². Beyond it, another level costs less than more samples do.
 _IN_FLOAT = 1.1 * FLOAT_WEIGHT**0.5  # the factor on a root of a cost, with a margin for the core
 _COUPLED_COST = 1.5  # of a step with its half of a coarse one
-_WORTH_A_CHANGE = 0.8  # of the present cost
+_WORTH_A_CHANGE = 0.6  # of the present cost, as the levels that are left out still take a share
 _LEAST_STEPS = 2**20  # a shorter run, or level, stays as it is
-_WITNESS_SHARE, _VARIANCE_SHARE = 0.06, 0.005  # of the estimate's cost, for each level
-_MOST_WITNESSES = 64  # so that a cheap level has only a few times the samples of the first one
-_WITNESS_COST = 1.3  # of an estimate with its witnesses
-_SELF_SUFFICIENT = 3  # an estimate with more levels than this shows its own bias
-_GROWTH = 3  # of a term in one round, as the variances of a new first level are still rough
-_CLOSE = 0.2  # a level's variance, as a share of the functional's, up to which it is a good witness
-_USUAL_SHARE = 0.5  # of ε², which the bias and the extrapolation leave to the samples' variance
-_NEXT_LEVEL_COST = 3.2  # beside that of this level with no bias
+_CLOSE = 0.2  # a level's variance, as a share of the functional's, up to which it surely pays
+_ROUND = 0.5  # of the cost so far: the most that one round adds
+_VARIANCE_SHARE = 0.002  # of the cost so far, which each level gets to show its variance
+_WITNESSES, _WITNESS_SHARE = 6, 0.03
 _LEAST_CORRECTION = 1 / 256  # of the main term's samples
-_UNTRUSTED = 0.25  # of an extrapolation, which still counts as bias
-_TRIAL, _DOUBT = 0.25, 1.3  # the share of its samples on which a level can fail, and by how much
+_TELLING_SAMPLES = 512
+_KNOWN = 1.5  # of the error: the finest level's own, below which the next one is added
+_HIDDEN, _EXPLAINED = 0.55, 1.5  # of a total's error
+_MOST_HIDDEN, _AIM = 0.7, 0.985  # of ε: the hidden bias, and the whole error that a plan aims at
+_SALT = 2**63
+_DOUBT = 4  # the factor by which a foreseen cost may be too high
+
+
+class _Fit(NamedTuple):
+    """Each of the `levels` has a reading, and that has one of the `weights` in the estimate."""
+
+    levels: list[Level]
+    variances: dict[Tally, float]
+    alone: Belief
+    with_laws: Belief
+    weights: np.ndarray
+    noise: float
 
 
 @dataclass(kw_only=True)
 class FirstLevelEstimator(AdaptiveEstimator):
-    """`levels` is the whole ladder from the lowest stable level, of which only a part is `counted`.
+    """It is the adaptive algorithm for as long as all levels pay.
 
     Attributes:
         in_float: Makes a level that float64 samples alone.
-        fixed_start: The first level that the caller asks for, or None for the cheapest.
-        most_bias_share: Takes the place of `bias_share` where at most two levels count.
+        fixed_start: The only higher level that may have no coarse path, if the caller names one.
     """
 
     in_float: Callable[[int, bool], Level]
     fixed_start: int | None = None
-    most_bias_share: float = MOST_BIAS_SHARE
+    leaves_out_levels: bool = field(default=False, init=False)
     _starts: dict[int, Level] = field(default_factory=dict)  # with no coarse path, by their place
-    _start: int = 0  # the place in `levels` of the first that counts
+    _last_fit: tuple[object, _Fit] | None = None
 
     def _aim_at(self, eps: float, *, is_lenient: bool = False) -> None:
         super()._aim_at(eps, is_lenient=is_lenient)
         if self.fixed_start is not None and not self.levels:
             while self._add_level().number < self.fixed_start:
                 pass
-            self._begin_at(len(self.levels) - 1)
+            self._start_at(len(self.levels) - 1)
+            self.leaves_out_levels = True
 
-    def recall(self, eps: float) -> str | None:
-        if self.fixed_start is not None:
-            numbers = enumerate(range(self.first_level, self.fixed_start, self.stride))
-            stored = ((place, self.make_level(number, False)) for place, number in numbers if place)
-            self._starts = {place: each for place, each in stored if each.has_samples}
-        return super().recall(eps)
+    def _take_over_levels(self) -> None:
+        super()._take_over_levels()
+        stored = ((n, self.make_level(x.number, False)) for n, x in enumerate(self.levels) if n)
+        self._starts = {place: _salted(each) for place, each in stored if each.has_samples}
+        self.leaves_out_levels = bool(self._starts)
 
     # The estimate
 
     @property
+    def _fit(self) -> _Fit | None:
+        starts = {n: x for n, x in sorted(self._starts.items()) if x.has_samples}
+        if not (self.leaves_out_levels and starts and len(ladder := self._started) > max(starts)):
+            return None
+        key = self._rules.eps, self.output, [(each, each.spent) for each in self.sampled]
+        if not self._last_fit or self._last_fit[0] != key:
+            self._last_fit = key, self._fitted(ladder, starts)
+        return self._last_fit[1]
+
+    def _fitted(self, ladder: list[Level], starts: dict[int, Level]) -> _Fit:
+        rules, levels = self._rules, [*ladder, *starts.values()]
+        variances = rules.variances(ladder) | rules.own_variances([ladder[0], *starts.values()])
+        errors = [sum(variances[t] / t.moments.count for t in x.tallies) ** 0.5 for x in levels]
+        readings = [
+            Reading(place, level.main.coupled, level.mean / rules.eps, error / rules.eps)
+            for place, level, error in zip(
+                [*range(len(ladder)), *starts], levels, errors, strict=True
+            )
+        ]
+        alone, with_laws = beliefs(
+            readings, self._place(rules.resolving(self._telling)), self.stride
+        )
+        weights = with_laws.covariance[-1, : len(levels)] / [r.variance for r in readings]
+        return _Fit(levels, variances, alone, with_laws, weights, math.hypot(*weights * errors))
+
+    @property
     def counted(self) -> list[Level]:
-        return [self._start_at(self._start), *self.levels[self._start + 1 :]]
+        """Where levels are left out, those that carry most of the weight."""
+        if not (fit := self._fit):
+            return self.levels
+        weights = dict(zip(fit.levels, fit.weights, strict=True))
+        starts = [x for x in fit.levels if not x.main.coupled]
+        start = starts[-1] if self.fixed_start else max(starts, key=weights.__getitem__)
+        last = max((x.number for x in fit.levels if x.main.coupled and weights[x] > 0.5), default=0)
+        return [start, *(each for each in self.levels if start.number < each.number <= last)]
 
     @property
     def sampled_levels(self) -> list[Level]:
@@ -77,149 +124,178 @@ class FirstLevelEstimator(AdaptiveEstimator):
 
     @property
     def extrapolation(self) -> float:
-        return self._fitted_bias.expected if self._extrapolates else 0.0
+        if not (fit := self._fit):
+            return 0.0
+        limit = float(fit.with_laws.means[-1]) * self._rules.eps
+        return limit - math.fsum(each.mean for each in self.counted)
 
     @property
     def standard_error(self) -> float:
-        noise = self._fitted_bias.added_variance if self._extrapolates else 0.0
-        return math.sqrt(super().standard_error ** 2 + max(noise, 0))
+        return fit.noise if (fit := self._fit) else super().standard_error
 
     @property
-    def _extrapolates(self) -> bool:
-        """With more levels, the finest is cheap, and taking its noise along would not pay."""
-        return self._start > 0 and len(self.counted) <= _SELF_SUFFICIENT
+    def _steps_bias(self) -> float:
+        if not (fit := self._fit):
+            return super()._steps_bias
+        square = fit.with_laws.covariance[-1, -1] * self._rules.eps**2 - fit.noise**2
+        return max(max(square, 0) ** 0.5, self._hidden_bias(fit))
+
+    def _own_errors(self, fit: _Fit) -> np.ndarray:
+        """Of each level's total, from the samples alone."""
+        return fit.alone.covariance.diagonal()[len(fit.levels) : -1] ** 0.5 * self._rules.eps
+
+    def _hidden_bias(self, fit: _Fit) -> float:
+        """No law can stand in for a level that the safeguards ask for. Any such level may hide the
+        least bias above it, and a part of the error with which the samples alone give its total.
+        Where they contradict the laws by more than that error explains, the rest counts too."""
+        errors, totals = self._own_errors(fit), slice(len(fit.levels), -1)
+        gaps = np.abs(fit.alone.means - fit.with_laws.means)[totals] * self._rules.eps
+        first = min(self._place(self._rules.least_level(self._telling)), len(errors) - 1)
+        hidden = {
+            n: max(self._least_bias(n), _HIDDEN * errors[n]) for n in range(first, len(errors))
+        }
+        best = min(hidden, key=hidden.__getitem__)
+        return max(hidden[best], gaps[best] - _EXPLAINED * errors[best])
 
     @property
-    def _fitted_bias(self) -> Bias:
-        starts = [each for each in self._starts.values() if each.has_samples]
-        return self._rules.bias([*self._started, *starts])
+    def _decay(self) -> Bias:
+        return Bias(self.bias, fit.with_laws.order) if (fit := self._fit) else super()._decay
+
+    def _least_bias(self, place: int) -> float:
+        variance = self.counted[0].variance
+        return self._rules.least_bias(self.first_level + self.stride * place, variance)
 
     @property
-    def _bias_left(self) -> float:
-        if not self._extrapolates:
-            return super()._bias_left
-        return math.hypot(self._fitted_bias.left, _UNTRUSTED * self._fitted_bias.expected)
+    def _telling(self) -> list[Level]:
+        """The levels up to the last with enough samples to show its variance."""
+        known = (n for n, x in enumerate(self.levels) if x.main.moments.count >= _TELLING_SAMPLES)
+        return self._started[: max(known, default=len(self.levels)) + 1]
+
+    def _place(self, number: int) -> int:
+        return -((self.first_level - number) // self.stride)
 
     # Decisions
-
-    @property
-    def _is_top_heavy(self) -> bool:
-        return self._start > 0 and len(self.counted) <= 2
-
-    def _allowed_bias(self, eps: float) -> float:
-        if not self._is_top_heavy:
-            return super()._allowed_bias(eps)
-        # A rough round knows little of the bias, and a needless level would double the cost.
-        return math.sqrt(self.most_bias_share) * eps if eps <= self._rules.eps else math.inf
-
-    def _variance_share(self, target: float) -> float:
-        if not self._start:
-            return super()._variance_share(target)
-        own = super().standard_error
-        bias_share, least = self.bias_share, 0.8
-        if self._is_top_heavy:
-            bias_share, least = self.most_bias_share, 0.5
-        without_extrapolation = max((own / self.standard_error) ** 2 if own else 1, least)
-        return (1 - min((self.bias / target) ** 2, bias_share)) * without_extrapolation
-
-    def _cheapest_counts(self, target: float) -> dict[Tally, float]:
-        """A few samples can miss the paths on which round-off flips a comparison."""
-        counts, start = super()._cheapest_counts(target), self.counted[0]
-        if self._start and start.correction:
-            least = counts[start.main] * _LEAST_CORRECTION
-            counts[start.correction] = max(counts[start.correction], least)
-        return counts
-
-    def _has_enough_levels(self, target: float) -> bool:
-        return super()._has_enough_levels(target) and not self._is_cheaper_further_up(target)
-
-    def _is_cheaper_further_up(self, target: float) -> bool:
-        """Whether the bias leaves so little to the variance that a level more would end sooner."""
-        if not self._is_top_heavy or target > self._rules.eps:
-            return False
-        taken = (target / super().standard_error) ** 2 if super().standard_error else math.inf
-        return taken > 1 and 1 / self._variance_share(target) - taken > _NEXT_LEVEL_COST
 
     def _wanted_samples(self, target: float) -> dict[Tally, int]:
         if fresh := self._first_samples():
             return fresh
-        self._choose_start()
-        self._leave_the_core()
+        if self.rmse > target:  # else the samples may be another output's, which they suit
+            self._choose_starts()
+            self._leave_the_core()
         if fresh := self._first_samples():
             return fresh
-        if not self._start:
+        if not (fit := self._fit):
             return super()._wanted_samples(target)
-        if not self._extrapolates:
-            wanted = super()._wanted_samples(target)
-            return {each: min(more, _GROWTH * each.moments.count) for each, more in wanted.items()}
-        if self.finest < self._rules.least_level(self.levels):
+        if self._rules.dependence_bias(self._started) > self._allowed_bias(target):
             return {}
-        counts, share = self._cheapest_counts(target), self._variance_share(target)
-        usual = {each: count * min(share / _USUAL_SHARE, 1) for each, count in counts.items()}
-        trial = {each: _TRIAL * count for each, count in usual.items()}
-        if wanted := self._missing(self._for_the_witnesses(usual) | trial, target, slack=1.5):
-            return wanted
-        if self.bias > _DOUBT * self._allowed_bias(target) or self._is_cheaper_further_up(target):
+        if (needed := self._needed_place(target)) >= len(self.levels):
             return {}
-        # The bias shrinks as it gets better known, which leaves more of ε to the variance.
-        return self._missing({t: min(n, 2 * t.moments.count) for t, n in counts.items()}, target)
+        spent = sum(each.spent * _cost(each) for each in self.sampled)
+        prices = np.array([_root_cost(x, fit.variances) / self._rules.eps for x in fit.levels]) ** 2
+        budgets = dict(zip(fit.levels, self._plan(fit, target, needed, prices, spent), strict=True))
+        wants_the_finest = any(x.number == self.finest and more for x, more in budgets.items())
+        if wants_the_finest and self._own_errors(fit)[-1] < _KNOWN * self.rmse:
+            return {}  # the plan is to weigh the next level too
+        counts: dict[Tally, float] = {}
+        witnesses = self._witnesses(dict(zip(fit.levels, prices, strict=True)))
+        for level, budget in budgets.items():
+            share = _WITNESS_SHARE if level in witnesses else _VARIANCE_SHARE
+            counts |= _shared_out(level, budget, share * spent, fit.variances)
+        for each in self.tallies:
+            counts[each] = max(counts[each], self._rules.least_samples(each, target))
+        return {t: math.ceil(n) - t.moments.count for t, n in counts.items() if n > t.moments.count}
 
-    def _least_work(self, work: float, finest: int) -> float:
-        return min(work, _root_cost(self.counted[0]) * 2 ** ((finest - self.counted[0].number) / 2))
+    def _plan(
+        self, fit: _Fit, target: float, needed: int, prices: np.ndarray, spent: float
+    ) -> np.ndarray:
+        """What to spend on each reading in this round."""
+        aim, terms = _AIM * target / self._rules.eps, (prices, spent, _ROUND * spent)
+        if self.rmse <= target:
+            return 0 * prices
+        if self._hidden_bias(fit) > _MOST_HIDDEN * target:
+            total = len(prices) + needed
+            enough = (aim * _MOST_HIDDEN / _HIDDEN) ** 2
+            present = fit.alone.covariance[total, total]  # enough already, if the laws are doubted
+            return fit.alone.plan(total, enough if enough < present else present / 2, *terms)
+        variance, excess = (
+            fit.with_laws.covariance[-1, -1],
+            (self.rmse / self._rules.eps) ** 2 - aim**2,
+        )
+        return fit.with_laws.plan(-1, variance - excess, *terms)
+
+    def _witnesses(self, prices: dict[Level, float]) -> list[Level]:
+        """The levels below the last that counts show which law holds, and a plan cannot foresee
+        that. Each does so with or without a coarse path, whichever is cheaper."""
+        last = self._place(self.counted[-1].number)
+        places = range(max(last - _WITNESSES, 0), last)
+        pairs = ((self.levels[n], self._starts.get(n, self.levels[n])) for n in places)
+        return [min(pair, key=lambda x: prices[x] * (1 if x.main.coupled else 2)) for pair in pairs]
+
+    def _has_enough_levels(self, target: float) -> bool:
+        if not self._fit:
+            return super()._has_enough_levels(target)
+        return self.rmse <= target and self.finest >= self._rules.least_level(self._telling)
+
+    def _needed_place(self, target: float) -> int:
+        """Of the lowest level that the safeguards let a run end on."""
+        place = self._place(self._rules.least_level(self._telling))
+        while self._least_bias(place) > _MOST_HIDDEN * target:
+            place += 1
+        return place
+
+    def _foresee(self) -> str | None:
+        if not self._fit:
+            return super()._foresee()
+        power = 2 + self._decay.is_slow / self._decay.rate
+        steps = self.steps * (self.rmse / self._rules.eps) ** power
+        if steps > _DOUBT * self.max_steps:
+            return f"it needs about {steps:.1g} steps; allow that many with --max-steps"
+        return None
 
     def _first_samples(self) -> dict[Tally, int]:
         fresh = (each for each in self.sampled if not each.moments.count)
         return {each: self._rules.first_samples(each) for each in fresh}
 
-    def _start_at(self, place: int) -> Level:
-        if place and place not in self._starts:
+    def _start_at(self, place: int) -> None:
+        if place not in self._starts:
             below = self._starts.get(place - 1)
             make = self.in_float if below and below.main.has_left_the_core else self.make_level
-            self._starts[place] = make(self.levels[place].number, False)
-        return self._starts[place] if place else self.levels[0]
-
-    def _begin_at(self, place: int) -> None:
-        self._start = place
-        self._start_at(place)
+            self._starts[place] = _salted(self._turned(make(self.levels[place].number, False)))
 
     def _drop_an_empty_level(self) -> None:
         self._starts = {place: each for place, each in self._starts.items() if each.has_samples}
-        self._start = max(place for place in (0, *self._starts) if place <= self._start)
         if len(self.levels) - 1 not in self._starts:
             super()._drop_an_empty_level()
 
-    def _choose_start(self) -> None:
+    def _choose_starts(self) -> None:
+        self.leaves_out_levels = self.leaves_out_levels or self._is_cheaper_from_higher_up()
+        if self.leaves_out_levels and self.fixed_start is None:
+            for place in range(1, len(self.levels)):
+                self._start_at(place)
+
+    def _is_cheaper_from_higher_up(self) -> bool:
         """By the cost of the estimate, which is the square of Σ √(variance × cost)."""
-        if self.fixed_start is not None:
-            return
-        variance, present = self._functionals_variance(), self.counted[0]
-        alone = math.sqrt(present.main.gain * present.variance * 2**present.number)
-        with_correction = min(_cheaper_root_cost(present) / alone, _IN_FLOAT) if alone else 1
-        roots = [_COUPLED_COST**0.5 * _cheaper_root_cost(each) for each in self.levels]
-        for place in range(2, len(roots)):  # few samples may have missed the large ones
+        if self._rules.pilot.monitoring_bias:
+            return False  # without bridges, a barrier's bias shows too late for a law of the means
+        lowest, starts = self.levels[0], [self.levels[0], *self._starts.values()]
+        # Few samples can miss rare values, and long steps can make the variance far too large or
+        # small. A difference of two paths has at most twice as much.
+        variance = min(each.variance + self._rules.unseen(each.main, starts) for each in starts)
+        variance = max(variance, self.levels[-1].variance / 2)
+        roots = [_cheaper_root_cost(each) for each in self.levels]
+        alone = math.sqrt(lowest.main.gain * lowest.variance * 2**lowest.number)
+        with_correction = min(roots[0] / alone, _IN_FLOAT) if alone else 1
+        for place in range(2, len(roots)):
             roots[place] = max(roots[place], roots[place - 1] / 2**self.stride)
-
-        def cost(place: int) -> float:
-            main = self.levels[place].main
-            own = with_correction * math.sqrt(main.gain * variance * 2**main.level)
-            own = own if place else _cheaper_root_cost(self.levels[0])
-            return (own + sum(roots[place + 1 :])) ** 2 * (_WITNESS_COST if place else 1)
-
-        best, now = min(range(len(roots)), key=cost), cost(self._start)
-        if now < _LEAST_STEPS * self._rules.eps**2:
-            return
-        if cost(best) < _WORTH_A_CHANGE * now:
-            self._begin_at(best)
-        # Steps on the edge of stability vary far too much, which makes later starts look dear.
-        if len(self.counted) > 2 and self.counted[1].variance > _CLOSE * variance:
-            self._start_at(self._start + 2)
-
-    def _functionals_variance(self) -> float:
-        """Few samples can miss its rare values, and long steps can make it far too large or small.
-        A difference of two paths has at most twice as much."""
-        starts = [self.counted[0], *(x for place, x in self._starts.items() if place > self._start)]
-        least = min(each.variance + self._rules.unseen(each.main, starts) for each in starts)
-        return max(least, self.levels[-1].variance / 2)
+        if sum(roots) ** 2 < _LEAST_STEPS * self._rules.eps**2:
+            return False
+        if len(roots) > 2 and self.levels[1].variance > _CLOSE * variance:
+            self._start_at(2)  # steps on the edge of stability make later starts look dear
+        costs = [
+            with_correction * math.sqrt(x.main.gain * variance * 2**x.number) + sum(roots[n + 1 :])
+            for n, x in enumerate(self.levels)
+        ]
+        return min(costs[1:]) ** 2 < _WORTH_A_CHANGE * sum(roots) ** 2
 
     def _leave_the_core(self) -> None:
         """Paths may amplify every error, as a square-root diffusion does that lingers at zero. The
@@ -228,40 +304,51 @@ class FirstLevelEstimator(AdaptiveEstimator):
             for place, level in levels.items():
                 is_costly = sum(each.spent * each.cost for each in level.tallies) > _LEAST_STEPS
                 if is_costly and _cheaper_root_cost(level) < _root_cost(level):
-                    new = self.in_float(level.number, level.main.coupled)
+                    new = self._turned(self.in_float(level.number, level.main.coupled))
                     new.main.set_aside = sum(each.spent for each in level.tallies)
-                    (self._starts if levels is self._starts else self.levels)[place] = new
-
-    def _for_the_witnesses(self, counts: dict[Tally, float]) -> dict[Tally, float]:
-        """The levels that do not count get a share of the cost of those that do. If their paths
-        do not stay close, two levels' own means show more than the mean of their difference."""
-        cost = sum(count * each.cost for each, count in counts.items())
-        start, most = self.counted[0], max(counts.values())
-        below = range(max(len(self.levels) - 1 - MOST_FITTED, 0), self._start)
-        shares = dict.fromkeys(self.levels[: self._start + 1], _VARIANCE_SHARE)
-        if self.levels[self._start].variance < _CLOSE * start.variance:
-            shares |= {self.levels[place + 1]: _WITNESS_SHARE for place in below}
-        else:
-            shares |= {self._start_at(place): _WITNESS_SHARE for place in below}
-        wanted = {}
-        for level, share in shares.items():
-            budget = share * min(cost, _MOST_WITNESSES * most * level.main.cost)
-            for each in level.tallies:
-                part = _root(each) / _root_cost(level) if _root_cost(level) else each is level.main
-                wanted[each] = part * budget / each.cost
-        return wanted
+                    if levels is self._starts:
+                        self._starts[place] = _salted(new)
+                    else:
+                        self.levels[place] = new
 
 
-def _root(tally: Tally) -> float:
-    return math.sqrt(tally.gain * tally.moments.variance * tally.cost)
+def _salted(start: Level) -> Level:
+    """Its bits must differ from those of the same level with a coarse path."""
+    for each in start.tallies:
+        each.salt = _SALT
+    return start
 
 
-def _root_cost(level: Level) -> float:
-    return sum(map(_root, level.tallies))
+def _cost(tally: Tally) -> float:
+    return tally.cost * (_COUPLED_COST if tally.coupled else 1)
+
+
+def _roots(level: Level, variances: dict[Tally, float] | None = None) -> list[float]:
+    own = variances or {each: each.gain * each.moments.variance for each in level.tallies}
+    return [math.sqrt(own[each] * _cost(each)) for each in level.tallies]
+
+
+def _root_cost(level: Level, variances: dict[Tally, float] | None = None) -> float:
+    return sum(_roots(level, variances))
 
 
 def _cheaper_root_cost(level: Level) -> float:
     """On the core with its correction, or in float64 alone and with independent samples."""
     if not level.correction:
         return _root_cost(level)
-    return min(_root_cost(level), _IN_FLOAT * math.sqrt(level.variance * 2**level.number))
+    return min(_root_cost(level), _IN_FLOAT * math.sqrt(level.variance * _cost(level.main)))
+
+
+def _shared_out(
+    level: Level, budget: float, least: float, variances: dict[Tally, float]
+) -> dict[Tally, float]:
+    """The counts of a level's terms once it has spent `budget` more, and at `least` so much."""
+    spent = sum(each.moments.count * _cost(each) for each in level.tallies)
+    if not (budget or spent < least * 0.7) or not any(roots := _roots(level, variances)):
+        return {each: each.moments.count for each in level.tallies}
+    total = max(spent + budget, least) / sum(roots)
+    counts = {t: total * root / _cost(t) for t, root in zip(level.tallies, roots, strict=True)}
+    if level.correction:  # a few samples can miss the paths on which round-off flips a comparison
+        least_count = counts[level.main] * _LEAST_CORRECTION
+        counts[level.correction] = max(counts[level.correction], least_count)
+    return counts

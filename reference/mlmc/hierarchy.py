@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
-from bitsde.compiler.interface.jobs import MAX_COUNT, Job, Term
+from bitsde.compiler.interface.jobs import FLOAT_STREAMS, MAX_COUNT, Job, Term
 from bitsde.compiler.interface.sums import Moments, Sampler, Sums
 
 Task = tuple[Sampler, Job]
@@ -24,7 +24,6 @@ _LEAST_JOB_SAMPLES = 1024
 # The cost of a step beside the main term's. All fixed-point back ends share these weights, so a
 # seed gives them one result.
 FLOAT_WEIGHT, CORRECTION_WEIGHT = 2, 8
-FLOAT_STREAMS = 2**19  # the first of a main term that has left the core for float64
 
 
 def run_in_turn(tasks: list[Task]) -> Iterable[Sums]:
@@ -61,11 +60,13 @@ class Tally:
     jobs: int = 0
     batch: int = field(default=1, kw_only=True)
     set_aside: int = field(default=0, kw_only=True)  # earlier samples that no longer count
+    salt: int = field(default=0, kw_only=True)  # changes the seed, as a level may have two terms
+    output: int = field(default=0, kw_only=True)  # the one whose statistics it shows
     patience: ClassVar[int] = 1
 
     @property
     def moments(self) -> Moments:
-        return self.sums.moments
+        return self.sums.of(self.output)[0]
 
     @property
     def cost(self) -> float:
@@ -143,7 +144,9 @@ class Level:
     @property
     def exact_moments(self) -> Moments:
         """The moments of ΔP in float64, from the correction's samples if there are any."""
-        return self.correction.sums.reference if self.correction else self.main.moments
+        return (
+            self.correction.sums.of(self.main.output)[1] if self.correction else self.main.moments
+        )
 
     @property
     def witness(self) -> Tally:
@@ -178,7 +181,7 @@ class Level:
 
 def take_samples(counts: Mapping[Tally, int], seed: int, runner: Runner) -> None:
     """Add `counts` more samples to each tally."""
-    work = [(tally, job) for tally, count in counts.items() for job in tally.next_jobs(count, seed)]
+    work = [(t, job) for t, count in counts.items() for job in t.next_jobs(count, seed ^ t.salt)]
     work.sort(key=lambda pair: -pair[1].count * pair[0].cost)  # longest first, so no worker idles
     results = runner([(tally.sampler, job) for tally, job in work])
     for (tally, _), sums in zip(work, results, strict=True):

@@ -12,9 +12,9 @@ from bitsde.base.exceptions import InputError
 from bitsde.base.option_names import named
 from bitsde.compiler.interface.jobs import MAX_LEVEL
 
-from . import decay
 from .estimator import Estimator, steps_of
 from .pilot import PUSH
+from .trends import decay
 
 FUNCTION_CLASSES = ("sup", "lp")
 _SAMPLES_PER_CORRECTION = 16

@@ -15,15 +15,16 @@ from bitsde.compiler.design import Design, compile_design
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.options import Options
-from bitsde.compiler.pilot.ranges import payoff_spread
+from bitsde.compiler.pilot.ranges import payoff_spreads, spreads
 from bitsde.compiler.pilot.trials import bias_at_grid_points, levels_agree
 from bitsde.compiler.problem import TIME, Problem
 from bitsde.compiler.remembering import remembered
 from bitsde.compiler.rewrites.pipeline import Passes, as_stepped, recurrence_of
 from bitsde.compiler.stepping.crossings import crossings_of
 from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, PathValues, Recurrence, noise
-from bitsde.compiler.stepping.watched import comparisons
+from bitsde.compiler.stepping.watched import comparisons, other_jumps
 from bitsde.compiler.symbolic.graph import constant, evaluate, substitute, value_of, variable
+from bitsde.compiler.symbolic.outputs import OUTPUT
 from bitsde.reference.kernels.samplers import Float
 
 PUSH = 6  # the standard deviations of the rarest paths that count
@@ -53,6 +54,7 @@ class Pilot:
         random: Whether any noise reaches the functional.
         partly_noise_free: Whether the functional depends on a variable that no noise reaches. Time
             counts only where it makes something jump.
+        jumps: Whether the functional compares random values, so that round-off can flip it.
         is_exact: Whether the states have their true law at the grid points of every level.
         levels_agree: Whether the functional has it too, so that all levels' differences vanish.
         bump_level: The first level whose steps are short enough to see every bump in `t`.
@@ -68,6 +70,7 @@ class Pilot:
     spread: Callable[[float], float] = _no_spread
     random: bool = True
     partly_noise_free: bool = False
+    jumps: bool = False
     is_exact: bool = False
     levels_agree: bool = False
     horizon: float = 1.0
@@ -80,8 +83,14 @@ class Pilot:
 
 
 def run_pilot(design: Design) -> Pilot:
+    """That of the first output."""
+    return run_pilots(design)[0]
+
+
+def run_pilots(design: Design) -> list[Pilot]:
+    """One for each output."""
     run = design.problem, design.nominal, replace(design.options, lanes=1), design.first_level
-    return replace(_pilot(*run), spread=partial(_spread, *run))
+    return [replace(each, spread=partial(_spread, n, run)) for n, each in enumerate(_pilots(*run))]
 
 
 def _design(problem: Problem, nominal: Problem, options: Options, first_level: int) -> Design:
@@ -89,39 +98,55 @@ def _design(problem: Problem, nominal: Problem, options: Options, first_level: i
 
 
 @remembered  # runs that differ in their seed or their ε share it
-def _pilot(*run: Any) -> Pilot:
+def _pilots(*run: Any) -> list[Pilot]:
     design = _design(*run)
-    problem, recurrence, scheme = design.problem, design.recurrence, design.scheme
-    level, random = max(design.first_level, _LEAST_LEVEL), recurrence.is_random(recurrence.payoff)
-    is_exact = isinstance(scheme, Scheme1) and random and _has_exact_steps(recurrence)
-    return Pilot(
-        random=random,
-        partly_noise_free=_is_partly_noise_free(recurrence),
-        is_exact=is_exact,
-        levels_agree=is_exact and levels_agree(recurrence, problem.values, design.first_level),
-        horizon=problem.horizon,
-        bump_level=recurrence.resolving_level,
-        monitoring_bias=_monitoring_bias(design, level + 1),
-        shifted=design.options.shift,
-        plain_bias=_plain_bias(design),
-        start_errors=_start_errors(recurrence, problem.values, level),
-        normal_bits=scheme.bits if isinstance(scheme, Scheme1) else None,
+    problem, whole, scheme = design.problem, design.recurrence, design.scheme
+    level, parts = (
+        max(design.first_level, _LEAST_LEVEL),
+        [*map(whole.of_output, range(whole.outputs))],
     )
+    random = [each.is_random(each.payoff) for each in parts]
+    exact = [isinstance(scheme, Scheme1) and _has_exact_steps(each) for each in parts]
+    agree = levels_agree(whole, problem.values, design.first_level) if any(exact) else exact
+    monitoring, plain = _monitoring_biases(design, level + 1), _plain_biases(design)
+    start_errors = _start_errors(whole, problem.values, level)
+    return [
+        Pilot(
+            random=random[n],
+            partly_noise_free=_is_partly_noise_free(part),
+            jumps=any(map(part.is_random, comparisons(part.payoff) + other_jumps(part.payoff))),
+            is_exact=random[n] and exact[n],
+            levels_agree=bool(random[n] and exact[n] and agree[n]),
+            horizon=problem.horizon,
+            bump_level=whole.resolving_level,
+            monitoring_bias=float(monitoring[n]),
+            shifted=design.options.shift,
+            plain_bias=float(plain[n]),
+            start_errors=start_errors[n],
+            normal_bits=scheme.bits if isinstance(scheme, Scheme1) else None,
+        )
+        for n, part in enumerate(parts)
+    ]
+
+
+def _spread(output: int, run: tuple[Any, ...], push: float) -> float:
+    return float(_spreads(push, *run)[output])
 
 
 @remembered
-def _spread(problem: Problem, nominal: Problem, options: Options, first: int, push: float) -> float:
+def _spreads(push: float, problem: Problem, nominal: Problem, options: Options, first: int) -> Any:
     design = _design(problem, nominal, options, first)
     recurrence = design.recurrence
-    if pushed := payoff_spread(_with_true_start(recurrence), problem.values, first, push):
+    pushed = payoff_spreads(_with_true_start(recurrence), problem.values, first, push)
+    steady = (recurrence.of_output(int(n)) for n in np.flatnonzero(pushed == 0))
+    if not any(each.is_random(each.payoff) for each in steady):
         return pushed
-    is_random = recurrence.is_random(recurrence.payoff)
-    return _searched_spread(design, max(first, _LEAST_LEVEL)) if is_random else 0.0
+    return np.where(pushed, pushed, _searched_spreads(design, max(first, _LEAST_LEVEL)))
 
 
-def _plain_bias(design: Design) -> float:
+def _plain_biases(design: Design) -> np.ndarray:
     if not crossings_of(as_stepped(design.nominal, design.options.logarithm)).leaves_some:
-        return 0.0
+        return np.zeros(design.outputs)
     return bias_at_grid_points(design.recurrence, design.problem.values, design.first_level)
 
 
@@ -172,20 +197,20 @@ def _usual_size(values: np.ndarray) -> float:
     return float(np.median(np.nan_to_num(np.abs(values), nan=np.inf, posinf=np.inf)))
 
 
-def _searched_spread(design: Design, level: int) -> float:
+def _searched_spreads(design: Design, level: int) -> np.ndarray:
     """The spread over many plain paths, which find a narrow target that a few pushed ones miss."""
-    job = Job(level=level, count=max(2, _SEARCH_STEPS >> level), seed=0, coupled=False)
-    payoffs = np.concatenate([values for values, _ in Float(design).samples(job)])
-    return float(np.ptp(payoffs[np.isfinite(payoffs)].tolist() or [0]))
+    count = max(2, _SEARCH_STEPS // max(2**level, design.outputs))
+    payoffs = Float(design).all_outputs(Job(level=level, count=count, seed=0, coupled=False))
+    return spreads(payoffs, np.isfinite(payoffs))
 
 
-def _monitoring_bias(design: Design, level: int) -> float:
+def _monitoring_biases(design: Design, level: int) -> np.ndarray:
     """Run the same paths with and without the shift, whose purpose is to remove this bias."""
     if not (pair := _plain_and_shifted(design.nominal, design.options.passes)):
-        return 0.0
+        return np.zeros(design.outputs)
     paths = max(_LEAST_PATHS, _STEPS >> level)
     without, corrected = (_payoffs(each, design.problem.values, level, paths) for each in pair)
-    return abs(float(_differences(without, corrected).mean())) * 2 ** (level / 2)
+    return abs(_differences(without, corrected).mean(axis=1)) * 2 ** (level / 2)
 
 
 @lru_cache(maxsize=16)
@@ -199,8 +224,10 @@ def _plain_and_shifted(problem: Problem, passes: Passes) -> tuple[Recurrence, Re
     return None
 
 
-def _start_errors(recurrence: Recurrence, values: dict[str, float], level: int) -> list[float]:
-    """Run the same paths from the shifted start of every level, and from the true start.
+def _start_errors(
+    recurrence: Recurrence, values: dict[str, float], level: int
+) -> list[list[float]]:
+    """For each output, run the same paths from each level's shifted start and from the true one.
 
     Only paths that never pass their start by more than the shift can tell the difference. Their
     share falls like √h, which carries it from the pilot's `level` to finer ones.
@@ -209,10 +236,13 @@ def _start_errors(recurrence: Recurrence, values: dict[str, float], level: int) 
     starts = _starts(recurrence, values | {LEVEL.data: levels[:, None]})
     moved = {name: start for name, start in starts.items() if np.ptp(start)}
     if not moved:
-        return []
+        return [[]] * recurrence.outputs
     ends = _walk(recurrence, values | moved, level, _START_PATHS, _MOST_STEPS_OF_A_PATH)
-    payoffs = np.broadcast_to(value_of(recurrence.payoff, ends), (len(levels), _START_PATHS))
-    changes = np.abs(_differences(payoffs[:-1], payoffs[-1])).mean(axis=1)
+    outputs = (
+        value_of(recurrence.payoff, ends | {OUTPUT.data: n}) for n in range(recurrence.outputs)
+    )
+    payoffs = (np.broadcast_to(each, (len(levels), _START_PATHS)) for each in outputs)
+    changes = np.array([np.abs(_differences(each[:-1], each[-1])).mean(axis=1) for each in payoffs])
     return (changes * np.minimum(1, 2 ** ((level - levels[:-1]) / 2))).tolist()
 
 
@@ -229,7 +259,7 @@ def _starts(recurrence: Recurrence, inputs: dict[str, Any]) -> dict[str, Any]:
 
 def _payoffs(recurrence: Recurrence, values: dict[str, float], level: int, paths: int) -> Any:
     ends = _ends(recurrence, recurrence.path_values(values), level, paths, _MOST_STEPS_OF_A_PATH)
-    return np.atleast_1d(value_of(recurrence.payoff, values | ends))
+    return recurrence.payoffs(values | ends, paths)
 
 
 @lru_cache(maxsize=16)

@@ -1,8 +1,9 @@
-"""The rules that keep the adaptive estimator from trusting samples that saw too little.
+"""The rules that keep the adaptive estimators from trusting samples that saw too little.
 
 Each rule acts on evidence: the samples so far, or the `Pilot`. None looks at how the problem is
 written. They answer four questions: which levels count, how large the bias may be, how many samples
-a term needs, and whether ε can be reached at all.
+a term needs, and whether ε can be reached at all. The estimator of a distribution function asks
+them about the projections of its levels.
 """
 
 import math
@@ -15,13 +16,14 @@ from typing import Any, TypeVar
 
 from bitsde.compiler.interface.jobs import MAX_LEVEL, Term
 
-from . import decay
-from .bias import Bias, of_known_order, of_slow_decay, with_totals
+from .bias import Bias, of_known_order, of_slow_decay, of_slow_variances
 from .hierarchy import Level, Tally
-from .level_series import Series
 from .pilot import PUSH, Pilot
+from .trends import decay
+from .trends.level_series import Series
 
 _DECAYING_LEVELS = 3
+_CONFIRMING_LEVELS = 4  # a slow decay that lasts so much longer is no passing stretch
 _NOISE_FREE_LEVELS = 10, 20
 _ROUND_OFF = 1e-6  # of ε: a smaller difference between levels is float64's own
 _LEAST_SAMPLES = {Term.MAIN: 32, Term.CORRECTION: 16}
@@ -70,6 +72,7 @@ class Safeguards:
     stride: int
     logarithmic: bool  # whether the means follow the law (84)
     is_lenient: bool = False  # for stored runs: only samples that all agree may hide an outcome
+    of_indicators: bool = False  # whether the levels are those of a distribution function
 
     @cached_property
     def spread(self) -> float:
@@ -80,10 +83,10 @@ class Safeguards:
 
     def least_level(self, levels: Sequence[Level]) -> int:
         """The run must see the differences between levels decay, and that takes three levels."""
-        return max(self._resolving(levels) + _DECAYING_LEVELS, self._noise_free_level(levels))
+        return max(self.resolving(levels) + _DECAYING_LEVELS, self._noise_free_level(levels))
 
     @_remembered
-    def _resolving(self, levels: Sequence[Level]) -> int:
+    def resolving(self, levels: Sequence[Level]) -> int:
         """The level on which the paths begin to resolve the problem. Only the means of the levels
         above it say anything about the bias."""
         peak = decay.onset([each.mean_square for each in levels[1:]], (_ROUND_OFF * self.eps) ** 2)
@@ -116,52 +119,43 @@ class Safeguards:
 
     @_remembered
     def bias(self, levels: Sequence[Level]) -> Bias:
-        """What the means of the levels that count lead one to expect. Levels with no coarse path
-        may follow those of the ladder, and then add to what is known of the means.
+        """What the means of the levels that count lead one to expect.
 
         A decay slower than √h is believed unless the pilot explains it: the means of a barrier
         are flat for several levels, and then take the order ½. No mean exceeds the root of its
         level's mean square, so the means fall at least half as fast as those.
         """
-        starts = [each for each in levels[1:] if not each.main.coupled]
-        levels = levels[: len(levels) - len(starts)]
-        coupled, resolving = levels[1:], self._resolving(levels)
-        means, errors, covariance = [], [], None
-        for level, variance in zip(coupled, self._level_variances(levels), strict=True):
-            mean, squared_error = level.best_mean()
-            unseen = level.witness.gain * (variance - level.variance) / level.witness.moments.count
-            means.append(mean)
-            errors.append(math.sqrt(squared_error + unseen))
-        if starts:
-            # A coarse level with few samples may have missed what varies on the finest.
-            least = max(starts, key=lambda each: each.number).variance / 4
-            totals = {
-                (x.number - levels[0].number) // self.stride: (x.mean, _error(x, least))
-                for x in (levels[0], *starts)
-            }
-            mean, error = totals.pop(0)
-            fitted, covariance = with_totals([mean, *means], [error, *errors], totals)
-            means, errors = [*fitted[1:]], [*covariance.diagonal()[1:-1].clip(0) ** 0.5]
+        coupled, resolving = levels[1:], self.resolving(levels)
+        means, errors = [each.best_mean()[0] for each in coupled], self.mean_errors(levels)
         numbers = range(coupled[0].main.level, coupled[-1].main.level + 1, self.stride)
         counted = slice(-max(2, sum(number > resolving for number in numbers)), None)
 
         law = Series.of(numbers, means, errors, logarithmic=self.logarithmic)
-        joint = None if self.logarithmic else covariance
-        usual = of_known_order(law.values[counted], law.errors[counted], self.stride, joint)
-        if self.logarithmic:
-            usual = Bias(usual.size * law.later_factor(usual.rate), usual.rate)
+        usual = of_known_order(law.values[counted], law.errors[counted], self.stride)
+        usual = Bias(usual.size * law.later_factor(usual.rate), usual.rate)
         if self._barrier_explains(usual.size, coupled[-1]):
             return usual
+        if self.of_indicators:
+            variances = [each.variance for each in coupled if each.number >= resolving]
+            usual = of_slow_variances(variances, math.hypot(means[-1], errors[-1]), usual)
         witnesses = [x.witness for x in coupled]
         squares = self._floored([x.mean_square for x in coupled], witnesses, levels)
         beta = decay.least_rate(squares[squares.index(max(squares)) :], self.stride)
-        slow = of_slow_decay(means[counted], errors[counted], self.stride, beta / 2, covariance)
+        slow = of_slow_decay(means[counted], errors[counted], self.stride, beta / 2)
         return slow if slow and slow.size > usual.size else usual
+
+    def mean_errors(self, levels: Sequence[Level]) -> list[float]:
+        """The standard errors of the means above the first level, with what samples may miss."""
+        errors = []
+        for level, variance in zip(levels[1:], self._level_variances(levels), strict=True):
+            unseen = level.witness.gain * (variance - level.variance) / level.witness.moments.count
+            errors.append(math.sqrt(level.best_mean()[1] + unseen))
+        return errors
 
     def least_bias(self, finest: int, variance: float = 0.0) -> float:
         """What the pilot shows of the bias. The means can be too noisy to show it themselves.
         `variance` is the functional's, if it is known."""
-        return max(self._monitoring_bias(finest), self._tail_bias(finest, variance))
+        return max(self._monitoring_bias(finest), self.tail_bias(finest, variance))
 
     def _monitoring_bias(self, finest: int) -> float:
         """A barrier's bias lies in the few paths that cross it between grid points. The pilot
@@ -172,7 +166,7 @@ class Safeguards:
             share = 0.0 if self.pilot.normal_bits else _LEFT_BY_THE_SHIFT
         return max(share * self.pilot.monitoring_bias, self.pilot.plain_bias) * 2 ** (-finest / 2)
 
-    def _tail_bias(self, finest: int, variance: float) -> float:
+    def tail_bias(self, finest: int, variance: float) -> float:
         """Coarse paths cannot reach far into the tails, where a functional may have all its mean.
         Under Scheme 2, the level that is n above the first misses a probability of 4^−(n+1).
         Normal steps have no such end, so they count as missing only what the samples have met."""
@@ -202,6 +196,11 @@ class Safeguards:
         is_slow = decay.most_rate(squares[peak:], errors[peak:], self.stride) < decay.LEAST_RATE
         return size if is_slow and not self._barrier_explains(size, coupled[-1]) else 0.0
 
+    def confirmed_dependence_bias(self, levels: Sequence[Level]) -> float:
+        """The same, once so many levels have shown it that further ones are not worth trying."""
+        is_confirmed = levels[-1].number >= self.least_level(levels) + _CONFIRMING_LEVELS
+        return self.dependence_bias(levels) if is_confirmed else 0.0
+
     def _barrier_explains(self, bias: float, finest: Level) -> bool:
         return self.pilot.monitoring_bias * 2 ** (-finest.main.level / 2) > bias / 4
 
@@ -219,6 +218,16 @@ class Safeguards:
             result[each] = max(result[each], self.unseen(each, levels))
         return result
 
+    def own_variances(self, starts: Sequence[Level]) -> dict[Tally, float]:
+        """The same for rising levels that have no coarse path. Each counts with the variance of the
+        one below, as far as one missed sample explains that."""
+        result, below = self.variances(starts[:1]).copy(), dict[Term, float]()
+        for each in (each for level in starts for each in level.tallies):
+            own, hidden = each.moments.variance, (self.spread**2 or math.inf) / each.moments.count
+            below[each.term] = max(own, min(below.get(each.term, 0), own + hidden))
+            result.setdefault(each, each.gain * max(below[each.term], self.unseen(each, starts)))
+        return result
+
     @_remembered
     def _level_variances(self, levels: Sequence[Level]) -> list[float]:
         coupled = levels[1:]
@@ -231,7 +240,8 @@ class Safeguards:
         A heavy tail has a huge spread at a far smaller probability. So once the functional is seen
         to vary, the size is limited to what a fixed number of steps can rule out.
         """
-        if tally.moments.variance and (tally.term == Term.CORRECTION or self.is_lenient):
+        is_small = tally.term == Term.CORRECTION and not self.pilot.jumps
+        if tally.moments.variance and (is_small or self.is_lenient):
             return 0.0
         if tally.coupled and self.pilot.levels_agree:
             return 0.0
@@ -277,7 +287,14 @@ class Safeguards:
         return range(0)
 
     def samples_for_the_bias(self, levels: Sequence[Level], allowed: float) -> dict[Tally, float]:
-        """Enough to tell whether the bias is below what is `allowed`.
+        errors, variances = self.errors_for_the_bias(levels, allowed), self._level_variances(levels)
+        return {
+            level.witness: level.witness.gain * variance / error**2
+            for level, variance, error in zip(levels[1:], variances, errors, strict=True)
+        }
+
+    def errors_for_the_bias(self, levels: Sequence[Level], allowed: float) -> list[float]:
+        """The `mean_errors` that are small enough to tell whether the bias is `allowed`.
 
         A bias can hide in the noise of the last means, and the more so the slower it decays. So
         before a run ends, that noise must be below the mean that the allowed bias would have. A
@@ -285,17 +302,12 @@ class Safeguards:
         """
         bias, finest = self.bias(levels), levels[-1].main.level
         if finest < self.least_level(levels) or (bias.size > 2 * allowed and not bias.is_slow):
-            return {}
+            return [math.inf] * len(levels[1:])
         error = Bias(allowed, bias.rate).last_mean(self.stride)
         if bias.is_slow:
             error = max(error / 2, _SLOW_MEAN_ERROR * bias.last_mean(self.stride))
         growth = 2 ** min(bias.rate, decay.LEAST_RATE)  # of the error, towards the coarser levels
-        return {
-            level.witness: level.witness.gain
-            * variance
-            / (error * growth ** (finest - level.main.level)) ** 2
-            for level, variance in zip(levels[1:], self._level_variances(levels), strict=True)
-        }
+        return [error * growth ** (finest - each.number) for each in levels[1:]]
 
     def first_samples(self, tally: Tally) -> int:
         """Enough for a first variance. Without noise, two samples say all."""
@@ -352,11 +364,6 @@ class Safeguards:
         short = (t for t in tallies if t.moments.count < self._tail_samples(t, self.eps) / 4)
         chances = (min(self._own_tail(t)[0], 1 / max(1, t.moments.count)) for t in short)
         return self.spread * max(chances, default=0)
-
-
-def _error(level: Level, least_variance: float) -> float:
-    main = level.main
-    return math.sqrt(max(level.squared_error, main.gain * least_variance / main.moments.count))
 
 
 def _rate(values: Sequence[float]) -> float:

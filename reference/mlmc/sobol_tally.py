@@ -24,11 +24,11 @@ class SobolTally(Tally):
 
     Attributes:
         enumerating_points: The size at which one randomisation takes every bit pattern.
-        means: Of the randomisations in `sums`.
+        means: For each of the randomisations in `sums`, each output's.
     """
 
     enumerating_points: int | None = None
-    means: list[float] = field(default_factory=list)
+    means: list[list[float]] = field(default_factory=list)
     patience = 16  # as it starts again, and with many jobs
 
     @property
@@ -48,7 +48,8 @@ class SobolTally(Tally):
             return 0.0
         if count < LEAST_RANDOMISATIONS or not own.variance:
             return 1.0
-        scatter = math.dist(self.means, [own.mean] * count) ** 2 / (count - 3)
+        means = [each[self.output] for each in self.means]
+        scatter = math.dist(means, [own.mean] * count) ** 2 / (count - 3)
         return max(scatter * self.size / own.variance, _ONE_SAMPLE / own.count)
 
     def samples_for(self, more: int) -> int:
@@ -68,7 +69,7 @@ class SobolTally(Tally):
             self.set_aside, self.means = self.spent, []
             self.sums = Sums(overflows=self.sums.overflows, faults=self.sums.faults)
         self.sums += sums
-        self.means.append(sums.moments.mean)
+        self.means.append([each.mean for each in sums.outputs])
 
     def _plan(self, more: int) -> tuple[int, int]:
         """The size and the number of the randomisations that bring `more` samples."""

@@ -29,7 +29,12 @@ from .sample_words import fresh_uniforms, sample_words
 
 
 def job_differences(design: Design, job: Job, *, true_normals: bool = False) -> np.ndarray:
-    """P_ℓ − P_ℓ₋₁ for each sample of `job`."""
+    """P_ℓ − P_ℓ₋₁ of the first output, for each sample of `job`."""
+    return all_differences(design, job, true_normals=true_normals)[0]
+
+
+def all_differences(design: Design, job: Job, *, true_normals: bool = False) -> np.ndarray:
+    """The same with a row for each output."""
     increments = job_increments(design, job, true_normals=true_normals)
     return differences(design, job.level, increments, coupled=job.has_coarse_path)
 
@@ -45,7 +50,8 @@ def job_increments(design: Design, job: Job, *, true_normals: bool) -> list[Incr
 def differences(
     design: Design, level: int, increments: list[Increments], *, coupled: bool
 ) -> np.ndarray:
-    """P_ℓ − P_ℓ₋₁, or P_ℓ if not `coupled`, for the given increments of each Brownian motion."""
+    """P_ℓ − P_ℓ₋₁, or P_ℓ if not `coupled`, for the given increments of each Brownian motion. Each
+    output has a row."""
     fine_noise, coarse_noise = step_inputs(design.recurrence.noise_inputs, increments)
     fine = _path(design, design.uniform_inputs(level), fine_noise)
     if not coupled:
@@ -55,7 +61,7 @@ def differences(
 
 def _path(design: Design, uniform: dict[str, float], noises: StepInputs) -> np.ndarray:
     (states,) = deque(walk(design, uniform, noises), maxlen=1)
-    return np.broadcast_to(value_of(design.recurrence.payoff, uniform | states), len(noises[0]))
+    return design.recurrence.payoffs(uniform | states, len(noises[0]))
 
 
 def walk(design: Design, uniform: dict[str, float], noises: StepInputs) -> Iterator[dict[str, Any]]:

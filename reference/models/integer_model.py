@@ -21,25 +21,35 @@ from .sample_words import Words, sample_words
 
 @dataclass(frozen=True)
 class Samples:
-    """The functional on each sample's fine and coarse path, as fixed-point integers.
+    """Each output on each sample's fine and coarse path, as fixed-point integers.
 
-    `faults` holds a mask for each sample, with a bit for each overflow or undefined value.
+    `all_fine` and `all_coarse` have a row for each output. `faults` holds a mask for each sample,
+    with a bit for each overflow or undefined value.
     """
 
-    fine: np.ndarray
-    coarse: np.ndarray
+    all_fine: np.ndarray
+    all_coarse: np.ndarray
     faults: np.ndarray
 
+    @property
+    def fine(self) -> np.ndarray:
+        """This and `coarse` are those of the first output."""
+        return self.all_fine[0]
+
+    @property
+    def coarse(self) -> np.ndarray:
+        return self.all_coarse[0]
+
     def sums(self, design: Design) -> Sums:
-        differences = (self.fine - self.coarse).tolist()
-        moments = Moments.of_integers(
-            len(differences),
-            sum(differences),
-            sum(each * each for each in differences),
+        bits, rows = (
             design.datapath.payoff_fraction_bits,
+            (self.all_fine - self.all_coarse).tolist(),
         )
+        moments = [Moments.of_integers(len(x), sum(x), sum(n * n for n in x), bits) for x in rows]
         names = fault_names(design.datapath.faults, int(np.bitwise_or.reduce(self.faults)))
-        return Sums(moments, int(np.count_nonzero(self.faults)), names)
+        return Sums(overflows=int(np.count_nonzero(self.faults)), faults=names).with_outputs(
+            moments
+        )
 
 
 def job_samples(design: Design, job: Job) -> Samples:
@@ -62,7 +72,10 @@ def _path(
     design: Design, coefficients: dict[str, int], noises: StepInputs
 ) -> dict[str, np.ndarray]:
     (states,) = deque(walk(design, coefficients, noises), maxlen=1)
-    return run(design.datapath.payoff, coefficients | states)
+    numbers, paths = np.arange(design.outputs)[:, None], len(noises[0])
+    ends = run(design.datapath.payoff, coefficients | states | {"output": numbers})
+    value, faults = (np.broadcast_to(ends[n], (design.outputs, paths)) for n in ("value", "faults"))
+    return {"value": value, "faults": np.bitwise_or.reduce(faults)}
 
 
 def walk(

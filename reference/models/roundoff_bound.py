@@ -14,8 +14,9 @@ from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.symbolic.graph import Node, constant, exactly
 from bitsde.compiler.symbolic.operations import OPERATIONS
+from bitsde.compiler.symbolic.outputs import OUTPUT
 
-from .float_model import job_differences
+from .float_model import all_differences
 from .integer_model import Samples
 
 # Round-off can flip a comparison, which moves a sample by any amount. So some may pass the bound.
@@ -41,17 +42,20 @@ def check_bound(design: Design, job: Job, model: Samples) -> BoundCheck | None:
         return None
     precision = design.options.usual_precision(design.recurrence)
     job, share = replace(job, coupled=False), 2.0 ** (8 - min(precision, 20))
-    exact = job_differences(design, job)
-    if not (sound := (model.faults == 0) & np.isfinite(exact)).any():
+    exact = all_differences(design, job)
+    if not (sound := (model.faults == 0) & np.isfinite(exact).all(axis=0)).any():
         return None
-    rounded = model.fine * 2.0**-design.datapath.payoff_fraction_bits
+    exact, rounded = (
+        exact[:, sound],
+        model.all_fine[:, sound] * 2.0**-design.datapath.payoff_fraction_bits,
+    )
     trials = (_disturbed(design, error, seed) for error in (share, -share) for seed in (0, 1))
     changes = np.fmax.reduce(
-        [np.abs(job_differences(d, job)[sound] - exact[sound]) for d in trials]
+        np.vstack([np.abs(all_differences(d, job)[:, sound] - exact) for d in trials])
     )
     sensitivity = np.quantile(np.nan_to_num(changes), 1 - _FLIPPED_SHARE / 2, method="higher")
-    bound = float(share * (1 + np.abs(exact[sound]).max()) + sensitivity)
-    beyond = int(np.count_nonzero(np.abs(rounded[sound] - exact[sound]) > bound))
+    bound = float(share * (1 + np.abs(exact).max()) + sensitivity)
+    beyond = int(np.count_nonzero((np.abs(rounded - exact) > bound).any(axis=0)))
     return BoundCheck(bound, beyond, beyond <= _FLIPPED_SAMPLES + _FLIPPED_SHARE * int(sound.sum()))
 
 
@@ -64,7 +68,7 @@ def _disturbed(design: Design, error: float, seed: int) -> Design:
 
     new: dict[Node, Node] = {}
     for node in ordered([*recurrence.step_nodes, recurrence.payoff]):
-        if node.uniform or not node.args:
+        if node.uniform or not node.args or OUTPUT in node.args:
             new[node] = node
             continue
         args = [new[arg] for arg in node.args]

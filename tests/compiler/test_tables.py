@@ -19,18 +19,21 @@ from bitsde.compiler.symbolic.derivative import derivative
 from bitsde.compiler.symbolic.graph import ZERO, Node, apply, enclosure, parameter, value_of
 from bitsde.compiler.symbolic.graph import variable as state
 from bitsde.compiler.symbolic.operations import OPERATIONS
+from bitsde.compiler.symbolic.tabulated import Tabulated
 from bitsde.reference.kernels.samplers import Float, Twin
 from bitsde.reference.models import float_model, integer_model
 from support import all_samples, design
 
 ENTRIES = [*OPERATIONS, *PATH_TERMS]
 OF_THE_STEP = ("advance", "hold")  # every state goes through these
-OPTIONS = {"scheme": 1, "max_level": 4}
+OPTIONS = {"scheme": 1, "max_level": 4, "precision": 18}  # a table would imply "auto"
 JOB = Job(level=4, count=24, seed=1)
 X, Y, A = state("x"), state("y"), parameter("a")
 
 
 def data_of(name):
+    if name == "tabulated":
+        return Tabulated([(-1, 0.5, 0.75, 2.5)], (0.5, -1.25, -1, 0.7), [False], "f")
     return (0.5, -1.25, 3.0, 0.7) if OPERATIONS[name].tabulated else None
 
 
@@ -44,7 +47,7 @@ def example(name):
     operation = OPERATIONS[name]
     if name in OF_THE_STEP:
         return apply("final", X)
-    arguments = (X, Y, A * X) if operation.lower else (A, A + 1)
+    arguments = (X, Y, A * X) if operation.lower or not operation.c else (A, A + 1)
     if name == "scaled":  # its shift is a whole number that the host computes
         arguments = (X, apply("floor", A + 1))
     return apply("final", apply(name, *arguments[: operation.arity], data=data_of(name)))
@@ -128,6 +131,8 @@ def test_the_c_text_is_plain_c99(tmp_path):
     """The exported header computes coefficients with it."""
     numbers, lines, expected = (1.25, 0.75, 2.0), [], []
     for name, operation in OPERATIONS.items():
+        if not operation.c:  # it is written in the others first
+            continue
         given = numbers[: operation.arity]
         texts = map(repr, operation.c_arguments(lambda op, *u: float(apply(op, *u).data), *given))
         if table := data_of(name):
@@ -144,7 +149,7 @@ def test_the_c_text_is_plain_c99(tmp_path):
 @pytest.mark.parametrize("name", PATH_TERMS)
 def test_a_path_term_takes_its_arguments(name):
     term = PATH_TERMS[name]
-    assert len(inspect.signature(term.follow).parameters) == 2 + term.arity
+    assert len(inspect.signature(term.follow).parameters) == 2 + term.arity + term.has_a_window
 
 
 @pytest.mark.parametrize(

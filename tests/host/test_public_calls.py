@@ -52,6 +52,7 @@ REFUSED = {
     kinds.Choice: (77, "77"),
     kinds.File: (3, None),
     kinds.Interval: ((0, "1"), "inf"),
+    kinds.NameList: ([1], None),
     kinds.NamedLists: ([1], None),
     kinds.NamedNumbers: ([1], None),
     kinds.Names: ([1], None),

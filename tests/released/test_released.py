@@ -9,6 +9,8 @@ import shutil
 import typing
 from pathlib import Path
 
+import pytest
+
 import bitsde
 import bitsde.blocks
 from bitsde.cli import COMMANDS, module_of
@@ -108,3 +110,19 @@ def test_an_estimate_can_be_made_and_unpickled_without_its_later_fields():
     first_fields = dataclasses.astuple(stored)[:21]
     assert (stored.seed, stored.options, stored.levels[0].level) == (1, {}, 0)
     assert bitsde.Estimate(*first_fields).seconds == stored.seconds
+
+
+def test_a_file_of_cases_of_version_1_gives_its_points():
+    swept = bitsde.sweep(HERE / "problem.toml", cases=HERE / "cases-1.csv", eps=0.1, seed=1)
+    found = [(each.labels["name"], each.parameters["sigma"]) for each in swept.points]
+    assert found == [("calm", 0.2), ("wild, or so", 0.35)]
+
+
+def test_a_model_with_a_table_and_several_outputs_and_its_checkpoint_keep_their_meaning(tmp_path):
+    """The table's integral is 0.023, the jumps add 0.2 to b, and the covariance is 0.06."""
+    file = shutil.copy(HERE / "checkpoint-1-outputs.json", tmp_path)
+    stored = json.loads((HERE / "result-1-outputs.json").read_text())
+    again = bitsde.estimate(HERE / "model.toml", eps=stored["eps"], checkpoint=file)
+    values = [each.value for each in again.outputs]
+    assert values == [each["value"] for each in stored["outputs"]]
+    assert values == pytest.approx([0.223, -0.777, 0.06 + 0.023 * 0.2], abs=3 * stored["eps"])

@@ -40,7 +40,10 @@ def test_icarus_with_every_lane_at_work():
 
 
 @pytest.mark.parametrize("scheme", [1, 2])
-@pytest.mark.parametrize("name", PAPER_PROBLEMS)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(x, marks=[pytest.mark.long] if "cir" in x else []) for x in PAPER_PROBLEMS],
+)
 def test_verilator(name, scheme):
     options = {"scheme": scheme, "lanes": LANES[name]}
     assert_same_integers(name, "verilator", (0, 2), 100_003, **options)

@@ -37,10 +37,12 @@ def test_a_mismatch_names_the_level_the_sample_and_both_values(capsys, monkeypat
 
     def off_by_one(built, job):
         samples = true_samples(built, job)
-        fine = samples.fine.copy()
-        fine[7] += 1
-        told.append(f"level 3, sample 7: fine is {fine[7] - 1} in RTL, {fine[7]} in the model")
-        return replace(samples, fine=fine)
+        fine = samples.all_fine.copy()
+        fine[0, 7] += 1
+        told.append(
+            f"level 3, sample 7: fine is {fine[0, 7] - 1} in RTL, {fine[0, 7]} in the model"
+        )
+        return replace(samples, all_fine=fine)
 
     monkeypatch.setattr(core_check, "job_samples", off_by_one)
     outcome = command(capsys, "verify", "bm-max", "--sim", "icarus", "--levels", "3:3")

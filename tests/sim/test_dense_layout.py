@@ -21,13 +21,19 @@ from support import design
 
 CORES = {
     "small lanes": ("gbm-max", {"precision": "auto", "lanes": 11, "max_level": 6}),
-    "folded tables": ("european", {"scheme": 1, "precision": "auto", "lanes": 5, "max_level": 6}),
+    "folded tables": ("european", {"sobol": True, "precision": "auto", "lanes": 5, "max_level": 6}),
     "drawn barriers": ("heston-barrier", {"auto": True, "lanes": 3, "max_level": 6}),
     "large lanes": ("basket", {"sobol": True, "lanes": 8, "max_level": 6}),
 }
 
 
-@pytest.fixture(scope="module", params=CORES)
+@pytest.fixture(
+    scope="module",
+    params=[
+        pytest.param(name, marks=[pytest.mark.long] if name == "large lanes" else [])
+        for name in CORES
+    ],
+)
 def core(request):
     name, options = CORES[request.param]
     built = design(name, **options)

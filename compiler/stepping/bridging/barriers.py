@@ -13,6 +13,8 @@ from bitsde.compiler.problem import Problem
 from bitsde.compiler.stepping.crossings import Crossings
 from bitsde.compiler.stepping.watched import EXTREMES
 from bitsde.compiler.symbolic.graph import Node, apply, constant, substitute
+from bitsde.compiler.symbolic.guards import keeping_defined
+from bitsde.compiler.symbolic.outputs import in_each_branch
 
 from .bridges import Gaps
 
@@ -28,10 +30,19 @@ class _Barrier(NamedTuple):
 
 def with_barriers_as_chances(problem: Problem, crossings: Crossings) -> Node:
     """The functional, with the path term "stays positive" for each barrier or band of two."""
-    tests = (node for node in ordered([problem.value]) if node in crossings.barriers)
-    barriers, value = [each for node in tests if (each := _barrier(node, crossings))], problem.value
-    if len(barriers) > _MOST_BARRIERS or _has_resets(problem):
-        return value
+    if len(_barriers(problem.value, crossings)) > _MOST_BARRIERS or _has_resets(problem):
+        return problem.value
+    return in_each_branch(problem.value, lambda each: _with_chances(each, crossings))
+
+
+def _barriers(value: Node, crossings: Crossings) -> list[_Barrier]:
+    free = crossings.barriers - keeping_defined(value)
+    tests = (node for node in ordered([value]) if node in free)
+    return [each for node in tests if (each := _barrier(node, crossings))]
+
+
+def _with_chances(whole: Node, crossings: Crossings) -> Node:
+    barriers, value = _barriers(whole, crossings), whole
 
     def given(root: Node, gaps: Gaps, *, hit: Gaps) -> Node:
         """Comparisons with one barrier turn together, so its chance must enter only once."""
@@ -41,7 +52,7 @@ def with_barriers_as_chances(problem: Problem, crossings: Crossings) -> Node:
     def is_a_band(pair: Gaps) -> bool:
         """Whether they hem one value in, and it does not matter which of them it hits."""
         sides = {(b.extreme.op, b.extreme.args) for b in barriers if b.gap in pair}
-        outcomes = {given(problem.value, pair, hit=hit) for hit in (pair[:1], pair[1:], pair)}
+        outcomes = {given(whole, pair, hit=hit) for hit in (pair[:1], pair[1:], pair)}
         return len(sides) == 2 and len({args for _, args in sides}) == len(outcomes) == 1
 
     left = list(dict.fromkeys(each.gap for each in barriers))
@@ -55,7 +66,12 @@ def with_barriers_as_chances(problem: Problem, crossings: Crossings) -> Node:
 
 def _barrier(node: Node, crossings: Crossings) -> _Barrier | None:
     for side, other in (node.args, node.args[::-1]) if node.op in ("lt", "le") else ():
-        if side.op in EXTREMES and side in crossings.extremes and other.uniform:
+        if (
+            side.op in EXTREMES
+            and side in crossings.extremes
+            and other.uniform
+            and not side.args[1:]
+        ):
             gap = side.args[0] - other if side.op == "minimum" else other - side.args[0]
             return _Barrier(node, side, gap, (side == node.args[1]) == (side.op == "minimum"))
     return None

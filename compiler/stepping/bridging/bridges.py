@@ -52,11 +52,13 @@ _CEILING = 4  # times the usual volatility on a threshold
 @dataclass(frozen=True)
 class Piece:
     """A bridge, with its `exponential` draw. Its `variance` is magnified. `far` is at least four
-    deviations, and from so far above zero a crossing is impossible."""
+    deviations, and from so far above zero a crossing is impossible. `reach` is the most that `far`
+    can be."""
 
     begin: Node
     end: Node
     far: Node
+    reach: Node
     variance: Node
     exponential: Node
 
@@ -76,6 +78,13 @@ class Piece:
         nearer = _magnified(apply("min", lower, self.far))
         return exactly("mul", nearer, nearer + apply("abs", self.change))
 
+    @property
+    def stays_positive(self) -> Node:
+        """1 or 0, by the draw. Without a variance, any positive area is enough."""
+        ends = (apply("min", apply("max", end, 0), self.reach) for end in (self.begin, self.end))
+        area = exactly("mul", *map(_magnified, ends))
+        return apply("lt", exactly("mul", self.variance, self.exponential), 2 * area)
+
 
 @dataclass(frozen=True)
 class Bridges:
@@ -85,6 +94,7 @@ class Bridges:
         states: The problem's, with no noise while they stand at a wall.
         now: Gives an expression's value where the step begins.
         for_a_mean: Whether the one thing that they serve is an average.
+        source: The number of the source that they have to themselves.
         halves_draws: Whether a coarse step is halved for a draw, as there is only one.
         halves_chance: For each barrier's gaps, 1 on the coarse steps that are halved for it.
         whole_draw: The exponential of a coarse step that is not halved.
@@ -95,14 +105,10 @@ class Bridges:
     root_step: Node
     now: Callable[[Node], Node]
     for_a_mean: bool
+    source: int
     halves_draws: bool = False
     halves_chance: Mapping[Gaps, Node] = field(default_factory=dict)
     whole_draw: Node | None = None
-
-    @property
-    def source(self) -> int:
-        """The number of the source that the bridges have to themselves."""
-        return len(self.states[0].diffusion)
 
     def minimum(self, expression: Node, then: Then) -> Node:
         def lowest(piece: Piece) -> Node:
@@ -115,12 +121,8 @@ class Bridges:
 
     def stays_positive(self, gaps: Gaps, then: Then) -> Node:
         """1 or 0, by a draw."""
-
-        def stays(piece: Piece) -> Node:
-            by_the_draw = apply("lt", piece.variance * piece.exponential, 2 * piece.area)
-            return apply("max", piece.is_far, by_the_draw)
-
-        return self._all_of(stays, gaps, then, ONE if self.halves_draws else ZERO) if gaps else ONE
+        halves = ONE if self.halves_draws else ZERO
+        return self._all_of(lambda piece: piece.stays_positive, gaps, then, halves) if gaps else ONE
 
     def chance_to_stay_positive(self, gaps: Gaps, then: Then) -> Node:
         def chance(piece: Piece) -> Node:
@@ -163,22 +165,28 @@ class Bridges:
         bounded = [_within(each, ceiling) for each in volatilities]
         root_step = self.root_step * (NOISE_WEIGHT if halves == ONE else ONE)
         far = 4 * root_step * sum((apply("abs", each) for each in bounded), ZERO)
+        is_bounded = ceiling < math.inf and not far.uniform
+        reach = 4 * root_step * ceiling if is_bounded else far
         scale = root_step * apply("pow", 2, _SHIFT)
         squares = (_within(square(each), ceiling**2) for each in volatilities)
         variance = scale * scale * sum(squares, ZERO)
         late, early = noise(self.source), early_noise(self.source)
         if halves == ZERO:
-            return [Piece(begin, end, far, variance, if_coarse(self.whole_draw or late, late))]
+            return [
+                Piece(begin, end, far, reach, variance, if_coarse(self.whole_draw or late, late))
+            ]
 
         def halved(half: Node, whole: Node) -> Node:
             return if_coarse(apply("select", halves, half, whole), whole)
 
         swing = _swing([each * self.root_step for each in bounded])
-        middle = 0.5 * exactly("add", begin, end) + apply("select", is_first, swing, -swing)
+        middle = 0.5 * exactly("add", begin, end) + apply(
+            "select", is_first, swing, exactly("sub", ZERO, swing)
+        )
         variance = variance if halves == ONE else halved(0.5 * variance, variance)
         return [
-            Piece(halved(middle, begin), end, far, variance, late),
-            Piece(begin, middle, far, variance, early),
+            Piece(halved(middle, begin), end, far, reach, variance, late),
+            Piece(begin, middle, far, reach, variance, early),
         ]
 
 

@@ -73,14 +73,16 @@ def coupled(bridges: Bridges, watching: Sequence[Watcher]) -> Bridges:
         is_nearest = apply("le", distance, nearest, data=FREE_CHOICE)
         leads.append(apply("select", earlier, ZERO, is_nearest))
         earlier = apply("select", earlier, ONE, is_nearest)
-    direction = [ZERO] * bridges.source
+    direction = [ZERO] * bridges.problem.noises
     for each, own in (
         (w, own) for w, own in zip(watching, leads, strict=True) if not w.is_a_chance
     ):
         pairs = zip(_direction(each, bridges), direction, strict=True)
         direction = [apply("select", own, *pair) for pair in pairs]
     chances = {w.gaps: own for w, own in zip(watching, leads, strict=True) if w.is_a_chance}
-    return replace(bridges, halves_chance=chances, whole_draw=_whole_draw(direction))
+    return replace(
+        bridges, halves_chance=chances, whole_draw=_whole_draw(direction, bridges.source)
+    )
 
 
 def _distance(watcher: Watcher, bridges: Bridges) -> Node:
@@ -102,9 +104,8 @@ def _direction(watcher: Watcher, bridges: Bridges) -> list[Node]:
     return [apply("select", is_first, each, -each) for each in own]
 
 
-def _whole_draw(direction: list[Node]) -> Node:
+def _whole_draw(direction: list[Node], source: int) -> Node:
     """The formula above. Where no draw leads, there is no direction, and any exponential does."""
-    source = len(direction)
     variance = sum((exactly("mul", each, each) for each in direction if each != ZERO), ZERO)
     first, whole = (
         sum((each * view(j) for j, each in enumerate(direction)), ZERO)

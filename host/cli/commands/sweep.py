@@ -2,6 +2,7 @@
 
 import argparse
 import math
+from collections.abc import Iterator
 
 from bitsde.api.sweep import sweep
 from bitsde.cli.display import Status, digits_for, print_facts, print_line, print_table, verdict
@@ -26,13 +27,17 @@ def _show(result: Sweep) -> None:
     )
     labels, digits = list(result.points[0].labels), digits_for(result.eps)
 
-    def row(point: Point) -> list[str]:
+    several = any(each.outputs[1:] for each in result.points)
+
+    def rows(point: Point) -> Iterator[list[str]]:
         cells = [*point.labels.values(), *(f"{point.parameters[n]:.10g}" for n in result.swept)]
         if math.isnan(point.value):
-            return [*cells, "", "", "", "failed"]
-        cells += [f"{point.value:.{digits}f}", f"{point.rmse:.{digits}f}", f"{point.steps:.1e}"]
-        return [*cells, "" if point.converged else "not to be trusted"]
+            yield [*cells, *[""] * (3 + several), "failed"]
+        for each in point.outputs:
+            figures = f"{each.value:.{digits}f}", f"{each.rmse:.{digits}f}", f"{point.steps:.1e}"
+            doubt = "" if point.converged else "not to be trusted"
+            yield [*cells, *[each.label] * several, *figures, doubt]
 
-    headings = [*labels, *result.swept, "estimate", "RMSE", "steps", ""]
-    print_table(headings, map(row, result.points), left=len(labels))
+    headings = [*labels, *result.swept, *["output"] * several, "estimate", "RMSE", "steps", ""]
+    print_table(headings, (row for each in result.points for row in rows(each)), left=len(labels))
     print_facts({"work": f"{result.steps:.2e} steps, {result.seconds:.1f} s"})

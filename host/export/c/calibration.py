@@ -1,10 +1,7 @@
-"""Measures what the C estimator must know of a design.
+"""What the C estimator must know of a design beforehand, such as its first stable level. The export
+finds that with pilot paths."""
 
-A core alone cannot show its own round-off, nor which of its levels are stable. So the export finds
-these with the twin and the float64 reference.
-"""
-
-import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -12,55 +9,49 @@ import numpy as np
 
 from bitsde.base.exceptions import InputError
 from bitsde.compiler.design import Design, compile_design
-from bitsde.compiler.interface.jobs import Job, Term
-from bitsde.reference.kernels.samplers import Correction, Float, Twin
-from bitsde.reference.mlmc.pilot import from_a_stable_level, run_pilot
+from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.noise.sobol import POINT_BITS
+from bitsde.reference.kernels.samplers import Twin
+from bitsde.reference.mlmc.pilot import Pilot, from_a_stable_level, run_pilots
 from bitsde.reference.mlmc.safeguards import Safeguards
 
 TRIAL_POINTS = 12
-_OWN_STEPS, _TRIAL_STEPS = 2**20, 2**17  # of the correction, on each level
-_LEAST_SAMPLES = 4
-_DEVIATIONS = 2
+_SAMPLES = 256  # for the variance of the first level
+_MARGIN = 4  # on that variance, so that no accuracy within reach is refused
 _NOISE_FREE_LEVEL = 10
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """For one set of parameter values, or for all. The lists have an entry for each of `levels`,
-    which holds for an estimate that ends there.
-
-    Attributes:
-        blind_levels: The levels up to this one miss a part of the problem.
-        spread: How far the functional can vary, rare paths included.
-        correction: What float64 adds to the sum of the core's means.
-        roundoff: A bound on the round-off that remains after that.
-        least_bias: What the pilot knows of the bias.
-    """
+    """For one set of parameter values, or for all. estimator.h.in describes the fields."""
 
     levels: range
     blind_levels: int
     spread: float
-    correction: list[float]
-    roundoff: list[float]
+    level_spread: float
+    roundoff_spread: float
+    least_work: float
     least_bias: list[float]
 
 
-def calibrations(design: Design) -> tuple[Calibration, Calibration]:
-    """For the parameters' present values, and for any others within their ranges."""
-    own = _measured(from_a_stable_level(design), _OWN_STEPS)
+def calibrations(design: Design) -> tuple[list[Calibration], list[Calibration]]:
+    """Each output's, for the parameters' present values and for any others within their ranges."""
     trials = [from_a_stable_level(each) for each in (design, *_elsewhere(design))]
     first = max(each.first_level for each in trials)
-    found = [_measured(replace(each, first_level=first), _TRIAL_STEPS) for each in trials]
-    roundoff = np.max([np.abs(each.correction) + each.roundoff for each in found], axis=0)
-    anywhere = Calibration(
+    found = (_measured(replace(each, first_level=first)) for each in trials)
+    return _measured(trials[0]), [*map(_safest_of, zip(*found, strict=True))]
+
+
+def _safest_of(found: Sequence[Calibration]) -> Calibration:
+    return Calibration(
         found[0].levels,
         max(each.blind_levels for each in found),
         max(each.spread for each in found),
-        correction=[0.0] * len(roundoff),
-        roundoff=roundoff.tolist(),
-        least_bias=np.max([each.least_bias for each in found], axis=0).tolist(),
+        max(each.level_spread for each in found),
+        max(each.roundoff_spread for each in found),
+        min(each.least_work for each in found),
+        np.max([each.least_bias for each in found], axis=0).tolist(),
     )
-    return own, anywhere
 
 
 def _elsewhere(design: Design) -> list[Design]:
@@ -79,23 +70,23 @@ def _elsewhere(design: Design) -> list[Design]:
     return list(designs.values())
 
 
-def _measured(design: Design, steps: int) -> Calibration:
+def _measured(design: Design) -> list[Calibration]:
     levels = range(design.first_level, design.options.max_level + 1, design.stride)
-    reference = Float(design, true_normals=design.options.scheme != "2")
-    sampler, means, variances = Correction(reference, Twin(design)), [], []
-    for level in levels:
-        count = max(steps >> level, _LEAST_SAMPLES)
-        job = Job(level=level, count=count, seed=0, term=Term.CORRECTION, coupled=level > levels[0])
-        moments = sampler(job).moments
-        means.append(moments.mean)
-        variances.append(moments.squared_error)
-    pilot = run_pilot(design)
-    rules = Safeguards(pilot, 0.0, design.first_level, design.stride, logarithmic=False)
-    return Calibration(
-        levels,
-        max(rules.blind_levels, _NOISE_FREE_LEVEL * pilot.partly_noise_free),
-        rules.spread,
-        correction=np.cumsum(means).tolist(),
-        roundoff=[_DEVIATIONS * math.sqrt(each) for each in np.cumsum(variances)],
-        least_bias=[rules.least_bias(level) for level in levels],
-    )
+    level = min(design.first_level, design.options.max_level)
+    sums = Twin(design)(Job(level=level, count=_SAMPLES, seed=0, coupled=False))
+    rounding = 4.0**-design.datapath.payoff_fraction_bits / 12  # the correction's least variance
+    gain = 2.0**-POINT_BITS if design.sobol else 1
+
+    def of_output(number: int, pilot: Pilot) -> Calibration:
+        rules = Safeguards(pilot, 0.0, design.first_level, design.stride, logarithmic=False)
+        return Calibration(
+            levels,
+            max(rules.blind_levels, _NOISE_FREE_LEVEL * pilot.partly_noise_free),
+            rules.spread,
+            level_spread=0.0 if pilot.levels_agree else rules.spread,
+            roundoff_spread=rules.spread if pilot.jumps or pilot.normal_bits else 0.0,
+            least_work=max(gain * sums.of(number)[0].variance, rounding) * 2**level / _MARGIN,
+            least_bias=[rules.least_bias(level) for level in levels],
+        )
+
+    return [of_output(*each) for each in enumerate(run_pilots(design))]

@@ -1,12 +1,12 @@
 """A design's parameters and coefficients as C, for the header."""
 
 from bitsde.base.spelling import ascii_name
-from bitsde.compiler.dag import ordered
 from bitsde.compiler.design import Design
 from bitsde.compiler.problem import Problem
 from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT
-from bitsde.compiler.symbolic.graph import ZERO, Node, apply, constant
-from bitsde.compiler.symbolic.operations import OPERATIONS
+from bitsde.compiler.symbolic.graph import ZERO, Node, constant, parameter
+
+from .statements import RealStatements
 
 
 def member_names(problem: Problem) -> dict[str, str]:
@@ -20,39 +20,28 @@ def member_names(problem: Problem) -> dict[str, str]:
     return members
 
 
+def parameter_texts(problem: Problem) -> dict[Node, str]:
+    """What uniform nodes depend on, in a function of `parameters`, `level` and `weight`."""
+    members = {parameter(k): f"parameters->{v}" for k, v in member_names(problem).items()}
+    return members | {LEVEL: "level", NOISE_WEIGHT: "weight"}
+
+
 def coefficient_statements(design: Design) -> list[str]:
     """`Design.coefficients`: from `parameters`, `level` and `weight` to `out`, or return false."""
     problem, coefficients = design.problem, design.datapath.coefficients
-    inputs = {name: f"parameters->{member}" for name, member in member_names(problem).items()}
-    inputs |= {LEVEL.data: "level", NOISE_WEIGHT.data: "weight"}
-    lines = [
-        _require(f"{each.low!r} <= {inputs[each.name]} && {inputs[each.name]} <= {each.high!r}")
-        for each in problem.parameters
-    ]
-    orders, conditions = _initial_orders(problem), design.recurrence.grid.conditions
-    names: dict[Node, str] = {}
-
-    def name_of(node: Node) -> str:
-        if node not in names:
-            if node.args:
-                operation = OPERATIONS[node.op]
-                formula = operation.c.format(
-                    *map(name_of, operation.c_arguments(apply, *node.args))
-                )
-            else:
-                formula = repr(node.data) if node.op == "constant" else inputs[node.data]
-            names[node] = f"v{len(names)}"
-            lines.append(f"const double {names[node]} = {formula};")
-        return names[node]
-
-    for node in ordered([*(each.node for each in coefficients), *sum(orders, ()), *conditions]):
-        name_of(node)
-    lines += [_require(f"{names[low]} <= {names[high]}") for low, high in orders]
-    lines += [_require(f"{names[each]} != 0") for each in conditions]
+    inputs = parameter_texts(problem)
+    real = RealStatements(inputs.get)
+    lines, ranges = real.lines, ((inputs[parameter(p.name)], p) for p in problem.parameters)
+    lines += [_require(f"{p.low!r} <= {text} && {text} <= {p.high!r}") for text, p in ranges]
+    for pair in _initial_orders(problem):
+        lines.append(_require(" <= ".join(real.names(pair))))
+    for name in real.names(design.recurrence.grid.conditions):
+        lines.append(_require(f"{name} != 0"))
+    names = real.names(each.node for each in coefficients)
     for index, each in enumerate(coefficients):
         raw, room = f"raw{index}", each.value.raw
         lines += [
-            f"const double {raw} = rint(ldexp({names[each.node]}, {each.value.fraction_bits}));",
+            f"const double {raw} = rint(ldexp({names[index]}, {each.value.fraction_bits}));",
             _require(f"{room.low}.0 <= {raw} && {raw} <= {room.high}.0"),
             f"out[{index}] = (int64_t){raw};",
         ]

@@ -163,5 +163,6 @@ INLINE number halve(number value) { return value * 0.5; }
 
 #define FIELD(type, name) type name;
 typedef struct { STATES(FIELD) } Path;
+typedef struct { SHARED(FIELD) } Shared;
 typedef struct { number value; fault_mask faults; } Outcome;
 typedef struct { coefficient at[COEFFICIENTS + 1]; } Coefficients;

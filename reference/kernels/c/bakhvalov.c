@@ -19,7 +19,7 @@ INLINE void tile_noise(Tile *restrict tile, uint32_t step_number, int second) {
     const int slot = step_number % SLOTS;
     for (int noise = 0; noise < NOISES; noise++) {
         for (int side = 0; slot == 0 && side < 2; side++)
-            next_round(&tile->generators[side][noise], tile->words[side][noise], WIDTH);
+            next_round(&tile->generators[side][noise], tile->words[side][noise], WIDTH, SLOTS);
         const uint32_t *rows = tile->words[0][noise] + slot * WIDTH;
         const uint32_t *columns = tile->words[1][noise] + slot * WIDTH;
         for (int row = 0; row < ROWS; row++) {
@@ -61,7 +61,7 @@ int run_rows(const uint32_t (*keys)[3], uint32_t level, int coupled, uint32_t fi
     for (uint32_t column = 0; column < columns; column += WIDTH) {
         for (int noise = 0; noise < NOISES; noise++) {
             seed(&tile->generators[0][noise], keys[noise], first_row);
-            seed(&tile->generators[1][noise], keys[MAX_NOISES + noise], column);
+            seed(&tile->generators[1][noise], keys[NOISES + noise], column);
         }
         for (uint32_t done = 0; done < 1u << level; done++) {
             tile_noise(tile, done, done % 2);
@@ -69,8 +69,9 @@ int run_rows(const uint32_t (*keys)[3], uint32_t level, int coupled, uint32_t fi
             if (done % 2) advance_tile(&tile->coarse, coarse, done == 1, tile->noise[2], tile->noise[0]);
         }
         for (int i = 0; i < TILE; i++) {
-            const Outcome a = payoff(load(&tile->fine, i), fine);
-            const Outcome b = coupled ? payoff(load(&tile->coarse, i), coarse) : (Outcome){0, 0};
+            const Outcome a = output_of(shared_of(load(&tile->fine, i), fine), fine, 0);
+            const Outcome b = coupled ? output_of(shared_of(load(&tile->coarse, i), coarse), coarse, 0)
+                                      : (Outcome){0, 0};
             const int sound = fabs(a.value) + fabs(b.value) < 1e70; /* as in paths.c */
             const uint32_t place = i / WIDTH * columns + column + i % WIDTH;
             values[place] = sound ? a.value - b.value : 0;

@@ -41,11 +41,12 @@ typedef uint32_t Words __attribute__((vector_size(4 * LANES), aligned(4), may_al
 
 /* Each slot's words overwrite those that the slot before made for blocks not in use.
  * Inlined, the round of a long draw gets computed whether it is wanted or not. */
-__attribute__((noinline)) static void next_round(Generator *restrict generator, uint32_t *restrict words, int blocks) {
+__attribute__((noinline)) static void next_round(Generator *restrict generator, uint32_t *restrict words, int blocks,
+                                                 int slots) {
     Words z[WIDTH / LANES][4];
 #define EACH_STATE(v, n) EACH_VECTOR(v) _Pragma("GCC unroll 4") for (int n = 0; n < 4; n++)
     EACH_STATE(v, n) z[v][n] = ((Words *)generator->z[n])[v];
-    for (long slot = 0; slot < SLOTS; slot++)
+    for (long slot = 0; slot < slots; slot++)
         EACH_VECTOR(v)
             ((Words *)(words + slot * blocks))[v] = TAUSWORTHE(z[v][0], 31, 6, 18) ^ TAUSWORTHE(z[v][1], 29, 2, 2) ^
                                                     TAUSWORTHE(z[v][2], 28, 13, 7) ^ TAUSWORTHE(z[v][3], 25, 3, 13);
@@ -54,9 +55,12 @@ __attribute__((noinline)) static void next_round(Generator *restrict generator, 
 
 /* A lean core leaves the low word of a long draw at zero, and floating point takes a fresh one. */
 INLINE void next_draw(Work *work, int generator, Draw *draw, int long_draws) {
-    if (long_draws && !(LEAN && FIXED))
-        next_round(&work->generators[LEAN * MAX_NOISES + generator], draw->low, work->blocks);
-    next_round(&work->generators[generator], draw->high, work->blocks);
+    if (long_draws && !(LEAN && FIXED)) {
+        next_round(&work->generators[LEAN * NOISES + generator], draw->low, work->blocks, SLOTS);
+        follow_paths(work, draw->low);
+    }
+    next_round(&work->generators[generator], draw->high, work->blocks, SLOTS);
+    follow_paths(work, draw->high);
 }
 
 INLINE int64_t field(const Draw *draw, int i, int skip, int bits) {

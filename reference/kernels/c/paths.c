@@ -1,11 +1,11 @@
-/* Steps the paths and sums their samples. */
+/* Steps the paths. */
 
 #define LOAD_FIELD(type, name) .name = paths->name[i],
 #define STORE_FIELD(type, name) paths->name[i] = path.name;
 INLINE Path load(const Paths *paths, int i) { return (Path){STATES(LOAD_FIELD)}; }
 INLINE void store(Paths *paths, int i, Path path) { STATES(STORE_FIELD) }
 
-#define EACH_NOISE(j) _Pragma("GCC unroll 8") for (int j = 0; j < NOISES; j++)
+#define EACH_NOISE(j) _Pragma("GCC unroll 64") for (int j = 0; j < NOISES; j++)
 
 /* Level 0 has one step, which takes the `second` increment and is its own swapped one. */
 INLINE Path after_fine_step(Path path, const Work *work, const Coefficients *c, int first, int odd_draw,
@@ -59,47 +59,10 @@ INLINE void take_draw(Work *restrict work, const Job *job, const Coefficients *f
     if (job->coupled) coarse_steps(work, coarse, draw == 0, draw % 2);
 }
 
-/* Adds the samples whose place is below `wanted`. */
-INLINE void finish(Work *restrict work, const Coefficients *fine, const Coefficients *coarse,
-                   int coupled, int32_t wanted, Sums *sums) {
-    fault_mask all_faults = 0;
-    uint32_t overflows = 0;
-    EACH_PATH(i) {
-        const Outcome a = payoff(load(&work->fine, i), fine);
-        const Outcome b = coupled ? payoff(load(&work->coarse, i), coarse) : (Outcome){0, 0};
-        fault_mask faults = a.faults | b.faults;
-#if !FIXED
-        const int sound = fabs(a.value) + fabs(b.value) < 1e70; /* no NaN, and a finite fourth power */
-        faults |= !sound;
-#else
-        const int sound = 1;
-#endif
-        const int live = work->place[i] < wanted;
-        work->results[0][i] = live & sound ? a.value : 0;
-        work->results[1][i] = live & sound ? b.value : 0;
-        all_faults |= live ? faults : 0;
-        overflows += live & (faults != 0);
-    }
-    sums->faults |= all_faults;
-    sums->overflows += overflows;
-#if FIXED
-    int64_t sum = 0;
-    uint64_t low = 0, high = 0;
-    EACH_PATH(i) {
-        const int32_t difference = work->results[0][i] - work->results[1][i];
-        const uint64_t square = (int64_t)difference * difference;
-        sum += difference;
-        low += square & 0xFFFFFFFF;
-        high += square >> 32;
-    }
-    sums->sum += sum, sums->squares_low += low, sums->squares_high += high;
-#endif
-}
+/* Runs a job batch by batch. A batch has a sample for each slot of each of the WIDTH blocks. */
 
-/* Runs the job's `count` samples from `first_block` on, and stores the fine values, then the
- * coarse ones, in `values` unless that is NULL. Returns 0 if memory ran out. */
-int run(const Job *job, const Coefficients *fine_in, const Coefficients *coarse_in, Sums *sums,
-        double *values) {
+/* The job has `count` samples from `first_block` on. Returns NULL if memory ran out. */
+Work *begin(const Job *job, const Coefficients *fine, const Coefficients *coarse) {
     Work *work = aligned_alloc(64, sizeof *work);
     if (!work) return 0;
     memset(work->draws, 0, sizeof work->draws);
@@ -108,40 +71,43 @@ int run(const Job *job, const Coefficients *fine_in, const Coefficients *coarse_
 #endif
     memset(&work->fine, 0, sizeof work->fine);
     memset(&work->coarse, 0, sizeof work->coarse);
-    const Coefficients fine = *fine_in, coarse = *coarse_in;
-    const uint32_t block_samples = job->block_samples;
-    const uint32_t draws = job->level ? 1u << (job->level - 1) : 1;
+    work->job = *job, work->coefficients[0] = *fine, work->coefficients[1] = *coarse;
+    work->done = work->batch = work->is_sorted = 0;
     if (SOBOL_DRAWS) hash(&work->shifts, job->key[0], -SHIFTS / 4);
+    return work;
+}
 
-    for (uint64_t done = 0; done < job->count; done += WIDTH * block_samples) {
-        for (int which = 0; which < NOISES; which++)
-            for (int fresh = 0; fresh <= (TRUE_NORMALS || (LEAN && job->long_draws)); fresh++)
-                seed(&work->generators[fresh * MAX_NOISES + which], job->key[fresh * MAX_NOISES + which],
-                     job->first_block + done / block_samples);
-        const int32_t here = MIN(job->count - done, WIDTH * block_samples);
-        work->blocks = (here - 1) / block_samples + 1;
-        work->vectors = (SLOTS * work->blocks - 1) / WIDTH + 1;
-        for (int i = 0; i < PATHS; i++)
-            work->place[i] = i < SLOTS * work->blocks ? i % work->blocks * block_samples + i / work->blocks : here;
-        warm_up(work, job);
-        for (uint32_t batch = 0; batch * SLOTS < MIN(block_samples, here); batch++) {
-            work->first_point = job->first_sample + done + batch * SLOTS;
-            for (uint32_t draw = 0; draw < draws; draw++) {
-                for (int noise = 0; noise < NOISES; noise++) prepare(work, job, noise, batch * draws + draw);
-                take_draw(work, job, &fine, &coarse, draw);
-            }
-            const int32_t wanted = here - batch * SLOTS;
-            const int slots = MIN(block_samples - batch * SLOTS, SLOTS); /* a block may end in a batch */
-            for (int i = slots * work->blocks; i < SLOTS * work->blocks; i++) work->place[i] = here;
-            if (job->coupled)
-                finish(work, &fine, &coarse, 1, wanted, sums);
-            else
-                finish(work, &fine, &coarse, 0, wanted, sums);
-            for (int i = 0; values && i < SLOTS * work->blocks; i++)
-                for (uint64_t path = 0; path < 2 && work->place[i] < wanted; path++)
-                    values[path * job->count + done + batch * SLOTS + work->place[i]] = work->results[path][i];
-        }
+INLINE void begin_blocks(Work *restrict work, const Job *job, int32_t samples) {
+    for (int which = 0; which < NOISES; which++)
+        for (int fresh = 0; fresh <= (TRUE_NORMALS || (LEAN && job->long_draws)); fresh++)
+            seed(&work->generators[fresh * NOISES + which], job->key[fresh * NOISES + which],
+                 job->first_block + work->done / job->block_samples);
+    work->blocks = (samples - 1) / job->block_samples + 1;
+    work->vectors = (SLOTS * work->blocks - 1) / WIDTH + 1;
+    for (int i = 0; i < PATHS; i++)
+        work->place[i] = i < SLOTS * work->blocks ? i % work->blocks * job->block_samples + i / work->blocks : samples;
+    warm_up(work, job);
+}
+
+/* Steps the next batch's paths to their ends. Returns 0 if the job has no more. */
+int next_batch(Work *restrict work) {
+    const Job job = work->job;
+    const Coefficients fine = work->coefficients[0], coarse = work->coefficients[1];
+    if (work->done >= job.count) return 0;
+    const uint32_t draws = job.level ? 1u << (job.level - 1) : 1, batch = work->batch;
+    const int32_t samples = MIN(job.count - work->done, WIDTH * job.block_samples);
+    if (!batch) begin_blocks(work, &job, samples);
+    work->first_point = job.first_sample + work->done + batch * SLOTS;
+    int pending = SLOTS * work->blocks;
+    for (uint32_t draw = 0; draw < draws; draw++) {
+        for (int noise = 0; noise < NOISES; noise++) prepare(work, &job, noise, batch * draws + draw);
+        take_draw(work, &job, &fine, &coarse, draw);
+        if (draw + 1 < draws) pending = sort_paths(work, job.coupled, draw, pending);
     }
-    free(work);
+    restore_paths(work, job.coupled);
+    const int slots = MIN(job.block_samples - batch * SLOTS, SLOTS); /* a block may end in a batch */
+    for (int i = slots * work->blocks; i < SLOTS * work->blocks; i++) work->place[i] = samples;
+    work->wanted = samples - batch * SLOTS;
+    if (++work->batch * SLOTS >= MIN(job.block_samples, samples)) work->batch = 0, work->done += samples;
     return 1;
 }

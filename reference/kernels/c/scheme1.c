@@ -60,6 +60,9 @@ static void put_points(Work *restrict work, int noise, int draw) {
 #endif
 
 INLINE void prepare(Work *restrict work, const Job *job, int noise, uint32_t number_in_block) {
+#if TRUE_NORMALS
+    if (job->is_free) return free_values(IS_NORMAL(noise), work, noise);
+#endif
     Draw *draw = &work->draws[noise];
     next_draw(work, noise, draw, job->long_draws);
 #if SOBOL_DRAWS
@@ -69,7 +72,7 @@ INLINE void prepare(Work *restrict work, const Job *job, int noise, uint32_t num
 #if PAIRED_LOOK_UP
     if (job->level && IS_NORMAL(noise)) return look_up_pairs(work->normals[noise], draw->high);
 #endif
-    if (TRUE_NORMALS) next_draw(work, MAX_NOISES + noise, &work->fresh, 1);
+    if (TRUE_NORMALS) next_draw(work, NOISES + noise, &work->fresh, 1);
     for (int second = job->level == 0; second < 2; second++) {
         number *restrict out = work->normals[noise][second];
 #if TRUE_NORMALS
@@ -79,7 +82,7 @@ INLINE void prepare(Work *restrict work, const Job *job, int noise, uint32_t num
         else
             true_values(0, work, out, draw, second * BITS, shares);
 #elif BITS <= TABLE_BITS
-        look_up(out, IS_NORMAL(noise) ? normals : exponentials, draw->high, second * BITS, BITS);
+        look_up(out, IS_NORMAL(noise) ? normals : exponentials, draw->high, second * BITS, BITS, work->vectors * WIDTH);
 #else
         if (IS_NORMAL(noise))
             EACH_PATH(i) out[i] = normal_value(field(draw, i, second * BITS, BITS));

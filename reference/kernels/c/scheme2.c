@@ -27,7 +27,7 @@ INLINE void descend(Work *restrict work, const Job *job, int noise, int rung, in
         const int height = rung + 1 - coarse;
         number node[PATHS] ALIGNED;
         if (height < TABLE_BITS / 2)
-            look_up(node, nodes[height][root], draw->high, 2, WORD_BITS_AT(height));
+            look_up(node, nodes[height][root], draw->high, 2, WORD_BITS_AT(height), PATHS);
         else
             wide_values(node, draw, height, root);
         if (root) {
@@ -57,7 +57,7 @@ INLINE void prepare(Work *restrict work, const Job *job, int noise, uint32_t num
     if (job->level == 0) {
         next_draw(work, noise, draw, 0);
         /* The one step is the second of a pair whose sum is zero. */
-        look_up(work->lowest_nodes[noise], nodes[0][1], draw->high, 2, 2);
+        look_up(work->lowest_nodes[noise], nodes[0][1], draw->high, 2, 2, PATHS);
         EACH(i, PATHS) work->lowest_nodes[noise][i] *= -1, work->stack[noise][0][0][0][i] = 0;
         return;
     }
@@ -69,7 +69,7 @@ INLINE void prepare(Work *restrict work, const Job *job, int noise, uint32_t num
     case 2: descend(work, job, noise, 2, 0, side); break;
     default: descend_anywhere(work, job, noise, rung, rung == top, side);
     }
-    look_up(work->lowest_nodes[noise], nodes[0][0], draw->high, 0, 2);
+    look_up(work->lowest_nodes[noise], nodes[0][0], draw->high, 0, 2, PATHS);
 }
 
 INLINE number fine_increment(const Work *work, int noise, int odd_draw, int second, int i) {

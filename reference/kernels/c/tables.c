@@ -2,8 +2,9 @@
 
 /* Plain loads beat both gather instructions and the vectoriser's imitation of them. */
 __attribute__((noinline, optimize("no-tree-vectorize")))
-static void gather(number *restrict out, const number *table, const uint32_t *words, int shift, uint32_t mask) {
-    for (long i = 0; i < PATHS; i += WIDTH)
+static void gather(number *restrict out, const number *table, const uint32_t *words, int shift, uint32_t mask,
+                   long paths) {
+    for (long i = 0; i < paths; i += WIDTH)
 #pragma GCC unroll 16
         for (long j = 0; j < WIDTH; j++) out[i + j] = table[words[i + j] >> shift & mask];
 }
@@ -42,9 +43,9 @@ INLINE void permute(number *restrict out, const number *table, const uint32_t *w
 }
 #endif
 
-/* out = table[the `bits` bits of each word that follow its first `skip`] */
+/* out = table[the `bits` bits of each word that follow its first `skip`], for at least so many `paths` */
 INLINE void look_up(number *restrict out, const number *restrict table, const uint32_t *restrict words,
-                    int skip, int bits) {
+                    int skip, int bits, int paths) {
     const int shift = 32 - skip - bits;
 #if defined(__AVX512F__) && FIXED
 #pragma GCC unroll 8
@@ -52,5 +53,5 @@ INLINE void look_up(number *restrict out, const number *restrict table, const ui
         if (bits == known) return permute(out, table, words, shift, known);
 #endif
     if (bits == 2) return choose(out, table, words, skip);
-    gather(out, table, words, shift, (1u << bits) - 1);
+    gather(out, table, words, shift, (1u << bits) - 1, paths);
 }

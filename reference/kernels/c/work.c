@@ -1,7 +1,7 @@
 /* What a kernel holds while it runs a job as bit_layout.py describes, on WIDTH blocks at once.
  *
  * Arrays of PATHS entries are indexed by slot * blocks + block, so that a job with fewer blocks
- * than WIDTH has fewer vectors to step. The tables and the tree always do them all, as their short
+ * than WIDTH has fewer vectors to step. Short tables and the tree always do them all, as their
  * loops are faster unrolled. Every loop over paths vectorises.
  */
 
@@ -15,23 +15,24 @@
 #define TABLE_BITS 14 /* shorter words read their value from a table made when loading */
 
 typedef struct {
-    uint32_t key[2 * MAX_NOISES][3];
-    uint32_t level, coupled, long_draws, takes_points, block_samples, first_block, first_sample, count;
+    uint32_t key[2 * NOISES][3];
+    uint32_t level, coupled, long_draws, takes_points, is_free, block_samples, first_block, first_sample, count;
+    uint32_t stored_outputs;
 } Job;
 
-typedef struct {
-    int64_t sum;
-    uint64_t squares_low, squares_high, overflows, faults;
-} Sums;
+typedef struct { uint64_t samples, mask; } Faults;
 
 typedef struct { uint32_t z[4][WIDTH]; } Generator;
 typedef struct { uint32_t high[PATHS], low[PATHS]; } ALIGNED Draw;
 
 #define COLUMN(type, name) type name[PATHS] ALIGNED;
 typedef struct { STATES(COLUMN) } Paths;
+typedef struct { SHARED(COLUMN) } SharedColumns;
 
 typedef struct {
-    Generator generators[2 * MAX_NOISES];
+    Generator generators[2 * NOISES];
+    Job job;
+    Coefficients coefficients[2]; /* here and below: fine and coarse */
     Draw draws[NOISES];
 #if SCHEME == 1
     Draw fresh; /* refines q-bit normals to true ones */
@@ -42,10 +43,15 @@ typedef struct {
 #endif
     Paths fine, coarse;
     int32_t place[PATHS]; /* of each path's first sample, among those of the WIDTH blocks */
-    number results[2][PATHS]; /* fine and coarse */
+    SharedColumns shared[2];
+    number results[2][PATHS];
+    fault_mask faults[PATHS];
     Generator shifts; /* of the Sobol' points: four in each of the first blocks */
     uint32_t first_point; /* the number in the job of the sample whose place is 0 */
-    int blocks, vectors;
+    int32_t origin[PATHS]; /* where each path was before they were sorted */
+    uint32_t done, batch; /* the samples before the present blocks, and the batches of those */
+    int32_t wanted; /* the places from this one on have no sample in this batch */
+    int blocks, vectors, is_sorted;
 } ALIGNED Work;
 
 /* A scheme's `prepare` does what needs a table. It leaves the rest to its `fine_increment` and

@@ -81,13 +81,12 @@ def test_what_leads_to_a_jump_or_to_a_root_of_zero_keeps_its_bits(value):
     [("lookback", 22, 9), ("barrier", 22, 4), ("digital", 22, 7), ("heston", 18, 7)],
 )
 def test_the_round_off_is_no_larger_than_with_one_precision(name, given, level):
-    """The barrier's and the digital's quotients have maxima whose smaller side has no slope. A
-    variance from 400 samples is known to well within a factor of 2."""
-    auto, fixed = (
-        round_off(design(name, auto=True, logarithm=False, precision=p), level)[0]
-        for p in ("auto", given)
-    )
-    assert auto.var() < 2 * fixed.var()
+    """The barrier's and the digital's quotients have maxima whose smaller side has no slope. The
+    test takes mean sizes, as a few paths near the barrier make most of its variance."""
+    designs = (design(name, auto=True, logarithm=False, precision=p) for p in ("auto", given))
+    auto, fixed = (np.abs(round_off(each, level, count=2000)[0]) for each in designs)
+    error = math.sqrt((auto.var() + fixed.var()) / len(auto))
+    assert auto.mean() < fixed.mean() + 3 * error
 
 
 def test_a_lane_with_bridges_loses_over_a_third_of_its_logic():

@@ -76,7 +76,7 @@ def test_equal_subexpressions_are_shared():
     [
         ("2x", r"column 2: an operator is missing; write 2 \* x"),
         ("0,5 * x", "column 2: use a decimal point: 0.5"),
-        ("sqr(x)", "unknown function 'sqr'; did you mean 'sqrt'"),
+        ("sqr(x)", "unknown function 'sqr'; known: sqrt"),
         ("X + 1", "unknown name 'X'; did you mean 'x'"),
         ("(x", "expected '\\)', found the end"),
         ("max(x)", "takes 2 arguments, not 1"),

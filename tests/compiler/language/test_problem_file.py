@@ -34,7 +34,7 @@ def test_encodings_and_line_ends(tmp_path, encoding):
         (problem_text(initial=-1, state='boundary = "positive"'), "outside the boundary"),
         (problem_text(state='boundary = "postive"'), "did you mean 'positive'"),
         (problem_text(drift="x / 0"), "state.x: 1 / 0 divides by zero"),
-        ("#" * 70_000, "may have 65536 bytes"),
+        ("#" * 2**20 + "#", "may have 1048576 bytes"),
     ],
     ids=lambda value: value[-30:],
 )
@@ -94,7 +94,14 @@ def test_other_spellings_give_the_same_problem(tmp_path, content):
         (CLEAN.replace("mu =", "m\udcb5 ="), "line 2 is not UTF-8"),
         ("a." * 30_000 + "a = 1", "may have 8 parts"),
         ("a = " + "[" * 30_000, "nest too deeply"),
-        (problem_text(drift="+".join(f"x^{n}.3" for n in range(200))), "may have 600 operations"),
+        (
+            problem_text(drift="+".join(f"d{n}" for n in range(9)))
+            + "[define]\n"
+            + "\n".join(
+                f"d{n} = " + repr("+".join(f"x^{k}.{n + 1}" for k in range(200))) for n in range(9)
+            ),
+            "may have 4000 operations",
+        ),
         (problem_text(state="boundary = { reflect = [1, 1] }"), "lower wall must come first"),
         (CLEAN.replace("mu =", '"a;\\nb" ='), "is no name"),
     ],

@@ -3,6 +3,8 @@ import pytest
 
 from bitsde.compiler.integer.program import Program, port
 from bitsde.compiler.noise import normal
+from bitsde.compiler.noise.laws import LAWS
+from bitsde.compiler.noise.scheme1 import Scheme1
 from bitsde.compiler.noise.scheme2 import Scheme2, node_scale, word_bits
 from bitsde.reference.models.increments import fixed_node
 from bitsde.reference.models.interpreter import run
@@ -31,6 +33,20 @@ def test_tables_are_antisymmetric_and_within_one_unit(bits, fraction_bits):
     values = run(table, {"k": words})["y"]
     assert np.array_equal(values, -values[::-1])
     assert np.abs(values - normal.quantile(words, bits) * 2**fraction_bits).max() <= 1
+
+
+@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize(("bits", "fraction_bits"), [(11, 12), (14, 12), (14, 16)])
+def test_lean_tables_need_no_multiplier_and_err_less_than_the_word_does(law, bits, fraction_bits):
+    table, words = (
+        Scheme1(bits, fraction_bits, law=law, spares_multipliers=True).table,
+        np.arange(2**bits),
+    )
+    values = run(table, {"word": words})["value"] / 2**fraction_bits
+    exact = LAWS[law].quantile((words + 0.5) / 2**bits, 1 - (words + 0.5) / 2**bits)
+    assert table.multipliers == 0
+    assert (np.abs(values - exact) <= np.abs(np.gradient(exact)) / 4 + 1.5 / 2**fraction_bits).all()
+    assert abs(np.mean(np.abs(values) - np.abs(exact))) < 0.05 / 2**fraction_bits
 
 
 @pytest.mark.parametrize("root", [False, True])

@@ -8,7 +8,7 @@ import pytest
 import bitsde
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.pilot.block_steps import BlockStepper
-from bitsde.compiler.pilot.ranges import payoff_spread
+from bitsde.compiler.pilot.ranges import payoff_spreads
 from bitsde.compiler.symbolic.graph import evaluate, value_of, variable
 from bitsde.reference.kernels.samplers import Correction, Float, Twin
 from bitsde.reference.models import integer_model
@@ -38,7 +38,7 @@ def test_blocks_of_steps_give_the_values_of_single_steps():
 def test_a_thrown_path_costs_no_bits():
     built = design(scalar_problem(drift="x - x^2", diffusion="0.8 * x", top="horizon = 30"))
     assert built.datapath.signals[variable("x")].largest <= 16
-    assert payoff_spread(built.recurrence, {}, built.first_level - 1) < 16
+    assert payoff_spreads(built.recurrence, {}, built.first_level - 1) < 16
 
 
 def test_ten_thousand_relaxation_times_start_from_a_high_level():

@@ -45,7 +45,7 @@ def test_truncated_milstein_is_the_published_formula():
         root = np.maximum(h**0.5, np.sqrt(np.maximum(h, x)) + w)
         x = np.maximum(0, root**2 + (0.5 - x) * h)
     built = design("cir-positive", method="truncated-milstein")
-    assert payoffs(built, normals) == pytest.approx(x, abs=1e-12)
+    assert payoffs(built, normals)[0] == pytest.approx(x, abs=1e-12)
 
 
 def test_milstein_differentiates_across_states():

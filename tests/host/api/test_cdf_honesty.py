@@ -8,9 +8,9 @@ from bitsde import cdf
 from support import scalar_problem
 
 
-def run(interval, eps, *, shift=False, max_steps=None, **parts):
+def run(interval, eps, *, shift=False, max_steps=None, design=None, **parts):
     problem = scalar_problem(**{"initial": 0} | parts)
-    options = {"shift": shift, "max_steps": max_steps, "backend": "float"}
+    options = {"shift": shift, "max_steps": max_steps, "backend": "float"} | (design or {})
     return cdf(problem, interval=interval, eps=eps, seed=1, workers=1, **options)
 
 
@@ -41,7 +41,7 @@ def test_a_barrier_that_the_shift_moves_past_the_start_while_the_samples_still_v
 
 def test_a_barrier_too_near_for_any_level_is_named():
     result = run((0, 1), 0.1, shift=True, value="exit_time(x, -1e-5, 9)")
-    assert "--shift moves it past the start" in result.reason
+    assert "--shift moves a barrier past the start" in result.reason
 
 
 def test_a_narrow_bump_in_time():
@@ -54,7 +54,7 @@ def test_a_narrow_bump_in_time():
 def test_a_functional_that_misses_the_interval(value, everywhere):
     result = run((0, 1), 0.05, value=value)
     assert_is_right(result, lambda s: everywhere)
-    assert (result.levels[-1].level, result.warnings) == (4, [])
+    assert (result.levels[-1].level, result.warnings) == (10, [])  # as all its samples agree
     assert 0 < max(result.density_standard_error) < 0.1
 
 
@@ -64,6 +64,20 @@ def test_a_slow_decay_is_named_with_its_cure():
     result = run((0, 0.3), 0.06, max_steps=3e7, **parts)
     assert "the bias decays slowly" in result.reason
     assert 'boundary = "truncate"' in result.reason
+
+
+def test_a_rate_that_lingers_at_zero_takes_independent_steps():
+    parts = {"initial": 0.07, "drift": "0.5 * (0.12 - x)", "diffusion": "sqrt(x)"}
+    parts |= {"top": "horizon = 8", "state": 'boundary = "truncate"'}
+    result = run((0.015, 0.6), 0.03, **parts)
+    assert result.scheme == "1"
+    assert "so the run took --scheme 1" in result.warnings[0]
+    scale = (1 - np.exp(-4)) / 2
+    assert_is_right(result, ncx2(0.24, 0.07 * np.exp(-4) / scale, scale=scale).cdf)
+    refused = run((0.015, 0.6), 0.03, design={"scheme": 2}, **parts)
+    assert (refused.converged, refused.scheme) == (False, "2")
+    assert "not independent" in refused.reason
+    assert "take --scheme 1" in refused.reason
 
 
 def test_the_density_of_an_absolute_maximum_vanishes_at_zero():

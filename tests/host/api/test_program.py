@@ -66,6 +66,9 @@ def test_a_loader_that_fails_or_is_missing(capsys, loader):
         ("Loading to CRAM: [====  ] 40.00%%\r\nFail\n", 1),
         ("Wait for CDONE \\033[31mFAIL\\033[0m\n", 1),
         ("Open file /tmp/Fail/fail.bin DONE\nWait for CDONE DONE\n", 0),
+        ("Shift IR 11\nir: 1 isc_done 0 isc_ena 0 init 1 done 0\n", 1),
+        ("Shift IR 31\nir: 1 isc_done 0 isc_ena 0 init 1 done 1\n", 0),
+        ("\\033[31mError: block protection is set\\033[0m\n", 1),
     ],
 )
 def test_a_failure_that_the_loader_only_prints(capsys, loader, printed, status):

@@ -7,6 +7,7 @@ from scipy import stats
 
 import bitsde
 from bitsde.blocks import Normals, RandomBits, Scheme2Increments
+from bitsde.reference.models.interpreter import run
 from support import command
 
 COUNT = 2**16
@@ -34,6 +35,18 @@ def test_a_stream_gives_a_value_on_every_clock_in_amaranths_simulator():
 def test_the_normal_values_are_the_quantiles_of_the_words():
     words, values = (each.model(COUNT, seed=3) for each in (RandomBits(), Normals(bits=32)))
     assert np.abs(values / 2**12 - stats.norm.ppf((words + 0.5) / 2**32)).max() <= 2**-12
+
+
+@pytest.mark.parametrize("fraction_bits", [4, 12])
+def test_the_codes_of_the_normal_block_pass_a_chi_squared_test(fraction_bits):
+    """Every code within three deviations is a class, and each tail one more."""
+    last, count = 3 * 2**fraction_bits, 2**22
+    words = np.random.default_rng(5).integers(0, 2**32, count)  # the LFSR's model would be slow
+    codes = run(Normals(bits=32, fraction_bits=fraction_bits)._table, {"word": words})["value"]
+    edges = stats.norm.cdf((np.arange(-last, last) + 0.5) / 2**fraction_bits)
+    seen = np.bincount(codes.clip(-last, last) + last)
+    assert stats.chisquare(seen, count * np.diff([0, *edges, 1])).pvalue > 1e-3
+    assert np.mean(codes % 2) == pytest.approx(0.5, abs=4 * 0.5 / count**0.5)
 
 
 def test_each_path_of_scheme_2_is_a_walk_with_a_coarse_one_beside_it():

@@ -16,9 +16,12 @@ from support import command, problem_text
 
 SMALL = {"max_level": 5}
 EXPORTS = {
-    "native": ("gbm-max", {"lanes": 3, "precision": "auto", **SMALL}),
-    "axi4lite": ("european", {"auto": True, "queue": 512, **SMALL}),
-    "wishbone": ("asian-fixings", {"histogram": True, "scheme": 1, "refine": 4, **SMALL}),
+    "native": ("gbm-max", {"lanes": 3, "precision": "auto", "target": "ice40", **SMALL}),
+    "axi4lite": ("european", {"auto": True, "queue": 512, "target": "xilinx", **SMALL}),
+    "wishbone": (
+        "asian-fixings",
+        {"histogram": True, "scheme": 1, "refine": 4, "target": "intel", **SMALL},
+    ),
     "uart": ("bm-max", {"clock_mhz": 4, **SMALL}),
 }
 
@@ -57,6 +60,19 @@ def test_every_bus_passes_its_bench_and_the_lint_and_has_its_ports_described(tmp
     manual = (tmp_path / "core.md").read_text()
     assert len(ports) >= 5
     assert all(f"| `{each}` |" in manual for each in ports)
+
+
+def test_vhdl_gets_a_top_level_with_plain_names_that_passes_the_same_bench(tmp_path):
+    bitsde.verilog("bm-max", output=tmp_path, name="core", scheme=1, bits=4, max_level=2)
+    top = (tmp_path / "core_top.v").read_text()
+    ports = re.findall(r"(?:input|output) wire (?:\[.*\] )?(\w+)", top)
+    assert {"bus_address", "irq", "samples_0"} < set(ports)
+    assert all(re.fullmatch("[a-z](_?[a-z0-9])*", each) for each in ports)
+    bench = (tmp_path / "core_tb.v").read_text().replace("core dut", "core_top dut")
+    (tmp_path / "core_tb.v").write_text(re.sub(r"\.(\w+)__(\w+)\(", r".\1_\2(", bench))
+    sources = ["core_tb.v", "core_top.v", "core.v"]
+    subprocess.run(["iverilog", "-g2005", "-DNETLIST", *sources], cwd=tmp_path, check=True)
+    assert b"PASSED" in subprocess.check_output(["vvp", "-n", "a.out"], cwd=tmp_path)
 
 
 def test_a_changed_table_entry_or_operation_fails_the_bench(tmp_path):
@@ -109,7 +125,7 @@ def test_a_makefile_of_the_users_stays(tmp_path):
 def test_without_a_c_compiler_the_first_files_are_still_written(tmp_path, monkeypatch):
     monkeypatch.setenv("CC", "no-such-compiler")
     result = bitsde.verilog("ou", output=tmp_path, max_level=1, headroom=5)
-    assert [each[-2:] for each in result.files] == [".v", ".h", "vd", "md", "re"]
+    assert [each[-2:] for each in result.files] == [".v", ".h", "vd", "md", "re", ".v"]
     assert "no-such-compiler" in result.warnings[0]
 
 

@@ -17,7 +17,7 @@ from bitsde.compiler.interface import stored_options
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.stored_options import decode
 from bitsde.compiler.interface.sums import Sums
-from bitsde.link import pool as link_pool
+from bitsde.link import transports
 from bitsde.link.port import SerialPort
 from bitsde.options import silent
 from bitsde.sampling.backends import BackendOptions, open_backend
@@ -44,7 +44,7 @@ def on_lines(monkeypatch):
             lines.append(wrap(SerialPort(url, baud)))
             return lines[-1]
 
-        monkeypatch.setattr(link_pool, "SerialPort", opened)
+        monkeypatch.setattr(transports, "SerialPort", opened)
         return lines
 
     return install

@@ -17,11 +17,13 @@ from bitsde.base.exceptions import ToolError
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.link_format import BUFFER_BYTES, FLAG, WRITE
 from bitsde.compiler.interface.registers import RegisterMap
+from bitsde.link.bulk import SerialLink
+from bitsde.link.connection import DeviceReset, LinkError
 from bitsde.link.device import Device
 from bitsde.link.driver import Driver
 from bitsde.link.matching import Wanted
 from bitsde.link.port import SerialPort
-from bitsde.link.protocol import DeviceReset, Link, LinkError, framed, unframed
+from bitsde.link.protocol import Link, framed, unframed
 from bitsde.reference.kernels.samplers import Twin
 from support import design
 
@@ -120,14 +122,14 @@ def test_a_reset_shows_once(board, port):
 def test_a_host_that_died_in_a_job_and_a_frame_leaves_no_trace(port, cut):
     Link(port).write(REGISTERS.job_writes(Job(level=6, count=2**31, seed=1)))
     port.write(port.sent[-1][:cut] + b"\x7d" * (cut > 0))
-    assert Device(WANTED, port)(SHORT_JOB) == Twin(DESIGN)(SHORT_JOB)
+    assert Device(WANTED, SerialLink(port))(SHORT_JOB) == Twin(DESIGN)(SHORT_JOB)
 
 
 @pytest.mark.parametrize("direction", ["out", "back"])
 @pytest.mark.parametrize("fault", Noisy.FAULTS)
 def test_a_noisy_line_changes_no_sum(port, fault, direction):
     line = Noisy(port, faults=[fault], directions=[direction], rate=0.01)
-    device = Device(WANTED, line)
+    device = Device(WANTED, SerialLink(line))
     for stream in range(10):
         job = Job(level=stream % 7, count=20, seed=3, stream=stream)
         assert device(job) == Twin(DESIGN)(job)
@@ -135,14 +137,14 @@ def test_a_noisy_line_changes_no_sum(port, fault, direction):
 
 
 def test_a_job_that_a_reset_cuts_short_runs_again(board, port):
-    device = Device(WANTED, port)
+    device = Device(WANTED, SerialLink(port))
     port.after(2, board.reset)
     assert device(LONG_JOB) == Twin(DESIGN)(LONG_JOB)
     assert not port.actions
 
 
 def test_a_device_that_keeps_resetting_is_given_up(board, port):
-    device = Device(WANTED, port)
+    device = Device(WANTED, SerialLink(port))
     for frames in range(2, 60, 2):
         port.after(frames, board.reset)
     with pytest.raises(ToolError, match="reset 5 times"):
@@ -150,14 +152,14 @@ def test_a_device_that_keeps_resetting_is_given_up(board, port):
 
 
 def test_a_device_that_falls_silent_is_given_up(port):
-    device = Device(WANTED, port, timeout=0.5)
+    device = Device(WANTED, SerialLink(port, timeout=0.5))
     port.after(2, port.cut)
     with pytest.raises(LinkError, match="no reply"):
         device(LONG_JOB)
 
 
 def test_a_core_that_stays_busy_is_given_up(port, monkeypatch):
-    device = Device(WANTED, port, timeout=1)
+    device = Device(WANTED, SerialLink(port, timeout=1))
     endless = REGISTERS.job_writes(Job(level=6, count=2**31, seed=1))
     monkeypatch.setattr(RegisterMap, "job_writes", lambda *_: endless)
     with pytest.raises(ToolError, match="still busy"):
@@ -168,7 +170,7 @@ def test_a_core_with_wrong_sums_is_refused(port, monkeypatch):
     values = RegisterMap.job_values
     monkeypatch.setattr(RegisterMap, "job_values", lambda *job: values(*job) | {"seed": 1})
     with pytest.raises(ToolError, match="differ from the twin's"):
-        Device(WANTED, port)
+        Device(WANTED, SerialLink(port))
 
 
 def test_endless_chatter_is_no_reply():

@@ -11,8 +11,9 @@ from bitsde.compiler.interface.extras import Extras
 from bitsde.compiler.interface.job_queue import FIRST_WORD, RUN, Batch
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.registers import ABORT, BUSY, IGNORED, START, RegisterMap
-from bitsde.link.bulk import Bulk
-from bitsde.link.device import Device, Stopped
+from bitsde.link.bulk import Bulk, SerialLink
+from bitsde.link.connection import Stopped
+from bitsde.link.device import Device
 from bitsde.link.matching import Wanted
 from bitsde.link.port import SerialPort
 from bitsde.link.protocol import Link
@@ -54,10 +55,11 @@ def writes_for(*jobs):
     return batch.writes
 
 
-@pytest.mark.parametrize(("count", "exchanges"), [(40, 1), (280, 3)])
+@pytest.mark.parametrize(("count", "exchanges"), [(40, 1), (280, 6)])
 def test_a_round_takes_one_exchange_if_it_fits(port, count, exchanges):
-    """The longer round fills the queue twice, and its first entries take two frames."""
-    device, jobs = Device(WANTED, port), small_jobs(count)
+    """The longer round fills the queue twice. Its first entries take two frames, and its first
+    results four, as no reply may pass the 4 kB that a host buffers."""
+    device, jobs = Device(WANTED, SerialLink(port)), small_jobs(count)
     port.sent.clear()
     assert run(device, jobs) == list(map(Twin(DESIGN), jobs))
     assert len(port.sent) == exchanges
@@ -65,7 +67,7 @@ def test_a_round_takes_one_exchange_if_it_fits(port, count, exchanges):
 
 def test_each_job_has_its_own_parameters(port):
     designs = [design("gbm-max", **BOARD, parameters={"sigma": x}) for x in (0.1, 0.3, 0.3, 0.1)]
-    sums = Device(WANTED, port).run([(JOB, RegisterMap(each)) for each in designs])
+    sums = Device(WANTED, SerialLink(port)).run([(JOB, RegisterMap(each)) for each in designs])
     assert list(sums) == [Twin(each)(JOB) for each in designs]
 
 
@@ -73,7 +75,7 @@ def test_each_job_has_its_own_parameters(port):
 @pytest.mark.parametrize("fault", Noisy.FAULTS)
 def test_a_noisy_line_changes_no_sum(port, fault, direction):
     line, jobs = Noisy(port, faults=[fault], directions=[direction], rate=0.01), small_jobs(30)
-    assert run(Device(WANTED, line), jobs) == list(map(Twin(DESIGN), jobs))
+    assert run(Device(WANTED, SerialLink(line)), jobs) == list(map(Twin(DESIGN), jobs))
     assert line.damaged >= 3
 
 
@@ -86,13 +88,13 @@ def test_a_wait_that_is_ended_early_loses_nothing(port):
 
 
 def test_a_batch_that_a_reset_cuts_short_runs_again(board, port):
-    device = Device(WANTED, port)
+    device = Device(WANTED, SerialLink(port))
     port.after(0, board.reset)
     assert run(device, [JOB, JOB]) == [Twin(DESIGN)(JOB)] * 2
 
 
 def test_a_stop_ends_the_wait_and_the_queue(port):
-    device = Device(WANTED, port)
+    device = Device(WANTED, SerialLink(port))
     port.after(0, threading.Timer(0.2, device.stop).start)
     with pytest.raises(Stopped):
         run(device, [ENDLESS_JOB, JOB])
@@ -109,7 +111,7 @@ def test_a_running_queue_refuses_writes_and_outlasts_its_host(port):
     link.write([(CONTROL, ABORT)])
     assert link.read([STATUS, FIRST_WORD]) == {STATUS: IGNORED, FIRST_WORD: head}
     link.write(writes_for(ENDLESS_JOB))
-    assert Device(WANTED, port)(JOB) == Twin(DESIGN)(JOB)
+    assert Device(WANTED, SerialLink(port))(JOB) == Twin(DESIGN)(JOB)
 
 
 @pytest.mark.parametrize(
@@ -126,7 +128,10 @@ def test_entries_that_cannot_run_end_the_queue(port, entries, length, finished):
 
 
 def test_a_queue_that_stays_busy_is_given_up(port, monkeypatch):
-    device, endless = Device(WANTED, port, timeout=0.5), REGISTERS.job_words(ENDLESS_JOB)
+    device, endless = (
+        Device(WANTED, SerialLink(port, timeout=0.5)),
+        REGISTERS.job_words(ENDLESS_JOB),
+    )
     monkeypatch.setattr(RegisterMap, "job_words", lambda *_: endless)
     with pytest.raises(ToolError, match="still busy"):
         device(Job(level=0, count=1, seed=1))

@@ -111,6 +111,29 @@ def test_a_heston_step_takes_eight_small_multipliers():
     assert (len(widths) // 2, max(widths)) == (8, 18)
 
 
+def test_inspect_fits_the_terminal_and_gives_each_fault_its_own_text(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "72")
+    assert max(map(len, command(capsys, "inspect", "lookback", "--auto").out.splitlines())) <= 72
+    faults = bitsde.inspect("heston-barrier", auto=True).faults
+    assert len(set(faults)) == len(faults) > 8
+
+
+@pytest.mark.parametrize(
+    ("problem", "options", "board", "routed"),
+    [
+        ("heston-barrier", {"auto": True}, "ulx3s-85f", 6),
+        ("lookback", {"auto": True}, "ulx3s-85f", 12),
+        ("gbm-max", {"scheme": 1, "precision": "auto"}, "ulx3s-85f", 58),
+        ("gbm-max", {"precision": "auto"}, "ulx3s-85f", 40),
+        ("gbm-max", {}, "icebreaker", 1),
+    ],
+)
+def test_inspect_foresees_the_lanes_that_were_routed(problem, options, board, routed):
+    assert bitsde.inspect(problem, **options).lanes_that_fit[board] == pytest.approx(
+        routed, rel=0.15
+    )
+
+
 def test_inspect(capsys):
     found = command(capsys, "inspect", "cir-positive", "--fraction-bits", 20, "--json").json
     signals = {each["name"]: each for each in found["signals"]}

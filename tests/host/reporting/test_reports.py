@@ -12,9 +12,9 @@ import pytest
 
 import bitsde
 from bitsde.options import silent
+from bitsde.record import Run
 from bitsde.reporting.level_content import LevelContent
 from bitsde.reporting.reports import unreported
-from bitsde.sampling.record import Run
 from support import command, design, problem_text, scalar_problem
 
 LEVELS = ("levels", "ou", "--levels", "0:2", "--samples", 1000, "--seed", 1, "--workers", 1)

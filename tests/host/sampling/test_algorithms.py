@@ -5,8 +5,8 @@ import math
 import pytest
 
 import bitsde
-from bitsde.reference.mlmc.decay import remaining_bias
-from bitsde.reference.mlmc.level_series import Series
+from bitsde.reference.mlmc.trends.decay import remaining_bias
+from bitsde.reference.mlmc.trends.level_series import Series
 from support import command
 
 

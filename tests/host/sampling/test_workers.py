@@ -3,6 +3,7 @@ import pickle
 import random
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 
 import pytest
@@ -10,6 +11,7 @@ from distributed import Client, LocalCluster
 
 import bitsde
 from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.remembering import pickled, unpickled
 from bitsde.reference.kernels.samplers import Twin
 from support import design, scalar_problem
 
@@ -39,6 +41,14 @@ def test_a_deep_graph_travels():
     twin = Twin(design(scalar_problem(drift="-x" + " + 0.001 * abs(x - t)" + " - 0.01" * 280)))
     job = Job(level=2, count=10, seed=1)
     assert pickle.loads(pickle.dumps(twin)).design.digest == twin.design.digest
+    assert pickle.loads(pickle.dumps(twin))(job) == twin(job)
+
+
+def test_a_deep_graph_travels_if_its_parts_come_from_the_cache():
+    """Each cached part has its own copies of the vertices that the parts share."""
+    built = design(scalar_problem(drift="-x" + " + 0.001 * abs(x - t)" + " - 0.01" * 280))
+    twin = Twin(replace(built, problem=unpickled(pickled(built.problem))))
+    job = Job(level=2, count=10, seed=1)
     assert pickle.loads(pickle.dumps(twin))(job) == twin(job)
 
 

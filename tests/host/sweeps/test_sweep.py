@@ -12,6 +12,7 @@ from lines import BOARD
 import bitsde
 from bitsde.base.option_kinds import NamedLists
 from bitsde.compiler.pilot import ranges
+from bitsde.sampling import workers
 from bitsde.sweeps import rounds
 from support import command, design
 
@@ -94,8 +95,17 @@ def test_points_share_the_pilots_paths_unless_those_depend_on_the_parameter(name
     ranges._pushed_paths.cache_clear()
     for factor in (0.99, 1, 1.01):
         changed = base.problem.values | {name: base.problem.values[name] * factor}
-        spreads.add(ranges.payoff_spread(base.recurrence, changed, base.first_level))
+        spreads.add(*ranges.payoff_spreads(base.recurrence, changed, base.first_level))
     assert (len(spreads), ranges._pushed_paths.cache_info().misses) == (3, pilots)
+
+
+def test_points_with_cores_of_their_own_share_the_workers(monkeypatch):
+    pools = []
+    monkeypatch.setattr(
+        workers, "ThreadPoolExecutor", lambda _: pools.append(Counting()) or pools[-1]
+    )
+    result = bitsde.sweep("ou", over={"kappa": [1, 30]}, **RUN)
+    assert (len({each.design for each in result.points}), len(pools)) == (2, 1)
 
 
 def test_a_point_takes_few_jobs_and_few_spare_steps():

@@ -14,7 +14,8 @@ from bitsde.options import silent
 from bitsde.reference.kernels.samplers import Twin
 from bitsde.toolchain.board_build import BoardBuild
 from bitsde.toolchain.board_list import find_board
-from bitsde.toolchain.ecp5_netlist import localise_constants, pin_multipliers
+from bitsde.toolchain.ecp5_netlist import localise_constants
+from bitsde.toolchain.floor_plan import pin_multipliers
 from bitsde.toolchain.slow_cells import slow_cells
 from support import design
 

@@ -7,8 +7,8 @@ from bitsde.toolchain.ecp5_netlist import (
     absorb_output_registers,
     fold_constant_registers,
     localise_constants,
-    pin_multipliers,
 )
+from bitsde.toolchain.floor_plan import pin_multipliers
 
 
 def _cell(kind, parameters, outputs, **inputs):
@@ -79,7 +79,7 @@ def test_local_constants_keep_every_pins_value():
 @pytest.mark.parametrize(("device", "sites"), [("LFE5U-85F", 156), ("LFE5UM-45F", 72)])
 def test_neighbouring_lanes_get_neighbouring_multipliers(device, sites):
     owners = ["pair0", "pair1", "wide_table0_walk0", "wide_table0_walk1", "pair2", "pair3"]
-    names = [f"core.cluster{n // 6}.{owners[n % 6]}.mul" for n in range(sites)]
+    names = [f"core.cluster{n // 6}.{owners[n % 6]}.mul{n}" for n in range(sites)]
     cells = {name: {"type": "MULT18X18D", "attributes": {}} for name in ["sum", *sorted(names)]}
     pin_multipliers({"cells": cells}, device)
     assert not cells["sum"]["attributes"]
@@ -87,3 +87,19 @@ def test_neighbouring_lanes_get_neighbouring_multipliers(device, sites):
     steps = [abs(int(x) - int(u)) + abs(int(y) - int(v)) for (x, y), (u, v) in pairwise(places)]
     assert len({*map(tuple, places)}) == sites
     assert max(steps) <= 24  # from one row of multipliers to the next
+
+
+def test_a_large_pair_and_its_functionals_get_a_third_of_the_chips_width():
+    sizes = {"pair{}.fine0_step": 11, "pair{}.fine1_step": 11, "pair{}.coarse_step": 15}
+    sizes |= {"group{}.fine_payoff": 5, "group{}.coarse_payoff": 5}
+    groups = [
+        [f"cluster0.{owner.format(n)}.mul{9 * k}_x" for owner in sizes for k in range(sizes[owner])]
+        for n in range(3)
+    ]
+    cells = {name: {"type": "MULT18X18D", "attributes": {}} for each in groups for name in each}
+    pin_multipliers({"cells": cells}, "LFE5U-85F")
+    assert len({cell["attributes"]["BEL"] for cell in cells.values()}) == len(cells)
+    for names in groups:
+        columns = [int(re.findall(r"\d+", cells[name]["attributes"]["BEL"])[0]) for name in names]
+        assert max(columns) - min(columns) < 45  # of 115
+        assert columns[:11] in (sorted(columns[:11]), sorted(columns[:11], reverse=True))

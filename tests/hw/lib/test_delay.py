@@ -4,7 +4,7 @@ from amaranth.sim import Simulator
 from bitsde.hw.lib.delay import Delay
 
 
-@pytest.mark.parametrize("clocks", [1, 4, 5, 8, 19])
+@pytest.mark.parametrize("clocks", [1, 4, 5, 8, 19, 33, 53])
 @pytest.mark.parametrize("width", [6, 30], ids=["narrow", "wide"])
 def test_the_output_is_the_input_of_long_ago(width, clocks):
     line, seen = Delay("count", width, clocks), []

@@ -8,6 +8,7 @@ import pytest
 from amaranth import Array, Cat, Const, Module, Mux, Shape
 from amaranth.back import rtlil
 from amaranth.lib import wiring
+from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from bitsde.hw.verilog.modules import to_verilog
@@ -76,3 +77,26 @@ def test_random_logic_is_equivalent_and_has_exact_widths(tmp_path, seed):
     )
     assert found.returncode == 0
     assert b"WIDTH" not in found.stderr
+
+
+class Store(wiring.Component):
+    word: Out(16)
+
+    def __init__(self, granularity, transparent):
+        self.granularity, self.transparent = granularity, transparent
+        super().__init__()
+
+    def elaborate(self, platform):
+        m = Module()
+        m.submodules.words = words = Memory(shape=16, depth=4, init=[])
+        write = words.write_port(granularity=self.granularity)
+        m.d.comb += self.word.eq(words.read_port(transparent_for=[write] * self.transparent).data)
+        return m
+
+
+def test_a_memory_that_the_writer_cannot_express_is_refused():
+    assert "words[" in to_verilog(Store(None, False), "store")
+    with pytest.raises(NotImplementedError, match="byte enables of words"):
+        to_verilog(Store(8, False), "store")
+    with pytest.raises(NotImplementedError, match="transparent read of words"):
+        to_verilog(Store(None, True), "store")

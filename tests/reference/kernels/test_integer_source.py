@@ -29,6 +29,7 @@ SHAPES += [(25, 25, 19), (30, 19, 18), (19, 30, 19), (24, 24, 21), (22, 22, 13)]
 HEADER = """
 #define FIXED 1
 #define STATES(X)
+#define SHARED(X)
 #define COEFFICIENTS 0
 """
 FUNCTION = """

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
+from scipy import stats
 
-from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.interface.jobs import FLOAT_STREAMS, Job
 from bitsde.reference.kernels import runtime
 from bitsde.reference.kernels.samplers import Float, Twin
 from bitsde.reference.models import float_model, integer_model
-from support import PAPER_PROBLEMS, all_samples, design
+from support import PAPER_PROBLEMS, all_samples, design, scalar_problem
 
 JOBS = [
     Job(level=level, count=count, seed=2**64 - 1 - level, stream=level, term=level % 2)
@@ -83,3 +84,30 @@ def test_the_portable_kernel_gives_the_same_integers(monkeypatch):
         assert_twin_equals_model(design("cir-absolute"), JOBS[-1])
     finally:
         runtime.library.cache_clear()
+
+
+@pytest.mark.parametrize("name", ["heston-barrier", "channel-exit"])
+def test_leaving_out_settled_paths_changes_no_sample(name):
+    built = design(name, scheme=1, bridge=True, sobol=True)
+    assert built.pending is not None
+    for coupled in (False, True):
+        job = Job(level=6, count=3001, seed=1, coupled=coupled)
+        assert_twin_equals_model(built, job)
+    expected = float_model.job_differences(built, job, true_normals=True)
+    assert np.abs(all_samples(Float(built, true_normals=True), job) - expected).max() < 1e-4
+
+
+@pytest.mark.parametrize("value", ["final(x) * (minimum(x) > 0) + final(x)", "maximum(x)"])
+def test_a_path_that_still_matters_is_not_settled(value):
+    assert design(scalar_problem(value=value), scheme=1, bridge=True).pending is None
+
+
+@pytest.mark.parametrize(
+    ("value", "level", "law"),
+    [("final(x)", 0, stats.norm), ("final(x)", 3, stats.norm), ("maximum(x)", 1, stats.halfnorm)],
+)
+def test_the_sources_of_a_level_in_float64_alone_have_their_laws(value, level, law):
+    built = design(scalar_problem(initial=0, value=value), scheme=1, bridge=True)
+    job = Job(level=level, count=300_000, seed=1, stream=FLOAT_STREAMS, coupled=False)
+    samples = all_samples(Float(built, true_normals=True), job)
+    assert stats.kstest(samples, law.cdf).pvalue > 1e-3

@@ -22,7 +22,7 @@ def test_a_samples_words_are_its_rows_plus_its_columns(name, bits):
             rows, columns = (generator.words(each, 2**level) >> 32 - bits for each in states)
             words = (rows[:, None] + columns + 1).reshape(-1, 2**level)[:count] % 2**bits
             increments.append(float_increments(compiled.scheme, [words.astype(int)]))
-        expected = float_model.differences(compiled, level, increments, coupled=level > 0)
+        (expected,) = float_model.differences(compiled, level, increments, coupled=level > 0)
         assert all_samples(Bakhvalov(compiled), job) == pytest.approx(expected, abs=1e-9)
 
 

@@ -52,11 +52,38 @@ def test_levels_that_do_not_pay_are_left_out_and_the_error_bar_holds():
     runs = [finished(first_order, lambda level: 1.2, seed=seed)[0] for seed in range(20)]
     usual, _ = finished(first_order, lambda level: 1.2, kind=AdaptiveEstimator)
     assert {len(run.counted) for run in runs} == {1}
-    assert np.median([run.steps for run in runs]) < usual.steps / 10
+    assert np.median([run.steps for run in runs]) < usual.steps / 5
     assert max(run.rmse for run in runs) <= EPS
     # Twenty squares of unit normals exceed 45.3 once in a thousand times.
     assert sum((run.value / run.rmse) ** 2 for run in runs) < 45.3
-    assert np.mean([run.extrapolation / first_order(run.finest) for run in runs]) < -0.5
+    assert np.mean([run.extrapolation / first_order(run.counted[0].number) for run in runs]) < -0.5
+
+
+@pytest.mark.parametrize(
+    "biases",
+    [
+        (1550, 225, 259, 98, 25, 4, -1.4, -3.5, -2.8, -1.6, -0.9),  # Heston case 7, in units of ε
+        (-120, -99, -79, -59, -39, -20, -10),  # case 6
+        [22 * 2 ** (-level / 2) for level in range(20)],
+    ],
+    ids=["a change of sign", "a flat stretch", "the order 1/2"],
+)
+def test_the_error_bar_holds_for_a_bias_that_is_not_of_order_one_throughout(biases):
+    def bias(level):
+        return EPS * biases[min(level, len(biases) - 1)] / 2 ** max(level + 1 - len(biases), 0)
+
+    runs = [finished(bias, lambda level: 1.2, seed=seed) for seed in range(10)]
+    assert not any(reason for _, reason in runs)
+    # Ten squares of unit normals exceed 29.6 once in a thousand times.
+    assert sum((run.value / run.rmse) ** 2 for run, _ in runs) < 29.6
+    assert np.median([run.counted[-1].number for run, _ in runs]) <= 11
+
+
+def test_a_level_has_other_bits_with_a_coarse_path_than_without():
+    run, _ = finished(first_order, lambda level: 1.2)
+    salts = [{x.main.salt for x in run.sampled_levels[1:] if x.main.coupled == c} for c in (0, 1)]
+    assert all(salts)
+    assert salts[0].isdisjoint(salts[1])
 
 
 def test_levels_that_pay_stay():
@@ -71,9 +98,14 @@ def test_a_given_first_level(start):
     assert abs(run.value) < 4 * EPS
 
 
-def test_a_slow_decay_is_not_taken_for_noise():
-    slow = finished(lambda level: 14 * EPS * 2 ** (-0.15 * level), lambda _: 1.2, max_steps=1e11)
-    assert "--max-steps" in slow[1]  # its bias is still over 3 ε on level 14
+@pytest.mark.parametrize("size", [10, 28])
+def test_a_slow_decay_is_not_taken_for_noise(size):
+    def bias(level):  # over 3 ε on level 11
+        return size * EPS * 2 ** (-0.15 * level)
+
+    for seed in range(4):
+        run, reason = finished(bias, lambda _: 1.2, seed=seed, max_steps=2e10)
+        assert "--max-steps" in reason if reason else abs(run.value) < 3.3 * run.rmse
 
 
 @pytest.mark.parametrize(("roundoff", "corrected"), [(1e-4, True), (0.5, False)])

@@ -26,7 +26,7 @@ def test_the_coarse_path_is_the_fine_path_two_levels_down():
     fine, _ = float_increments(by_four.scheme, sample_words(by_four, job)[0])
     quarters = fine.reshape(50, 4, 4).sum(axis=2) / 2
     paths = [
-        float_model.differences(by_two, level, [(noise, noise)], coupled=False)
+        float_model.differences(by_two, level, [(noise, noise)], coupled=False)[0]
         for level, noise in ((4, fine), (2, quarters))
     ]
     assert float_model.job_differences(by_four, job) == pytest.approx(paths[0] - paths[1])

@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Iterable
 
-from bitsde.base.exceptions import InputError
-from bitsde.base.spelling import PLAIN_SIGNS
+from .exceptions import InputError
+from .spelling import PLAIN_SIGNS
 
 _OTHER = {".": ",", ",": "."}
 _SPACING = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))|\s+(?=%)")

@@ -2,8 +2,11 @@
 
 import pytest
 from composed_accuracy import outcomes_of
+from composed_problems import composed
 from plain_simulation import simulate
 from scipy.stats import norm
+
+import bitsde
 
 
 def test_the_plain_simulation_meets_a_closed_form():
@@ -19,3 +22,10 @@ def test_the_plain_simulation_meets_a_closed_form():
 def test_every_run_of_a_composed_problem_is_right(number):
     outcomes = outcomes_of(number)
     assert [str(each) for each in outcomes if each.reason or abs(each.error) > 3] == []
+
+
+def test_a_barrier_whose_bias_shows_late_keeps_its_levels():
+    """Its means are near zero up to level 3, and then add up to 6 ε."""
+    tables, eps = composed(70163).tables, 0.0105
+    result = bitsde.estimate(tables, eps=eps, auto=True, seed=3, workers=1)
+    assert result.value == pytest.approx(0.195, abs=3 * eps)  # simulated, to 0.004

@@ -1,0 +1,1 @@
+"""Fits of how the levels' means and variances fall."""

@@ -38,10 +38,10 @@ from bitsde.compiler.stepping.crossings import crossings_of
 from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, Recurrence
 from bitsde.compiler.stepping.settling import pending_flag
 from bitsde.compiler.stepping.watched import touches_of
-from bitsde.compiler.symbolic.graph import Node, evaluate
+from bitsde.compiler.symbolic.graph import Node, evaluate, variable
 
 from .options import Options
-from .problem import Problem, check_values
+from .problem import NO_WALL, Problem, check_values, is_near
 from .remembering import remembered
 
 LEAST_SLOTS = 4  # Scheme 2's stack needs this long to read, split and write a node
@@ -283,6 +283,7 @@ def _piloted(problem: Problem, passes: Passes, max_level: int) -> tuple[Recurren
 @remembered
 def _compile(problem: Problem, options: Options) -> Design:
     _check_sources(recurrence_of(problem, options.passes), options)
+    _check_far_walls(problem, options)
     recurrence, ranges = _piloted(problem, options.passes, options.max_level)
     precision, needed = options.usual_precision(recurrence), {}
     if options.precision == "auto" and not ranges.too_large:
@@ -308,6 +309,18 @@ def _compile(problem: Problem, options: Options) -> Design:
         core, slots = datapath, _slots(datapath, options)
     found = ranges.first_level, ranges.touching_roots, ranges.runaway_limits
     return Design(problem, problem, options, recurrence, scheme, core, slots, *found)
+
+
+def _check_far_walls(problem: Problem, options: Options) -> None:
+    """A step leaves out a wall that is a huge number, so no path may get there."""
+    for state in (each for each in problem.states if each.boundary in ("absorb", "truncate")):
+        for wall in (x.data for x in state.walls if not is_near(x) and abs(x.data) < NO_WALL):
+            extents = _piloted(problem, options.passes.plain, options.max_level)[1].extents
+            if (own := extents.get(variable(state.name))) and own.largest >= abs(wall):
+                raise InputError(
+                    f"state.{state.name}.boundary: a number as large as {wall:g} stands for no "
+                    "wall, but the state grows that large; give the wall as a parameter, or inf"
+                )
 
 
 def _check_sources(recurrence: Recurrence, options: Options) -> None:

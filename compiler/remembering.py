@@ -57,8 +57,9 @@ def _release() -> tuple[str, ...]:
     """All that a result depends on besides the arguments: the source, Python and NumPy."""
     package, digest = Path(__file__).parents[1], hashlib.blake2b()
     for folder in ("base", "compiler", "reference"):
-        for file in sorted((package / folder).rglob("*.py")):
-            digest.update(file.read_bytes())
+        for pattern in ("*.py", "*.c"):
+            for file in sorted((package / folder).rglob(pattern)):
+                digest.update(file.read_bytes())
     return digest.hexdigest(), sys.version, np.__version__
 
 

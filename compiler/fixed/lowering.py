@@ -22,7 +22,7 @@ from bitsde.compiler.integer.program import (
     register,
     select,
 )
-from bitsde.compiler.pilot.ranges import COEFFICIENT_SLACK, LARGEST_VALUE
+from bitsde.compiler.pilot.ranges import COEFFICIENT_SLACK
 from bitsde.compiler.pilot.wording import Wording
 from bitsde.compiler.problem import MAX_NOISES
 from bitsde.compiler.stepping.recurrence import IS_COARSE, Variable, noise
@@ -41,8 +41,9 @@ def lower(formats: Formats, sources: Sequence[Fixed], wording: Wording) -> Datap
 
     Raises an `OverflowError` that names the value which fixed point cannot hold, if there is one.
     """
-    if node := formats.ranges.too_large:
-        raise OverflowError(f"{wording.of(node)} passes {LARGEST_VALUE:g}, which is too large")
+    if formats.ranges.too_large:
+        node, limit = formats.ranges.too_large
+        raise OverflowError(f"{wording.of(node)} passes {limit:g}, which is too large")
     lowering = _Lowering(formats, sources, wording)
     try:
         return lowering.datapath()

@@ -24,7 +24,8 @@ from .stability import (
 )
 from .watch import BOUNDLESS
 
-LARGEST_VALUE = 1e18  # in a core
+LARGEST_VALUE = 1e18  # of a variable or a functional in a core
+LARGEST_TERM = 1e24  # of a value on the way to one, such as a square under a root
 COEFFICIENT_SLACK = 1.02  # sampled bounds can miss an extremum inside the parameter ranges
 _RUNAWAY_MARGIN = 32
 _TOUCHING = 2.0**-12
@@ -45,7 +46,7 @@ class Ranges:
     Attributes:
         first_level: The coarsest level on which the scheme is stable.
         uniform_inputs: Arrays that span the parameter ranges and the levels.
-        too_large: A node that passes `LARGEST_VALUE` on plain paths, if there is one.
+        too_large: A node that passes its limit on plain paths, with that limit, if there is one.
         sharp: The nodes whose small values matter. Their typical size is such a value.
         touching_roots: The roots of differences that reach zero and never pass it, each with the
             size of the terms that cancel.
@@ -55,7 +56,7 @@ class Ranges:
     extents: dict[Node, Extent]
     first_level: int
     uniform_inputs: dict[str, Any]
-    too_large: Node | None
+    too_large: tuple[Node, float] | None
     sharp: frozenset[Node]
     touching_roots: dict[Node, float]
     runaway_limits: dict[str, float]
@@ -102,12 +103,11 @@ def find_ranges(problem: Problem, recurrence: Recurrence, *, max_level: int) -> 
     coarsest = recurrence.grid.level
     levels = np.arange(coarsest, max(max_level, coarsest) + 1.0).reshape(-1, 1, 1)
     weights = np.array([1, 0.5**0.5]).reshape(-1, 1)
-    sizes = zip(pilot_nodes(recurrence), finest.plain, strict=True)
     return Ranges(
         extents,
         first_level=stable[0].level,
         uniform_inputs=values | {LEVEL.data: levels, NOISE_WEIGHT.data: weights},
-        too_large=next((n for n, size in sizes if size > LARGEST_VALUE and not n.uniform), None),
+        too_large=_too_large(recurrence, finest),
         sharp=frozenset(small),
         touching_roots=_touching_roots(stable, extents),
         runaway_limits=limits,
@@ -136,17 +136,26 @@ def _pushed_paths(recurrence: Recurrence, values: PathValues, level: int, push: 
     return run_pilot(paths_alone, dict(values), level, np.random.default_rng(0), push)
 
 
+def _too_large(recurrence: Recurrence, pilot: Pilot) -> tuple[Node, float] | None:
+    for node, size in zip(pilot_nodes(recurrence), pilot.plain, strict=True):
+        is_kept = node.op == "variable" or node == recurrence.payoff
+        if size > (limit := LARGEST_VALUE if is_kept else LARGEST_TERM) and not node.uniform:
+            return node, limit
+    return None
+
+
 def _extents(recurrence: Recurrence, pilots: list[Pilot]) -> dict[Node, Extent]:
     plain = np.max([pilot.plain for pilot in pilots], axis=0)
     pushed = np.max([pilot.pushed for pilot in pilots], axis=0)
     largest = np.maximum(plain, np.where(plain > 0, pushed.clip(0, plain * WIDEST_REACH), pushed))
     finest, extents = pilots[-1], dict[Node, Extent]()
-    for node, size, typical in zip(pilot_nodes(recurrence), largest, finest.typical, strict=True):
+    rows = zip(pilot_nodes(recurrence), largest, finest.typical, finest.plain, strict=True)
+    for node, size, typical, usual in rows:
         in_step = extents.get(node, Extent(0.0, 0.0))  # the payoff may share a node with the step
         size = max(float(size), in_step.largest) or finest.unguarded.get(node, 0.0)
+        top = LARGEST_VALUE if node.uniform else max(LARGEST_VALUE, float(usual))
         extents[node] = Extent(
-            min(size, LARGEST_VALUE * WIDEST_REACH),
-            in_step.typical or min(float(typical), LARGEST_VALUE),
+            min(size, top * WIDEST_REACH), in_step.typical or min(float(typical), top)
         )
     return extents
 

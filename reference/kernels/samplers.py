@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -11,7 +11,9 @@ import numpy as np
 from bitsde.compiler.design import Design
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.interface.sums import Moments, Sums
-from bitsde.compiler.remembering import pickled, unpickled
+from bitsde.compiler.options import Options
+from bitsde.compiler.problem import Problem
+from bitsde.compiler.remembering import pickled, remembered, unpickled
 
 from .float_source import FloatSource
 from .runtime import Kernel
@@ -81,7 +83,8 @@ class Twin(_OnCpu):
 
     @cached_property
     def _source(self) -> str:
-        return twin_source(self.design)
+        own = self.design
+        return _source_of(_Core(own.nominal, own.options, own.digest, own))
 
     def _check(self, job: Job) -> None:
         self.design.check_core(job.level, job.has_coarse_path)
@@ -133,6 +136,21 @@ class Correction:
     def __call__(self, job: Job) -> Sums:
         exact, rounded = (each.kernel_for(job) for each in (self.reference, self.approximation))
         return sum(exact.float_sums(job, rounded), Sums())
+
+
+@dataclass(frozen=True)
+class _Core:
+    """A `design` that equals all others which differ only in their parameters' values."""
+
+    nominal: Problem
+    options: Options
+    digest: str
+    design: Design = field(compare=False)
+
+
+@remembered  # writing it takes as long as a short run
+def _source_of(core: _Core) -> str:
+    return twin_source(core.design)
 
 
 def summed(parts: Iterator[tuple[np.ndarray, Sums]]) -> Sums:

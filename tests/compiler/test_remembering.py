@@ -8,8 +8,10 @@ import pytest
 from bitsde.base import patience
 from bitsde.compiler import design as compiler
 from bitsde.compiler import remembering
+from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.options import Options
-from support import scalar_problem
+from bitsde.reference.kernels import samplers
+from support import design, scalar_problem
 
 DEEP = {"value": "final(x)" + " * 1.001 + sin(final(x))" * 150}
 
@@ -50,6 +52,14 @@ def test_a_damaged_entry_is_compiled_again(compiled, tmp_path):
 def test_compiling_needs_no_cache(compiled, tmp_path):
     (tmp_path / "cache").write_text("a file is in the folder's way")
     assert compiled().has_core
+
+
+def test_the_twins_source_is_written_once_for_all_values(monkeypatch):
+    job = Job(level=1, count=8, seed=1)
+    first = samplers.Twin(design("ou"))(job)
+    monkeypatch.setattr(samplers, "twin_source", None)
+    assert samplers.Twin(design("ou"))(job) == first
+    assert samplers.Twin(design("ou", parameters={"kappa": 1.1}))(job) != first
 
 
 def test_a_long_step_says_that_it_goes_on(monkeypatch):

@@ -72,6 +72,29 @@ def test_levels_says_which_levels_are_unstable():
     assert result.reason.endswith("ask for the levels from 5 on")
 
 
+@pytest.mark.parametrize("options", [{}, {"auto": True}])
+def test_a_core_holds_the_square_of_a_large_state(options):
+    problem = scalar_problem(initial=4e10, diffusion="sqrt(4e8 * x + 1e-2 * x^2)")
+    result = bitsde.estimate(problem, eps=1e8, seed=1, **options)
+    assert (result.backend, result.converged) == ("twin", True)
+    assert result.value == pytest.approx(4e10, abs=3e8)
+
+
+@pytest.mark.parametrize("kind", ["absorb", "truncate"])
+@pytest.mark.parametrize("logarithm", [False, True])
+def test_a_huge_wall_that_paths_reach_is_not_left_out(kind, logarithm):
+    def ceiling(initial, wall):
+        state = {"initial": initial, "drift": "x", "diffusion": "0.01 * x"}
+        tables = {"state": {"x": state | {"boundary": {kind: [0, wall]}}}}
+        tables |= {"parameters": {"top": 1.5e20}, "functional": {"value": f"final(x) / {initial}"}}
+        return bitsde.estimate(tables, eps=0.01, seed=1, backend="float", logarithm=logarithm).value
+
+    with pytest.raises(bitsde.InputError, match=r"1.5e\+20 stands for no wall.*as a parameter"):
+        ceiling(1e20, 1.5e20)
+    assert ceiling(1e20, "top") == pytest.approx(1.5, abs=0.03)
+    assert ceiling(1, 1.5e20) == pytest.approx(math.e, abs=0.03)
+
+
 def test_float_runs_what_fixed_point_cannot_hold(tmp_path):
     problem = scalar_problem(initial=6e23, drift="-x", diffusion="0.1 * x")
     with pytest.raises(bitsde.InputError, match=r"x passes 1e\+18.*float"):

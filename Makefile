@@ -41,7 +41,7 @@ exact-values: .venv/installed
 
 accuracy: .venv/installed
 	$(BIN)/python campaigns/composed_accuracy.py --runs defaults auto
-	$(BIN)/python campaigns/composed_accuracy.py --problems 100 --runs logarithm shift bridge smooth milstein antithetic sobol first-level
+	$(BIN)/python campaigns/composed_accuracy.py --problems 100 --runs logarithm shift bridge smooth milstein antithetic control sobol first-level
 	$(BIN)/python campaigns/accuracy.py
 	$(BIN)/python campaigns/built_in_accuracy.py
 	$(BIN)/python campaigns/c_estimator.py

@@ -33,6 +33,7 @@ METHODS: dict[str, dict[str, Any]] = {
     "smooth": {"smooth": True, "scheme": 1},
     "milstein": {"method": "milstein"},
     "antithetic": {"antithetic": True, "method": "milstein", "scheme": 1},
+    "control": {"control": True, "scheme": 1},
     "sobol": {"sobol": True, "scheme": 1},
     "first-level": {"first_level": 5},
 }

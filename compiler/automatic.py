@@ -4,13 +4,20 @@ import math
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from bitsde.base.exceptions import InputError
 from bitsde.base.option_kinds import NameList, Names
 from bitsde.base.option_names import spelt_as_flag
 from bitsde.compiler.pilot.costs import LAST_FIRST_LEVEL, predicted_cost
-from bitsde.compiler.rewrites.choice import Pick, keeping_the_law, optional, picks
+from bitsde.compiler.rewrites.choice import (
+    Pick,
+    keeping_the_law,
+    may_take_a_control,
+    optional,
+    picks,
+)
 from bitsde.compiler.rewrites.pipeline import recurrence_of
 
 from .design import Design, compile_design, doubt_about
@@ -21,14 +28,13 @@ from .remembering import remembered
 # Each method, with the options that are picked for it.
 _METHODS = ({"logarithm"}, {"method", "antithetic"}, {"shift"}, {"bridge"}, {"smooth"})
 # The methods that may cost more than they save, each as the options that rule it out.
-_OPTIONAL = (
-    {"method": "euler", "antithetic": False},
-    {"logarithm": False},
-    {"bridge": False},
-    {"smooth": False},
-)
+_EULER: dict[str, Any] = {"method": "euler", "antithetic": False}
+_OPTIONAL = _EULER, {"logarithm": False}, {"bridge": False}, {"smooth": False}
+_CONTROL = Pick("control", True, "pilot paths show that it lowers the variance")
+_CONTROL_EFFORT = 8  # its gain lies in the variance of rare outcomes, which takes more paths
 _LISTS = {"derivative": Names, "gradient": NameList}
-_WORTH_LEAVING_OUT = 0.8  # of the cost, which the pilot knows only roughly
+_WORTH_A_CHANGE = 0.8  # of the cost, which the pilot knows only roughly
+_WORTH_A_SLOWER_DECAY = 1 / 8  # as antithetic paths gain more with every finer level
 
 Given = tuple[tuple[str, Any], ...]
 
@@ -59,25 +65,31 @@ def _picked(problem: Problem, given: Given) -> list[Pick]:
 
 @remembered
 def _cheapest(problem: Problem, given: Given, first_level: int) -> list[Pick] | None:
-    """The picks, less those that do not pay by the pilot's costs; or None if all do."""
+    """The picks that pay by the pilot's costs, or None if those are the usual ones."""
 
-    def cost(ruled_out: Mapping[str, Any]) -> float:
-        own = {each.option: each.value for each in picks(problem, {**ruled_out, **dict(given)})}
+    @cache
+    def cost(picked: tuple[Pick, ...], effort: int = 1) -> float:
         with suppress(InputError):
-            passes = Options(**dict(given), **own).passes
-            recurrence = recurrence_of(
-                problem, passes, len(passes.derivative)
-            )  # ε is not for a gradient
-            return predicted_cost(recurrence, problem.values, first_level)
+            passes = Options(**dict(given), **{each.option: each.value for each in picked}).passes
+            order = len(passes.derivative)  # ε is not for a gradient
+            recurrence = recurrence_of(problem, passes, order)
+            return predicted_cost(recurrence, problem.values, first_level, effort)
         return math.inf
 
-    ruled_out, least = dict[str, Any](), None
-    for off in _OPTIONAL if first_level <= LAST_FIRST_LEVEL else ():
-        if not off.keys().isdisjoint(optional(problem, ruled_out | dict(given))):
-            least = cost(ruled_out) if least is None else least
-            if (without := cost(ruled_out | off)) < _WORTH_LEAVING_OUT * least:
-                ruled_out, least = ruled_out | off, without
-    return picks(problem, ruled_out | dict(given)) if ruled_out else None
+    if first_level > LAST_FIRST_LEVEL:
+        return None
+    ruled_out, best = dict(given), tuple(usual := _picked(problem, given))
+    for off in _OPTIONAL:
+        if not off.keys().isdisjoint(optional(problem, ruled_out)):
+            without = tuple(picks(problem, off | ruled_out))
+            if cost(without) < _WORTH_A_CHANGE * cost(best):
+                ruled_out, best = off | ruled_out, without
+    if may_take_a_control(problem, dict(given) | {each.option: each.value for each in best}):
+        controlled = (*picks(problem, _EULER | ruled_out), _CONTROL)
+        share = _WORTH_A_CHANGE if controlled[:-1] == best else _WORTH_A_SLOWER_DECAY
+        if cost(controlled, _CONTROL_EFFORT) < share * cost(best, _CONTROL_EFFORT):
+            best = controlled
+    return None if [*best] == usual else [*best]
 
 
 def for_histograms(design: Design) -> Design:

@@ -223,6 +223,7 @@ def compile_design(problem: Problem, options: Options) -> Design:
 
 def doubt_about(problem: Problem, passes: Passes, first_level: int) -> str | None:
     """Why the methods in `passes` cannot be trusted, if they disagree with plain Euler steps."""
+    passes = passes.uncontrolled
     if passes == passes.plain or not (gap := _disagreement(problem, passes, first_level)):
         return None
     used = (named(k, v) for k, v in vars(passes).items() if v != vars(passes.plain)[k])

@@ -128,6 +128,15 @@ class Options(OptionGroup):
             see="methods.md#antithetic-paths",
         ),
     ] = False
+    control: Annotated[
+        bool,
+        Switch(
+            strict=True,
+            help="Take from the functional a sum along the path that has the mean zero, and that "
+            "pilot paths fit to it.",
+            see="methods.md#the-control",
+        ),
+    ] = False
     sobol: Annotated[
         bool,
         Switch(
@@ -214,15 +223,8 @@ class Options(OptionGroup):
         """Whether the core has the dense layout, which pipelines wide products and spreads small
         jobs over the lanes. Both decide which bits a path gets, so designs that stored samples may
         come from have the plain layout."""
-        methods = (
-            self.bridge,
-            self.smooth,
-            self.antithetic,
-            self.sobol,
-            self.derivative,
-            self.gradient,
-        )
-        return any(methods) or self.logarithm or self.precision == "auto"
+        methods = self.logarithm, self.bridge, self.smooth, self.antithetic, self.control
+        return any((*methods, self.sobol, self.derivative, self.gradient, self.precision == "auto"))
 
     def as_built(self, program: Program) -> Program:
         """The operations with which the core computes a program of the datapath."""
@@ -242,6 +244,11 @@ class Options(OptionGroup):
                     f"{named(name, True)} needs {named('scheme', 1)} or normal, and "
                     f"{named('refine', 2)}: a coarse step must be the sum of two normal ones"
                 )
+        if self.control and self.scheme == "2":
+            raise InputError(
+                f"{named('control', True)} needs {named('scheme', 1)} or normal: its mean is zero "
+                "only if the steps are independent"
+            )
         if self.sobol and (self.scheme == "2" or self.bits > MAX_WORD_BITS):
             raise InputError(
                 f"{named('sobol', True)} needs {named('scheme', 1)} or normal, with up to "

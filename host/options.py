@@ -174,7 +174,7 @@ def _implied(problem: Problem, options: Mapping[str, Any]) -> dict[str, Any]:
         implied |= {} if "approximation" in options else {"bits": _JUMP_BITS}
     if options.get("approximation") in ("dyadic", "polynomial"):
         implied["bits"] = _EVALUATED_BITS
-    switched = any(map(options.get, ("bridge", "smooth", "antithetic", "sobol")))
+    switched = any(map(options.get, ("bridge", "smooth", "antithetic", "control", "sobol")))
     if switched or options.get("refine") == 4 or "approximation" in options:
         implied["scheme"] = 1
     return implied

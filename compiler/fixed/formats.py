@@ -10,7 +10,7 @@ from bitsde.compiler.dag import ordered
 from bitsde.compiler.integer.fixed_point import Fixed, integer_bits_for, quantise
 from bitsde.compiler.integer.wide_products import MULTIPLIER_BITS, ONE_MULTIPLIER_BITS
 from bitsde.compiler.pilot.ranges import Ranges
-from bitsde.compiler.stepping.recurrence import Recurrence, Variable, noise
+from bitsde.compiler.stepping.recurrence import CONTROL, Recurrence, Variable, noise
 from bitsde.compiler.symbolic.graph import Node, variable
 from bitsde.compiler.symbolic.operations import OPERATIONS
 
@@ -189,8 +189,9 @@ class Formats:
             (n for n in nodes if n.op == "advance" and n.args[0].data == integral.name), None
         )
         largest = max(*map(self._reach, holds), *map(abs, self._initial(integral)))
-        # A push need not make events more frequent, so what they may move gets a wider margin.
-        margin = STATE_MARGIN if advance and not self.recurrence.draws else NODE_MARGIN
+        # A push need not make events more frequent, nor a control large, so those get more room.
+        is_pushed = advance and not self.recurrence.draws and integral.node != CONTROL
+        margin = STATE_MARGIN if is_pushed else NODE_MARGIN
         integer_bits = integer_bits_for(margin * largest) + self.headroom
         if user_range:
             integer_bits = integer_bits_for(max(map(abs, user_range)))

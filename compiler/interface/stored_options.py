@@ -20,7 +20,7 @@ OPTION_WORDS = 5
 _NUMBERS = (None, *range(253), "auto")
 # The picks of the first are stored, the second is a register, and the third has no room.
 _NOT_STORED = ("auto", "lanes", "gradient")
-_ADDED = ("logarithm",)
+_ADDED = ("logarithm", "control")
 
 
 def encode(options: Options, problem: Problem) -> int:

@@ -27,9 +27,11 @@ _SOURCE = 12
 _OPERATIONS = {"mul": 3} | dict.fromkeys(("div", "sqrt", "exp", "log", "sin", "cos", "tanh"), 16)
 
 
-def predicted_cost(recurrence: Recurrence, values: Mapping[str, float], first_level: int) -> float:
+def predicted_cost(
+    recurrence: Recurrence, values: Mapping[str, float], first_level: int, effort: int = 1
+) -> float:
     """It is not a number if the functional varies on too few paths to tell. Of several outputs,
-    the one with the largest variance counts."""
+    the one with the largest variance counts. `effort` multiplies the pilot's paths."""
     lower = max(first_level + 1, _LOWER_LEVEL)
     upper = lower + _GAP
     runs = [
@@ -37,7 +39,7 @@ def predicted_cost(recurrence: Recurrence, values: Mapping[str, float], first_le
         for level in (upper, lower)
         for coarse in (False, True)
     ]
-    payoffs = payoffs_of(runs, max(_STEPS >> upper, _LEAST_PATHS))
+    payoffs = payoffs_of(runs, effort * max(_STEPS >> upper, _LEAST_PATHS))
     costliest = payoffs[0].var(axis=1).argmax() if payoffs.size else 0
     payoffs = payoffs[:, costliest]
     if _rarer_outcomes(payoffs[0]) < _LEAST_OUTCOMES:
@@ -48,9 +50,8 @@ def predicted_cost(recurrence: Recurrence, values: Mapping[str, float], first_le
     roots = np.sqrt(1.5 * np.minimum(high * decay ** (levels - upper), 2 * variance) * 2.0**levels)
     later = roots[::-1].cumsum()[::-1] - roots
     firsts = variance * 2.0**levels
-    lowest = payoffs_of([PlainPaths(recurrence, values, first_level)], _LEAST_PATHS * 8)[
-        0, costliest
-    ]
+    first = PlainPaths(recurrence, values, first_level)
+    lowest = payoffs_of([first], _LEAST_PATHS * 8)[0, costliest]
     firsts[0] = _SOBOL_GAIN * (lowest.var() if lowest.size else variance) * 2**first_level
     return float(_operations(recurrence) * (np.sqrt(firsts) + later).min() ** 2)
 

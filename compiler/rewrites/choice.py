@@ -52,6 +52,16 @@ def optional(problem: Problem, given: Mapping[str, Any]) -> set[str]:
     return {each.option for each in picks(problem, given)} - needed
 
 
+def may_take_a_control(problem: Problem, options: Mapping[str, Any]) -> bool:
+    """Whether it is worth a pilot. Where a single fine path stays close to the coarse one, the
+    levels and Sobol' points already remove the variance that a control would."""
+    if "control" in options or options.get("gradient") or len(problem.outputs) > 1:
+        return False
+    stepped = as_stepped(problem, options.get("logarithm", False))
+    is_close = euler_recurrence(stepped, options.get("method", "euler")).has_strong_order_one
+    return not is_close or bool(options.get("antithetic"))
+
+
 def _order(given: Mapping[str, Any]) -> int:
     """Of the highest derivative."""
     return len(Names.of(given.get("derivative"))) + bool(given.get("gradient"))
@@ -126,7 +136,8 @@ def _suits_milstein(problem: Problem, *, differentiated: bool) -> bool:
 def keeping_the_law(problem: Problem, given: Mapping[str, Any]) -> dict[str, Any]:
     """The options for a run that needs the functional's distribution. It rules out the methods that
     keep only its expectation."""
-    ruled_out = {"smooth": False, "antithetic": False, "derivative": (), "gradient": ()}
+    ruled_out = dict[str, Any](smooth=False, antithetic=False, control=False)
+    ruled_out |= {"derivative": (), "gradient": ()}
     if len(problem.outputs) > 1:
         raise InputError(
             f"cdf needs a single output, and {problem.name} has {len(problem.outputs)}"

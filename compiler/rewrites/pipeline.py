@@ -1,6 +1,6 @@
 """The passes that turn a problem into its recurrence, in their order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from bitsde.base.exceptions import InputError
@@ -15,6 +15,7 @@ from bitsde.compiler.symbolic.graph import Node
 from bitsde.compiler.symbolic.look_up import looked_up
 
 from .antithetic import with_antithetic_path
+from .control import with_control
 from .gradients import with_gradient
 from .logarithms import in_logarithms
 from .sensitivities import differentiated, prepared
@@ -34,12 +35,18 @@ class Passes:
     antithetic: bool
     derivative: tuple[str, ...]
     gradient: tuple[str, ...] = ()
+    control: bool = False
 
     @property
     def plain(self) -> "Passes":
         """Euler's steps for the same quantity."""
         off = dict.fromkeys(("logarithm", "shift", "bridge", "smooth", "antithetic"), False)
         return Passes(method="euler", derivative=self.derivative, gradient=self.gradient, **off)
+
+    @property
+    def uncontrolled(self) -> "Passes":
+        """For a pilot that looks for a bias. A control has none, and its noise would hide one."""
+        return replace(self, control=False)
 
 
 @lru_cache(maxsize=32)
@@ -73,7 +80,8 @@ def recurrence_of(problem: Problem, passes: Passes, order: int | None = None) ->
         recurrence = with_gradient(recurrence, passes.gradient, problem)
     if passes.antithetic:
         recurrence = with_antithetic_path(recurrence)
-    return mapped(with_drawn_starts(recurrence), _looked_up)
+    recurrence = with_drawn_starts(recurrence)
+    return mapped(with_control(recurrence, problem) if passes.control else recurrence, _looked_up)
 
 
 def _looked_up(node: Node) -> Node | None:

@@ -137,7 +137,7 @@ class _Stepper:
 
     def variables_and_path(self) -> tuple[list[Variable], Path]:
         problem, grid = self.problem, self.grid
-        time, clock = running_mean(TIME.data, problem.duration * grid.weight), _clock(grid)
+        time, clock = running_mean(TIME.data, problem.duration * grid.weight), clock_of(grid)
         at_start, at_next = {TIME: ZERO, CLOCK: ZERO}, {TIME: time.update, CLOCK: clock.update}
         initial = {state.name: _initial(state) for state in problem.states}
         start = after_events(
@@ -243,6 +243,6 @@ def _hold(own: Node, value: Node) -> Node:
     return value if is_held else apply("hold", value, data=own.data)
 
 
-def _clock(grid: Grid) -> Variable:
+def clock_of(grid: Grid) -> Variable:
     update = _hold(CLOCK, CLOCK + apply("pow", 2, grid.level - LEVEL))
     return Variable(CLOCK.data, ZERO, update, exact=(2**grid.level, _CLOCK_BITS - grid.level))

@@ -29,6 +29,7 @@ LEVEL = parameter("the level")
 # The noise's weight: 1, or √½ where it is the sum of two fine increments.
 NOISE_WEIGHT = parameter("the noise weight")
 IS_COARSE = apply("lt", NOISE_WEIGHT, 1)  # under Scheme 1
+CONTROL = variable("the control")
 
 # A step reads each source at its own index, and may read two more views of it at these offsets.
 # `early_noise` and `swapped_noise` say what they are.

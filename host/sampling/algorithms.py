@@ -111,7 +111,7 @@ class Algorithm(OptionGroup):
         scheme = str(options.setdefault("scheme", 1))
         if options.get("refine", 2) != 2:
             raise InputError(f"{self} refines by 2 only")
-        for name in ("sobol", "antithetic"):
+        for name in ("sobol", "antithetic", "control"):
             if options.setdefault(name, False):
                 raise InputError(
                     f"{self} plans for plain samples, so it has no {named(name, True)}"

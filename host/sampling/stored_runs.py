@@ -23,7 +23,7 @@ RULES = 6  # goes up whenever the estimator would ask for other jobs than before
 EDITION = 1  # goes up whenever a discretisation turns out to have had a wrong limit
 _KEYS = "moments", "reference"
 _PICKED: tuple[str, ...] = ("scheme", "bits", "method", "precision", "sobol")
-_PICKED += ("logarithm", "shift", "bridge", "smooth", "antithetic")
+_PICKED += ("logarithm", "shift", "bridge", "smooth", "antithetic", "control")
 
 
 def identity(design: Design, backend: str | None) -> dict[str, Any]:

@@ -147,7 +147,8 @@ def _spreads(push: float, problem: Problem, nominal: Problem, options: Options, 
 def _plain_biases(design: Design) -> np.ndarray:
     if not crossings_of(as_stepped(design.nominal, design.options.logarithm)).leaves_some:
         return np.zeros(design.outputs)
-    return bias_at_grid_points(design.recurrence, design.problem.values, design.first_level)
+    recurrence = recurrence_of(design.nominal, design.options.passes.uncontrolled)
+    return bias_at_grid_points(recurrence, design.problem.values, design.first_level)
 
 
 def _is_partly_noise_free(recurrence: Recurrence) -> bool:
@@ -206,7 +207,7 @@ def _searched_spreads(design: Design, level: int) -> np.ndarray:
 
 def _monitoring_biases(design: Design, level: int) -> np.ndarray:
     """Run the same paths with and without the shift, whose purpose is to remove this bias."""
-    if not (pair := _plain_and_shifted(design.nominal, design.options.passes)):
+    if not (pair := _plain_and_shifted(design.nominal, design.options.passes.uncontrolled)):
         return np.zeros(design.outputs)
     paths = max(_LEAST_PATHS, _STEPS >> level)
     without, corrected = (_payoffs(each, design.problem.values, level, paths) for each in pair)

@@ -16,7 +16,7 @@ from support import all_samples, command, design, scalar_problem
 
 BRIDGE, SMOOTH = {"bridge": True}, {"smooth": True}
 MILSTEIN = {"method": "milstein"}
-LOGARITHM = {"logarithm": True}
+LOGARITHM, CONTROL = {"logarithm": True}, {"control": True}
 POINTS = {"scheme": "1", "sobol": True, "bits": 14}
 GBM = {"drift": "0.1 * x", "diffusion": "0.4 * x"}
 RESET = '[[event]]\nwhen = "x >= 1.4"\nset = { x = "0.5" }'
@@ -152,7 +152,10 @@ def test_all_back_ends_agree(problem, picked):
         ("ou", {}, POINTS),
         ("heston", {}, POINTS | LOGARITHM | MILSTEIN | {"antithetic": True}),
         # Where the variance often reaches zero, antithetic paths cost more than they save.
-        (tables(CASES[1]), {}, POINTS | LOGARITHM),
+        (tables(CASES[1]), {"control": False}, POINTS | LOGARITHM),
+        (tables(CASES[1]), {}, POINTS | LOGARITHM | CONTROL),
+        (tables(CASES[13]), {}, POINTS | LOGARITHM | CONTROL),
+        (tables(CASES[3]), {}, POINTS | LOGARITHM | BRIDGE),
         ("basket", {}, POINTS | LOGARITHM),
         ("basket", {"logarithm": False}, POINTS | MILSTEIN),
         ("digital", {"method": "euler"}, POINTS | LOGARITHM | SMOOTH),
@@ -203,7 +206,7 @@ def test_options_that_do_not_combine(options, cause):
 
 
 @pytest.mark.parametrize(
-    "options", [BRIDGE, SMOOTH, {"antithetic": True}, {"derivative": "spot"}], ids=str
+    "options", [BRIDGE, SMOOTH, CONTROL, {"antithetic": True}, {"derivative": "spot"}], ids=str
 )
 def test_cdf_refuses_what_keeps_only_the_mean(options):
     with pytest.raises(bitsde.InputError, match="distribution"):

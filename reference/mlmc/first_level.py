@@ -30,6 +30,7 @@ _CLOSE = 0.2  # a level's variance, as a share of the functional's, up to which 
 _ROUND = 0.5  # of the cost so far: the most that one round adds
 _VARIANCE_SHARE = 0.002  # of the cost so far, which each level gets to show its variance
 _WITNESSES, _WITNESS_SHARE = 6, 0.03
+_BEHIND = 0.7  # of its share, below which a level catches up
 _LEAST_CORRECTION = 1 / 256  # of the main term's samples
 _TELLING_SAMPLES = 512
 _KNOWN = 1.5  # of the error: the finest level's own, below which the next one is added
@@ -283,7 +284,7 @@ class FirstLevelEstimator(AdaptiveEstimator):
         variance = min(each.variance + self._rules.unseen(each.main, starts) for each in starts)
         variance = max(variance, self.levels[-1].variance / 2)
         roots = [_cheaper_root_cost(each) for each in self.levels]
-        alone = math.sqrt(lowest.main.gain * lowest.variance * 2**lowest.number)
+        alone = math.sqrt(lowest.main.gain * lowest.variance * _steps(lowest))
         with_correction = min(roots[0] / alone, _IN_FLOAT) if alone else 1
         for place in range(2, len(roots)):
             roots[place] = max(roots[place], roots[place - 1] / 2**self.stride)
@@ -292,7 +293,7 @@ class FirstLevelEstimator(AdaptiveEstimator):
         if len(roots) > 2 and self.levels[1].variance > _CLOSE * variance:
             self._start_at(2)  # steps on the edge of stability make later starts look dear
         costs = [
-            with_correction * math.sqrt(x.main.gain * variance * 2**x.number) + sum(roots[n + 1 :])
+            with_correction * math.sqrt(x.main.gain * variance * _steps(x)) + sum(roots[n + 1 :])
             for n, x in enumerate(self.levels)
         ]
         return min(costs[1:]) ** 2 < _WORTH_A_CHANGE * sum(roots) ** 2
@@ -317,6 +318,10 @@ def _salted(start: Level) -> Level:
     for each in start.tallies:
         each.salt = _SALT
     return start
+
+
+def _steps(level: Level) -> float:
+    return level.main.cost / level.main.weight
 
 
 def _cost(tally: Tally) -> float:
@@ -344,7 +349,8 @@ def _shared_out(
 ) -> dict[Tally, float]:
     """The counts of a level's terms once it has spent `budget` more, and at `least` so much."""
     spent = sum(each.moments.count * _cost(each) for each in level.tallies)
-    if not (budget or spent < least * 0.7) or not any(roots := _roots(level, variances)):
+    is_behind = spent < _BEHIND * least / level.main.patience**0.5
+    if not (budget or is_behind) or not any(roots := _roots(level, variances)):
         return {each: each.moments.count for each in level.tallies}
     total = max(spent + budget, least) / sum(roots)
     counts = {t: total * root / _cost(t) for t, root in zip(level.tallies, roots, strict=True)}

@@ -70,7 +70,8 @@ class Tally:
 
     @property
     def cost(self) -> float:
-        return self.weight * 2**self.level
+        """Of a sample. Each further output counts as a step."""
+        return self.weight * (2**self.level + len(self.sums.outputs) - 1)
 
     @property
     def has_left_the_core(self) -> bool:

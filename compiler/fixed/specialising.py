@@ -21,11 +21,12 @@ def with_separate_steps(datapath: Datapath, coarse_weight: float | None) -> Data
 
 
 def with_settled_paths(datapath: Datapath, pending: int) -> Datapath:
-    """A path keeps its values and its faults once the variable number `pending` is zero."""
+    """Once the variable number `pending` is zero, a path keeps that, its faults, and all that the
+    functional reads. Its other variables may go on, which spares their delay lines."""
     ports = datapath.step.ports | datapath.payoff.ports
     stands = select(port("first", 0, 1), 0, is_zero(ports[f"state{pending}"]))
-    outputs = datapath.step.outputs.items()
-    step = Program({name: select(stands, ports[name], new) for name, new in outputs})
+    kept, new = {*datapath.payoff.ports, "faults", f"state{pending}"}, datapath.step.outputs
+    step = Program({n: select(stands, ports[n], new[n]) if n in kept else new[n] for n in new})
     return replace(datapath, step=step, fine_step=step, coarse_step=step)
 
 

@@ -9,7 +9,7 @@ comes out as the hedge in x that leaves the least variance.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -23,7 +23,7 @@ from bitsde.compiler.dates.grid import CLOCK
 from bitsde.compiler.pilot.trials import PlainPaths
 from bitsde.compiler.problem import Problem
 from bitsde.compiler.stepping.euler import clock_of
-from bitsde.compiler.stepping.recurrence import CONTROL, Recurrence, Variable, noise
+from bitsde.compiler.stepping.recurrence import CONTROL, Recurrence, carried, noise
 from bitsde.compiler.stepping.settling import pending_flag
 from bitsde.compiler.symbolic.graph import (
     ONE,
@@ -34,6 +34,8 @@ from bitsde.compiler.symbolic.graph import (
     exactly,
     parameter,
     substitute,
+    value_of,
+    variable,
 )
 from bitsde.compiler.symbolic.look_up import entry
 
@@ -48,14 +50,18 @@ _BLURS = 2.0, 1.0, 0.5, 0.5  # in cells, for each round of the fit
 _LEAST_VISITS = 8  # a cell that fewer paths reach stays near zero
 _WORTH_A_CONTROL = 0.9  # of the variance
 _NEAR = 1 / 16  # of a parameter's range
+_PLACE = variable("the place")
 
 
 class _Hedge(NamedTuple):
-    """The control is `unit` × the value of `total`, and leaves this `share` of the variance."""
+    """The control is `unit` × the sum of `factor` × the `move` of a state's `step`. It leaves this
+    `share` of the variance."""
 
     share: float
     unit: float
-    total: Variable
+    factor: Node
+    move: Node
+    step: Node
 
 
 def with_control(recurrence: Recurrence, problem: Problem) -> Recurrence:
@@ -65,14 +71,18 @@ def with_control(recurrence: Recurrence, problem: Problem) -> Recurrence:
             f"{named('control', True)} is fitted to a single output, so it takes neither several "
             "nor a gradient"
         )
-    hedges = _hedges(recurrence, problem)
-    best = min(hedges, key=lambda each: each.share, default=None)
-    if not best or best.share > _WORTH_A_CONTROL:
+    pending = pending_flag(recurrence)
+    flag = ONE if pending is None else recurrence.variables[pending].node
+    best = min(_hedges(recurrence, problem, flag), key=lambda each: each.share, default=None)
+    if not best:
         return recurrence
-    controlled = exactly("sub", recurrence.payoff, best.unit * best.total.node)
+    term = exactly("mul", flag * best.factor, best.move)  # a settled path must stand still
+    moved = apply("advance", CONTROL, term, best.step.args[2])
+    added = clock_of(recurrence.grid), carried(CONTROL.data, moved)
+    controlled = exactly("sub", recurrence.payoff, best.unit * CONTROL)
     payoff = apply("select", _is_near_nominal(recurrence, problem), controlled, recurrence.payoff)
-    variables = dict.fromkeys([*recurrence.variables, clock_of(recurrence.grid), best.total])
-    return replace(recurrence, variables=tuple(variables), payoff=payoff)
+    variables = tuple(dict.fromkeys([*recurrence.variables, *added]))
+    return replace(recurrence, variables=variables, payoff=payoff)
 
 
 def _is_near_nominal(recurrence: Recurrence, problem: Problem) -> Node:
@@ -85,49 +95,39 @@ def _is_near_nominal(recurrence: Recurrence, problem: Problem) -> Node:
     return is_near
 
 
-def _hedges(recurrence: Recurrence, problem: Problem) -> list[_Hedge]:
-    """One for each state that has noise."""
+def _hedges(recurrence: Recurrence, problem: Problem, flag: Node) -> Iterator[_Hedge]:
+    """One for each state whose noise explains enough of the functional. Steps count with `flag`."""
     level = max(_LEAST_LEVEL, recurrence.grid.level, recurrence.resolving_level)
-    pending = pending_flag(recurrence)
-    flag = ONE if pending is None else recurrence.variables[pending].node
     states = {each.name for each in problem.states}
     motions = set(map(noise, range(problem.noises)))
     steps = (n for n in recurrence.step_nodes if n.op == "advance" and n.args[0].data in states)
-    # A settled path must stand still, so its control ends.
-    moves = {
-        step: part if flag == ONE else exactly("mul", flag, part)
-        for step in steps
-        if (part := _linear_part(step.args[1], motions)) != ZERO
-    }
+    moves = {step: part for step in steps if (part := _linear_part(step.args[1], motions)) != ZERO}
     if not moves or level > _LAST_LEVEL:
-        return []
+        return
     shown = [flag, *(node for step, move in moves.items() for node in (step.args[0], move))]
     values = {each.name: each.nominal for each in problem.parameters}
-    payoffs, (flags, *rows) = _pilot_paths(recurrence, values, level, shown)
-    if not (np.isfinite(payoffs).all() and np.ptp(payoffs) and flags.any()):
-        return []
-    hedges = []
-    for (step, move), places, sizes in zip(moves.items(), rows[::2], rows[1::2], strict=True):
-        x, _, shift = step.args
-        if not (np.isfinite(places).all() and np.isfinite(sizes).all() and sizes.any()):
-            continue
-        low, high = np.quantile(places[flags != 0][::7], [_OUTER_SHARE, 1 - _OUTER_SHARE])
-        if not high > low:
-            continue
-        scale = 2.0 ** math.floor(math.log2(_COLUMNS / (high - low)))  # so it takes no multiplier
-        low = round((low + high) * scale / 2 - _COLUMNS / 2) / scale
-        columns = ((places - low) * scale).clip(0, _COLUMNS - 1).astype(int)
-        cells = (np.arange(2**level) * _ROWS >> level)[:, None] * _COLUMNS + columns
-        table, share = _fitted(payoffs, cells, sizes * 2.0 ** -(level // 2))
-        if share < 1:
-            unit = 2.0 ** math.ceil(math.log2(abs(table).max() / _LARGEST_ENTRY))
-            column = apply("floor", apply("min", apply("max", (x - low) * scale, 0), _COLUMNS - 1))
-            row = apply("floor", CLOCK * (_ROWS / 2**recurrence.grid.level))
-            factor = entry(row * _COLUMNS + column, np.round(table / unit))
-            moved = apply("advance", CONTROL, exactly("mul", factor, move), shift)
-            total = Variable(CONTROL.data, ZERO, apply("hold", moved, data=CONTROL.data))
-            hedges.append(_Hedge(share, unit, total))
-    return hedges
+    payoffs, seen = _pilot_paths(recurrence, values, level, shown)
+    flags, times = seen[0], (np.arange(2**level) * _ROWS >> level)[:, None]
+    if not (np.isfinite(payoffs).all() and np.isfinite(seen).all() and flags.any()):
+        return
+    row = apply("floor", CLOCK * (_ROWS / 2**recurrence.grid.level))
+    for (step, move), places, sizes in zip(moves.items(), seen[1::2], seen[2::2], strict=True):
+        if (sizes := sizes * flags * 2.0 ** -(level // 2)).any():
+            column = _column(places[flags != 0])
+            columns = value_of(column, {_PLACE.data: places})
+            table, share = _fitted(payoffs, times * _COLUMNS + columns.astype(int), sizes)
+            if share < _WORTH_A_CONTROL:
+                unit = 2.0 ** math.ceil(math.log2(abs(table).max() / _LARGEST_ENTRY))
+                cell = row * _COLUMNS + substitute(column, {_PLACE: step.args[0]})
+                yield _Hedge(share, unit, entry(cell, np.round(table / unit)), move, step)
+
+
+def _column(places: np.ndarray) -> Node:
+    """The table's column for `_PLACE`. Its width is a power of two, which takes no multiplier."""
+    low, high = np.quantile(places, [_OUTER_SHARE, 1 - _OUTER_SHARE])
+    scale = 2.0 ** math.floor(math.log2(_COLUMNS / (high - low or 1)))
+    column = apply("floor", _PLACE * scale) - round((low + high) * scale / 2 - _COLUMNS / 2)
+    return apply("min", apply("max", column, 0), _COLUMNS - 1)
 
 
 def _linear_part(increment: Node, motions: set[Node]) -> Node:

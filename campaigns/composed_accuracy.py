@@ -133,7 +133,7 @@ def report(run: str, outcomes: Sequence[Outcome]) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", type=int, default=500)
-    parser.add_argument("--first", type=int, default=80_000, help="the first problem's number")
+    parser.add_argument("--first", type=int, default=90_000, help="the first problem's number")
     parser.add_argument("--runs", nargs="+", choices=RUNS, default=list(RUNS))
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()

@@ -69,8 +69,8 @@ class Run(NamedTuple):
 
 
 RUNS = [
-    Run("case 5", "heston-barrier", AUTO, 6, 100, (0.06, 0.029, 0.005), case=5),
-    Run("case 8", tables(CASES[8]), AUTO, 6, 100, (0.0038,), case=8),
+    Run("case 5", "heston-barrier", AUTO, 6, 100, (0.06, 0.029, 0.004), case=5),
+    Run("case 8", tables(CASES[8]), AUTO, 6, 100, (0.0022,), case=8),
     Run("barrier strip", strip_of(CASES[5]), AUTO, 6, 100, (0.009,)),
     Run("plain strip", strip_of(CASES[13]), WIDTHS, 8, 100, (0.011,)),
     Run("heston", "heston", WIDTHS, 10, 108.33, (0.02, 0.0023)),

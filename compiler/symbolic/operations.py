@@ -304,7 +304,7 @@ OPERATIONS: dict[str, Operation] = {
         value=lambda index, table: np.take(table, np.asarray(index, dtype=int), mode="clip"),
         interval=intervals.entries,
         slope=_flat,
-        c="{1}[(int){0}]",
+        c="{1}[(long)(int){0}]",  # GCC vectorises it only with an index as wide as the entry
         lower=lambda to, node: to.looked_up(node),
         tabulated=True,
     ),

@@ -168,9 +168,12 @@ class FirstLevelEstimator(AdaptiveEstimator):
 
     @property
     def _telling(self) -> list[Level]:
-        """The levels up to the last with enough samples to show its variance."""
+        """The levels up to the last with enough samples to show its variance. If fine and coarse
+        paths agree on all those, they may be blind to the problem, and the others count too."""
         known = (n for n, x in enumerate(self.levels) if x.main.moments.count >= _TELLING_SAMPLES)
-        return self._started[: max(known, default=len(self.levels)) + 1]
+        levels = self._started[: max(known, default=len(self.levels)) + 1]
+        is_blind = all(each.mean_square < self._rules.eps**2 for each in levels[1:])
+        return self._started if is_blind else levels
 
     def _place(self, number: int) -> int:
         return -((self.first_level - number) // self.stride)
@@ -290,6 +293,8 @@ class FirstLevelEstimator(AdaptiveEstimator):
             roots[place] = max(roots[place], roots[place - 1] / 2**self.stride)
         if sum(roots) ** 2 < _LEAST_STEPS * self._rules.eps**2:
             return False
+        if self._rules.pilot.controlled:
+            return True  # a control needs short steps, so low levels say nothing of the variance
         if len(roots) > 2 and self.levels[1].variance > _CLOSE * variance:
             self._start_at(2)  # steps on the edge of stability make later starts look dear
         costs = [

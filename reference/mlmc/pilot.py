@@ -65,6 +65,7 @@ class Pilot:
         start_errors: For each level from 0, how much the mean may change because the shift moves
             the start of a path.
         normal_bits: The bits of a normal under Scheme 1, or None under Scheme 2.
+        controlled: Whether the run has a control variate.
     """
 
     spread: Callable[[float], float] = _no_spread
@@ -80,6 +81,7 @@ class Pilot:
     plain_bias: float = 0.0
     start_errors: Sequence[float] = ()
     normal_bits: int | None = None
+    controlled: bool = False
 
 
 def run_pilot(design: Design) -> Pilot:
@@ -124,6 +126,7 @@ def _pilots(*run: Any) -> list[Pilot]:
             plain_bias=float(plain[n]),
             start_errors=start_errors[n],
             normal_bits=scheme.bits if isinstance(scheme, Scheme1) else None,
+            controlled=design.options.control,
         )
         for n, part in enumerate(parts)
     ]

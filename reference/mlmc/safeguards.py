@@ -225,7 +225,7 @@ class Safeguards:
         for each in (each for level in starts for each in level.tallies):
             own, hidden = each.moments.variance, (self.spread**2 or math.inf) / each.moments.count
             below[each.term] = max(own, min(below.get(each.term, 0), own + hidden))
-            result.setdefault(each, each.gain * max(below[each.term], self.unseen(each, starts)))
+            result.setdefault(each, each.gain * (below[each.term] + self.unseen(each, starts)))
         return result
 
     @_remembered

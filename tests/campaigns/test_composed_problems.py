@@ -29,3 +29,11 @@ def test_a_barrier_whose_bias_shows_late_keeps_its_levels():
     tables, eps = composed(70163).tables, 0.0105
     result = bitsde.estimate(tables, eps=eps, auto=True, seed=3, workers=1)
     assert result.value == pytest.approx(0.195, abs=3 * eps)  # simulated, to 0.004
+
+
+@pytest.mark.parametrize("seed", [3, 6, 9])
+def test_low_levels_that_all_agree_do_not_outvote_one_that_differs(seed):
+    """No path of under 32 steps has a grid point in the time that counts."""
+    options = {"first_level": 5, "backend": "float", "workers": 1}
+    result = bitsde.estimate(composed(90041).tables, eps=0.006, seed=seed, **options)
+    assert result.value == pytest.approx(0.0335, abs=3 * 0.006)  # simulated, to 0.002

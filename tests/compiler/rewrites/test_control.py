@@ -105,3 +105,10 @@ def test_all_back_ends_agree(problem, options):
     assert all_samples(Float(built), job) == pytest.approx(expected, abs=1e-9)
     result = bitsde.verify(problem, sim="icarus", levels=(4, 4), samples=5, seed=1, **options)
     assert (result.compared, result.details) == (5, [])
+
+
+def test_an_estimate_leaves_out_the_levels_whose_steps_are_too_long_for_it():
+    case = CASES[1]
+    result = bitsde.estimate(tables(case), eps=case.eps, auto=True, seed=1, workers=1)
+    assert result.levels[0].level > 0
+    assert result.value == pytest.approx(case.price, abs=3 * case.eps)

@@ -108,7 +108,7 @@ def _pilots(*run: Any) -> list[Pilot]:
         [*map(whole.of_output, range(whole.outputs))],
     )
     random = [each.is_random(each.payoff) for each in parts]
-    exact = [isinstance(scheme, Scheme1) and _has_exact_steps(each) for each in parts]
+    exact = [isinstance(scheme, Scheme1) and _has_exact_steps(each, problem) for each in parts]
     agree = levels_agree(whole, problem.values, design.first_level) if any(exact) else exact
     monitoring, plain = _monitoring_biases(design, level + 1), _plain_biases(design)
     start_errors = _start_errors(whole, problem.values, level)
@@ -163,9 +163,15 @@ def _is_partly_noise_free(recurrence: Recurrence) -> bool:
     return not all(map(recurrence.is_random, followed + timed))
 
 
-def _has_exact_steps(recurrence: Recurrence) -> bool:
-    """Whether each state adds up increments that read only the noise and the grid."""
-    steps = [each.update.args[0] for each in recurrence.variables if each.state]
+def _has_exact_steps(recurrence: Recurrence, problem: Problem) -> bool:
+    """Whether each state adds up increments that read only the noise and the grid, or is moved
+    only on dates."""
+    is_dated = not (problem.has_random_events or any(each.condition for each in problem.events))
+    steps = [
+        each.update.args[0]
+        for each in recurrence.variables
+        if each.state and (each.state.takes_steps or not is_dated)
+    ]
     free = {*map(noise, recurrence.noise_inputs), CLOCK}
     return all(
         step.op == "advance" and {n for n in ordered([step.args[1]]) if n.op == "variable"} <= free

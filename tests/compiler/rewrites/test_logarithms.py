@@ -9,6 +9,7 @@ from scipy.stats import norm
 import bitsde
 from bitsde.compiler.interface.jobs import Job
 from bitsde.compiler.rewrites.logarithms import in_logarithms
+from bitsde.reference.mlmc.pilot import run_pilot
 from bitsde.reference.models.float_model import job_differences
 from support import design, scalar_problem
 
@@ -87,3 +88,10 @@ def test_paths_show_the_state_and_not_its_logarithm():
     grid = bitsde.paths("european", logarithm=True, count=3, level=3, seed=1).fine
     assert grid.float64["s"][:, 0].tolist() == [100] * 3
     assert np.allclose(grid.fixed["s"], grid.float64["s"], rtol=1e-3)
+
+
+@pytest.mark.parametrize(("trigger", "agree"), [("every = 0.5", True), ('when = "x > 1.2"', False)])
+def test_a_state_that_moves_only_on_dates_leaves_the_steps_exact(trigger, agree):
+    count = f'[state.n]\ninitial = 0\n[[event]]\n{trigger}\nset = {{ n = "n + (x > 1)" }}'
+    problem = scalar_problem(diffusion="0.3 * x", value="final(n)", state=count)
+    assert run_pilot(design(problem, scheme=1, logarithm=True)).levels_agree == agree

@@ -34,6 +34,8 @@ from .assembly import (
 from .hoisting import functional
 from .polynomials import doubles, polynomials
 
+_START = "INLINE Path start(const Coefficients *c)"
+
 
 class FloatSource:
     """The float64 kernel. Its coefficients are the values of the nodes in `uniforms`."""
@@ -47,9 +49,8 @@ class FloatSource:
         self._limits = {v.update: limits[v.name] for v in recurrence.variables if v.name in limits}
         carried = {each.name: f"state{i}" for i, each in enumerate(recurrence.variables)}
         at_end = {name: f"path.{field}" for name, field in carried.items()}
-        in_step = {noise_name(j): text for j, text in noise_texts(design).items()}
-        for each in recurrence.variables:
-            in_step[each.name] = f"first ? {self._uniform(each.initial)} : {at_end[each.name]}"
+        in_step = at_end | {noise_name(j): text for j, text in noise_texts(design).items()}
+        start = {carried[each.name]: self._uniform(each.initial) for each in recurrence.variables}
 
         updates = {carried[each.name]: each.update for each in recurrence.variables}
         self._fields = [*updates, "faults"]
@@ -58,16 +59,15 @@ class FloatSource:
         if design.stride == 2:
             signature = STEP.replace("step", "whole_step")
             in_step |= {noise_name(j): f"path.held{j}" for j in range(recurrence.noises)}
-        body, fields = self._statements(updates, in_step, "first ? 0 : path.faults")
+        body, fields = self._statements(updates, in_step)
         at_end[OUTPUT.data] = "output"
-        outputs_of = functional(
-            *self._statements({"value": recurrence.payoff}, at_end, "path.faults")
-        )
-        parts = [c_function(signature, body, c_structure("Path", fields)), outputs_of.text]
+        outputs_of = functional(*self._statements({"value": recurrence.payoff}, at_end))
+        parts = [c_function(_START, "", c_structure("Path", start | {"faults": "0"}))]
+        parts += [c_function(signature, body, c_structure("Path", fields)), outputs_of.text]
         if design.stride == 2:
             parts.append(_paired_step(self._uniform(PAIRED), states, recurrence.noises))
             states |= {f"held{j}": "double" for j in range(recurrence.noises)}
-            states |= {"waited": "int64_t", "was_first": "int64_t"}
+            states |= {"waited": "int64_t"}
         parts += [self._for_path("fine", 1.0), self._for_path("coarse", None)]
         if isinstance(design.scheme, Scheme1):
             exponential = "-logarithm((as_double(word) + 0.5) / (1ull << BITS))"
@@ -104,7 +104,7 @@ class FloatSource:
         body += "".join(f"    own.at[{self.uniforms[n]}] = {x.hex()};\n" for n, x in values.items())
         body += "    Path next = step(path, &own, first, noise);\n"
         if self.design.pending is not None:
-            body += "    const int64_t moves = first | (path.PENDING != 0);\n"
+            body += "    const int64_t moves = path.PENDING != 0;\n"
             body += "".join(f"    next.{x} = moves ? next.{x} : path.{x};\n" for x in self._fields)
         return c_function(STEP.replace("step", f"{path}_step"), body, "next")
 
@@ -112,11 +112,11 @@ class FloatSource:
         return f"c->at[{self.uniforms.setdefault(node, len(self.uniforms))}]"
 
     def _statements(
-        self, outputs: Mapping[str, Node], variables: Mapping[str, str], earlier_faults: str
+        self, outputs: Mapping[str, Node], variables: Mapping[str, str]
     ) -> tuple[str, dict[str, str]]:
         """The C that computes `outputs`, and the text for each of them and for the faults."""
         names: dict[Node, str] = {}
-        lines = [f"    int64_t faults = {earlier_faults};\n"]
+        lines = ["    int64_t faults = path.faults;\n"]
 
         def text(node: Node) -> str:
             return self._uniform(node) if node.uniform else names[node]
@@ -138,9 +138,9 @@ class FloatSource:
             texts = [text(arg) for arg in operation.c_arguments(apply, *node.args)]
             if operation.tabulated:
                 # The index is clipped, as a NaN has no other bounds.
-                texts = [f"fmin(fmax({texts[0]}, 0), {len(node.data) - 1})", f"{names[node]}_table"]
+                texts = [f"place_in({texts[0]}, {len(node.data) - 1})", f"{names[node]}_table"]
                 lines.append(f"    static const double {texts[-1]}[] = {{{doubles(node.data)}}};\n")
-            if domain := operation.domain:
+            if (domain := operation.domain) and not _is_cut_off(node.args[-1], domain.least):
                 slack = self.design.touching_roots.get(node, 0) * FLOAT_ROUND_OFF
                 argument = f"{texts[-1]} + {slack!r}" if slack else texts[-1]
                 watch(node, domain.violated.format(argument), domain.complaint)
@@ -153,17 +153,23 @@ class FloatSource:
         return "".join(lines), fields
 
 
+def _is_cut_off(node: Node, least: float | None) -> bool:
+    """Whether `node` is a maximum with a number that is no less than `least`."""
+    floors = (arg.data for arg in node.args if node.op == "max" and arg.op == "constant")
+    return least is not None and any(each >= least for each in floors)
+
+
 def _paired_step(paired: str, states: Iterable[str], noises: int) -> str:
     """What `with_paired_steps` does to the core's step, done to `whole_step`."""
     lines = [
-        f"const int64_t paired = {paired} != 0, waits = paired & (first | !path.waited);",
+        f"const int64_t paired = {paired} != 0, waits = paired & !path.waited;",
         *(
             f"path.held{j} = noise[{j}] + (paired & !waits ? path.held{j} : 0);"
             for j in range(noises)
         ),
-        "const Path moved = whole_step(path, c, paired ? path.was_first : first, noise);",
+        "const Path moved = whole_step(path, c, first, noise);",
         *(f"path.{name} = waits ? path.{name} : moved.{name};" for name in states),
-        "path.waited = waits, path.was_first = first;",
+        "path.waited = waits;",
     ]
     return c_function(STEP, "".join(f"    {line}\n" for line in lines), "path")
 

@@ -10,7 +10,7 @@ from numpy.polynomial.chebyshev import Chebyshev, cheb2poly
 
 from bitsde.compiler.remembering import remembered
 
-_EXP_DEGREE = 13
+_EXP_DEGREE, _SINE_TERMS = 13, 11
 _ERFC_CENTRE = 3.0
 
 
@@ -39,6 +39,9 @@ def polynomials() -> dict[str, str]:
         "QUANTILE_ARGUMENT(t)": f"({doubles([offset])} + {doubles([scale])} * (t))",
         "QUANTILE_POLYNOMIAL": doubles(cheb2poly(quantile.coef)[::-1]),
         "EXP_POLYNOMIAL": doubles(1 / math.factorial(n) for n in range(_EXP_DEGREE, -1, -1)),
+        "SINE_POLYNOMIAL": doubles(
+            (-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(_SINE_TERMS))
+        ),
         "ERFC_CENTRE": doubles([_ERFC_CENTRE]),
         "ERFC_POLYNOMIAL": doubles(cheb2poly(Chebyshev.interpolate(scaled_tail, 22).coef)[::-1]),
     }

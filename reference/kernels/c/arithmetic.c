@@ -134,12 +134,38 @@ INLINE double complementary_error(double x) {
     return x < 0 ? 2 - tail : tail;
 }
 
+/* sin(x + phase * pi), for a phase of 0 or 1/2. The parts of pi are so short that their multiples are
+ * exact for x up to 10^8. Beyond that, the error is about the last place of x. */
+INLINE double sine(double x, double phase) {
+    const union { double value; uint64_t bits; } whole = {(x * 0.3183098861837907 + phase) + WHOLE_OFFSET};
+    const double times = (whole.value - WHOLE_OFFSET) - phase;
+    const double far = ((x - times * 0x1.921fb5p1) - times * 0x1.110b46p-25) - times * 0x1.1a62633145c07p-53;
+    const double rest = far > 2 ? 2 : far < -2 ? -2 : far;
+    HORNER(sum, rest * rest, SINE_POLYNOMIAL);
+    union { double value; uint64_t bits; } result = {rest * sum};
+    result.bits ^= whole.bits << 63;
+    return result.value;
+}
+
+/* Near zero, the quotient would cancel. */
+INLINE double hyperbolic_tangent(double x) {
+    const double y = x * x, series = x * (1 - y * (1.0 / 3 - y * (2.0 / 15 - y * (17.0 / 315))));
+    const double quotient = 1 - 2 / (exponential(2 * x) + 1);
+    return y < 1e-3 ? series : quotient;
+}
+
 /* The generated steps call these by libm's names. */
 #define log logarithm
 #define exp exponential
 #define erfc complementary_error
+#define sin(x) sine(x, 0)
+#define cos(x) sine(x, 0.5)
+#define tanh hyperbolic_tangent
 #define fmin MIN
 #define fmax MAX
+
+/* A table's index, within its bounds even for a NaN. */
+INLINE int32_t place_in(double index, int32_t last) { return MIN(MAX((int32_t)index, 0), last); }
 
 /* A whole number below 2^52. Unlike a cast, this vectorises without AVX-512. */
 INLINE double as_double(uint64_t whole) {

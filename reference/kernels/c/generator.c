@@ -37,6 +37,7 @@ static void seed(Generator *generator, const uint32_t key[3], uint32_t first_blo
 #endif
 typedef uint32_t Words __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
 #define EACH_VECTOR(v) _Pragma("GCC unroll 16") for (int v = 0; v < WIDTH / LANES; v++)
+#define EACH_STATE(v, n) EACH_VECTOR(v) _Pragma("GCC unroll 4") for (int n = 0; n < 4; n++)
 #define TAUSWORTHE(z, k, q, s) (z = AND_XOR(z << s, ~0u << (32 - k + s), ((z << q) ^ z) >> (k - s)))
 
 /* Each slot's words overwrite those that the slot before made for blocks not in use.
@@ -44,7 +45,6 @@ typedef uint32_t Words __attribute__((vector_size(4 * LANES), aligned(4), may_al
 __attribute__((noinline)) static void next_round(Generator *restrict generator, uint32_t *restrict words, int blocks,
                                                  int slots) {
     Words z[WIDTH / LANES][4];
-#define EACH_STATE(v, n) EACH_VECTOR(v) _Pragma("GCC unroll 4") for (int n = 0; n < 4; n++)
     EACH_STATE(v, n) z[v][n] = ((Words *)generator->z[n])[v];
     for (long slot = 0; slot < slots; slot++)
         EACH_VECTOR(v)

@@ -52,7 +52,7 @@ INLINE void short_steps(Work *restrict work, const Coefficients *fine, const Coe
 INLINE void take_draw(Work *restrict work, const Job *job, const Coefficients *fine, const Coefficients *coarse,
                       uint32_t draw) {
     if (job->level == 0) return fine_steps(work, fine, 1, 0, 1, 1);
-    if (IS_SHORT && job->coupled && draw == 0) return short_steps(work, fine, coarse, 1, 0);
+    if (FIXED && IS_SHORT && job->coupled && draw == 0) return short_steps(work, fine, coarse, 1, 0);
     if (IS_SHORT && job->coupled) return short_steps(work, fine, coarse, 0, draw % 2);
     fine_steps(work, fine, draw == 0, draw % 2, 0, 1);
     fine_steps(work, fine, 0, draw % 2, 1, 0);
@@ -98,8 +98,12 @@ int next_batch(Work *restrict work) {
     const int32_t samples = MIN(job.count - work->done, WIDTH * job.block_samples);
     if (!batch) begin_blocks(work, &job, samples);
     work->first_point = job.first_sample + work->done + batch * SLOTS;
+#if !FIXED /* the core's step picks the start itself, when it is the `first` */
+    EACH_PATH(i) store(&work->fine, i, start(&fine));
+    if (job.coupled) EACH_PATH(i) store(&work->coarse, i, start(&coarse));
+#endif
     int pending = SLOTS * work->blocks;
-    for (uint32_t draw = 0; draw < draws; draw++) {
+    for (uint32_t draw = 0; draw < draws && (pending || !job.is_free); draw++) {
         for (int noise = 0; noise < NOISES; noise++) prepare(work, &job, noise, batch * draws + draw);
         take_draw(work, &job, &fine, &coarse, draw);
         if (draw + 1 < draws) pending = sort_paths(work, job.coupled, draw, pending);

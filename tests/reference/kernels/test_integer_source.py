@@ -26,6 +26,7 @@ from bitsde.reference.models.interpreter import run
 SHAPES = [(17, 17, 11), (17, 17, 12), (17, 17, 13), (17, 17, 14), (24, 8, 10), (25, 8, 11)]
 SHAPES += [(8, 24, 10), (20, 20, 9), (30, 30, 20)]
 SHAPES += [(25, 25, 19), (30, 19, 18), (19, 30, 19), (24, 24, 21), (22, 22, 13)]
+WIDE = np.outer([-1, 1], np.geomspace(1e-20, 1e7, 4999)).ravel()
 HEADER = """
 #define FIXED 1
 #define STATES(X)
@@ -105,7 +106,13 @@ def test_counted_zeros_normalise_as_the_stages_do(bits, width, stride):
 
 @pytest.mark.parametrize(
     ("name", "expected", "points"),
-    [("exp", np.exp, np.linspace(-760, 720, 9999)), ("erfc", erfc, np.linspace(-30, 30, 9999))],
+    [
+        ("exp", np.exp, np.linspace(-760, 720, 9999)),
+        ("erfc", erfc, np.linspace(-30, 30, 9999)),
+        ("sin", np.sin, WIDE),
+        ("cos", np.cos, WIDE),
+        ("tanh", np.tanh, WIDE),
+    ],
 )
 def test_the_float_kernels_functions(name, expected, points):
     """The rounding of x² alone moves erfc by 10⁻¹³ in the far tail."""
@@ -115,5 +122,5 @@ def test_the_float_kernels_functions(name, expected, points):
     points = np.append(points, [0, np.nan, np.inf, -np.inf])
     found = points.copy()
     runtime.library(source).apply(found.ctypes, len(found))
-    with np.errstate(over="ignore"):
+    with np.errstate(over="ignore", invalid="ignore"):
         assert found == pytest.approx(expected(points), rel=3e-13, abs=1e-300, nan_ok=True)

@@ -69,7 +69,7 @@ def assemble(
     header = "".join(f"#define {name} {value}\n" for name, value in defines.items())
     increments = f"scheme{defines['SCHEME']}"
     values = ("generator", "tables", "true_values", "free_values")
-    rest = ("work", "settled", *values, increments, "paths", "samples")
+    rest = ("work", "settled", *values, increments, "splitting", "paths", "samples")
     return "\n".join([header, c_file("arithmetic"), generated, *map(c_file, rest)])
 
 

@@ -35,13 +35,15 @@ _MOST_STEPS_AT_ONCE = 2**26  # a call cannot be interrupted, so it is kept short
 @dataclass(frozen=True)
 class Kernel:
     """A design's C `source`, with the coefficients of the fine and the coarse path on one level.
-    `faults` has the texts of its faults. Each method yields its result in parts."""
+    `faults` has the texts of its faults, and it `splits` paths as splitting.c describes. Each
+    method yields its result in parts."""
 
     source: str
     design: Design
     fine: np.ndarray
     coarse: np.ndarray
     faults: Sequence[str]
+    splits: bool = False
 
     def values(self, job: Job, outputs: int) -> Iterator[tuple[np.ndarray, Sums]]:
         """The first so many `outputs`, by path, output and sample; and the samples' faults."""
@@ -65,22 +67,29 @@ class Kernel:
 
     def float_sums(self, job: Job, rounded: "Kernel | None" = None) -> Iterator[Sums]:
         """With a `rounded` kernel, those of the correction of its round-off."""
-        outputs = self.design.outputs
+        return (sums for sums, _ in self.sums_and_work(job, rounded))
+
+    def sums_and_work(
+        self, job: Job, rounded: "Kernel | None" = None
+    ) -> Iterator[tuple[Sums, int]]:
+        """The work is in proportion to the steps of paths that were pending."""
+        outputs, work = self.design.outputs, ctypes.c_uint64()
+        more = rounded and rounded._handle, ctypes.byref(work)
         for blocks in _calls(self.design, job):
             sums = np.zeros(((1 + bool(rounded)) * outputs, 1 + 4 * COLUMNS))
-            own, theirs = self._call("run_for_sums", job, blocks, sums, rounded and rounded._handle)
+            own, theirs = self._call("run_for_sums", job, blocks, sums, *more)
             powers = sums[:, 1:].reshape(-1, 4, COLUMNS).sum(axis=2).tolist()
             moments = [
                 Moments.about(c, [blocks.count, *p])
                 for c, p in zip(sums[:, 0], powers, strict=True)
             ]
             if not rounded:
-                yield self._faults(own).with_outputs(moments)
+                yield self._faults(own).with_outputs(moments), work.value
                 continue
             # Both sides may flag the same sample, so their counts are not added.
             faults = self._faults(own) + rounded._faults(theirs)
             faults = replace(faults, overflows=max(own[0], theirs[0]))
-            yield faults.with_outputs(moments[outputs:], moments[:outputs])
+            yield faults.with_outputs(moments[outputs:], moments[:outputs]), work.value
 
     @property
     def _handle(self) -> ctypes.Array[ctypes.c_void_p]:
@@ -109,6 +118,7 @@ class Kernel:
             long_draws,
             takes_points,
             job.stream >= FLOAT_STREAMS,
+            self.splits,
         ]
         place = blocks.size, blocks.first, blocks.first_sample, blocks.count
         request = np.array([*keys, *settings, *place, stored_outputs], dtype=np.uint32)

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from bitsde.compiler.design import Design
-from bitsde.compiler.interface.jobs import Job
+from bitsde.compiler.interface.jobs import FLOAT_STREAMS, Job
 from bitsde.compiler.interface.sums import Moments, Sums
 from bitsde.compiler.options import Options
 from bitsde.compiler.problem import Problem
@@ -18,6 +18,8 @@ from bitsde.compiler.remembering import pickled, remembered, unpickled
 from .float_source import FloatSource
 from .runtime import Kernel
 from .twin_source import twin_source
+
+_TRIAL_LEVEL, _TRIAL_STEPS = 7, 2**24
 
 
 @dataclass(frozen=True)
@@ -83,8 +85,7 @@ class Twin(_OnCpu):
 
     @cached_property
     def _source(self) -> str:
-        own = self.design
-        return _source_of(_Core(own.nominal, own.options, own.digest, own))
+        return _source_of(_Core.of(self.design, self.design.nominal))
 
     def _check(self, job: Job) -> None:
         self.design.check_core(job.level, job.has_coarse_path)
@@ -119,7 +120,11 @@ class Float(_OnCpu):
         return Kernel(self._source.text, self.design, fine, coarse, self._source.faults)
 
     def __call__(self, job: Job) -> Sums:
-        return sum(self.kernel_for(job).float_sums(job), Sums())
+        kernel = self.kernel_for(job)
+        if job.stream >= FLOAT_STREAMS and self.true_normals and self.design.pending is not None:
+            core = _Core.of(self.design, self.design.problem)
+            kernel = replace(kernel, splits=_splitting_pays(core))
+        return sum(kernel.float_sums(job), Sums())
 
 
 @dataclass(frozen=True)
@@ -140,17 +145,33 @@ class Correction:
 
 @dataclass(frozen=True)
 class _Core:
-    """A `design` that equals all others which differ only in their parameters' values."""
+    """A `design` as the key of a remembered result, which may depend on the values in `problem`."""
 
-    nominal: Problem
+    problem: Problem
     options: Options
     digest: str
     design: Design = field(compare=False)
+
+    @classmethod
+    def of(cls, design: Design, problem: Problem) -> Self:
+        return cls(problem, design.options, design.digest, design)
 
 
 @remembered  # writing it takes as long as a short run
 def _source_of(core: _Core) -> str:
     return twin_source(core.design)
+
+
+@remembered
+def _splitting_pays(core: _Core) -> bool:
+    """Whether a trial with it has the smaller product of variance and work."""
+    level = max(core.design.first_level, _TRIAL_LEVEL)
+    job = Job(level=level, count=_TRIAL_STEPS >> level, seed=0, stream=FLOAT_STREAMS, coupled=False)
+    kernel, costs = Float(core.design, true_normals=True).kernel_for(job), []
+    for splits in (False, True):
+        parts, work = zip(*replace(kernel, splits=splits).sums_and_work(job), strict=True)
+        costs.append(sum(work) * max(each.variance for each in sum(parts, Sums()).outputs))
+    return costs[1] < costs[0] or not costs[0]
 
 
 def summed(parts: Iterator[tuple[np.ndarray, Sums]]) -> Sums:

@@ -6,19 +6,28 @@
 
 #if TRUE_NORMALS
 
-/* As `next_round`, with two words for each path. */
-ONCE void next_free_round(Generator *restrict generator, Draw *restrict draw, int blocks, int slots) {
-    Words z[WIDTH / LANES][4];
-    EACH_STATE(v, n) z[v][n] = ((Words *)generator->z[n])[v];
-    for (long slot = 0; slot < slots; slot++)
-#pragma GCC unroll 2
-        for (int is_high = 0; is_high < 2; is_high++)
-            EACH_VECTOR(v) {
-                const Words a = z[v][0], b = z[v][1], c = z[v][2] ^ a, d = z[v][3] ^ b;
-                ((Words *)((is_high ? draw->high : draw->low) + slot * blocks))[v] = a + z[v][3];
-                z[v][0] = a ^ d, z[v][1] = b ^ c, z[v][2] = c ^ b << 9, z[v][3] = d << 11 | d >> 21;
+/* The first `count` words of both halves of `fresh`, each half from a generator of its own. Two
+ * vectors at a time hide the latency of a step, and still fit in the registers. */
+ONCE void next_free_words(Work *restrict work, int noise, int count) {
+#define EACH_OF_TWO(k) _Pragma("GCC unroll 2") for (int k = 0; k < 2; k++)
+#pragma GCC unroll 4
+    for (int first = 0; first < 2 * WIDTH; first += 2 * LANES) {
+        Words z[2][4];
+        uint32_t *states[2], *words[2];
+        EACH_OF_TWO(k) {
+            const int is_high = (first + k * LANES) / WIDTH, lane = (first + k * LANES) % WIDTH;
+            states[k] = work->generators[is_high * NOISES + noise].z[0] + lane;
+            words[k] = (is_high ? work->fresh.high : work->fresh.low) + lane;
+            for (int n = 0; n < 4; n++) z[k][n] = *(Words *)(states[k] + n * WIDTH);
+        }
+        for (long i = 0; i < count; i += WIDTH)
+            EACH_OF_TWO(k) {
+                const Words a = z[k][0], b = z[k][1], c = z[k][2] ^ a, d = z[k][3] ^ b;
+                *(Words *)(words[k] + i) = a + z[k][3];
+                z[k][0] = a ^ d, z[k][1] = b ^ c, z[k][2] = c ^ b << 9, z[k][3] = d << 11 | d >> 21;
             }
-    EACH_STATE(v, n) ((Words *)generator->z[n])[v] = z[v][n];
+        EACH_OF_TWO(k) for (int n = 0; n < 4; n++) *(Words *)(states[k] + n * WIDTH) = z[k][n];
+    }
 }
 
 /* -scale * log u, for a uniform u from the word's 31 leading bits. */
@@ -42,17 +51,30 @@ INLINE void free_normals(float squared_radius, uint32_t angle_word, float *first
     *first = twice * cosine, *second = fmaf(-twice, sine, radius.value);
 }
 
-/* Only the paths that are left get words. Short loops let the processor overlap more of them. */
-INLINE void free_values(int is_normal, Work *restrict work, int noise) {
-    const int slots = MIN((work->vectors * WIDTH - 1) / work->blocks + 1, SLOTS);
+/* Short loops let the processor overlap more of their turns. */
+INLINE void renew_values(Work *restrict work, int noise, int vectors) {
     float first[PATHS] ALIGNED, second[PATHS] ALIGNED;
-    next_free_round(&work->generators[noise], &work->fresh, work->blocks, slots);
-    EACH_PATH(i) first[i] = free_exponential(work->fresh.high[i], is_normal ? 2 : 1);
-    if (is_normal)
-        EACH_PATH(i) free_normals(first[i], work->fresh.low[i], first + i, second + i);
+    const int count = vectors * WIDTH;
+    next_free_words(work, noise, count);
+    EACH(i, count) first[i] = free_exponential(work->fresh.high[i], IS_NORMAL(noise) ? 2 : 1);
+    if (IS_NORMAL(noise))
+        EACH(i, count) free_normals(first[i], work->fresh.low[i], first + i, second + i);
     else
-        EACH_PATH(i) second[i] = free_exponential(work->fresh.low[i], 1);
-    EACH_PATH(i) work->normals[noise][0][i] = first[i], work->normals[noise][1][i] = second[i];
+        EACH(i, count) second[i] = free_exponential(work->fresh.low[i], 1);
+    EACH(i, count) work->normals[noise][0][i] = first[i], work->normals[noise][1][i] = second[i];
 }
+
+/* When few paths are left, `normals` lasts for several draws, which take its vectors in turn. */
+INLINE void take_free_values(Work *restrict work) {
+    if (work->used + work->vectors > SLOTS) {
+        for (int noise = 0; noise < NOISES; noise++) renew_values(work, noise, work->used);
+        work->used = 0;
+    }
+    work->first_value = work->used * WIDTH, work->used += work->vectors;
+}
+
+#else
+
+INLINE void take_free_values(Work *work) {}
 
 #endif

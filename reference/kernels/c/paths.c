@@ -72,16 +72,18 @@ Work *begin(const Job *job, const Coefficients *fine, const Coefficients *coarse
     memset(&work->fine, 0, sizeof work->fine);
     memset(&work->coarse, 0, sizeof work->coarse);
     work->job = *job, work->coefficients[0] = *fine, work->coefficients[1] = *coarse;
-    work->done = work->batch = work->is_sorted = 0;
+    work->done = work->batch = work->is_sorted = work->first_value = work->turns = 0;
     if (SOBOL_DRAWS) hash(&work->shifts, job->key[0], -SHIFTS / 4);
     return work;
 }
 
 INLINE void begin_blocks(Work *restrict work, const Job *job, int32_t samples) {
+    /* A free job takes the words of all WIDTH generators, however few blocks it has. */
+    const uint32_t first_block = (job->first_block + work->done / job->block_samples) * (IS_FREE(job) ? WIDTH : 1);
     for (int which = 0; which < NOISES; which++)
         for (int fresh = 0; fresh <= (TRUE_NORMALS || (LEAN && job->long_draws)); fresh++)
-            seed(&work->generators[fresh * NOISES + which], job->key[fresh * NOISES + which],
-                 job->first_block + work->done / job->block_samples);
+            seed(&work->generators[fresh * NOISES + which], job->key[fresh * NOISES + which], first_block);
+    work->used = SLOTS;
     work->blocks = (samples - 1) / job->block_samples + 1;
     work->vectors = (SLOTS * work->blocks - 1) / WIDTH + 1;
     for (int i = 0; i < PATHS; i++)
@@ -102,16 +104,21 @@ int next_batch(Work *restrict work) {
     EACH_PATH(i) store(&work->fine, i, start(&fine));
     if (job.coupled) EACH_PATH(i) store(&work->coarse, i, start(&coarse));
 #endif
-    int pending = SLOTS * work->blocks;
-    for (uint32_t draw = 0; draw < draws && (pending || !job.is_free); draw++) {
-        for (int noise = 0; noise < NOISES; noise++) prepare(work, &job, noise, batch * draws + draw);
-        take_draw(work, &job, &fine, &coarse, draw);
-        if (draw + 1 < draws) pending = sort_paths(work, job.coupled, draw, pending);
-    }
-    restore_paths(work, job.coupled);
     const int slots = MIN(job.block_samples - batch * SLOTS, SLOTS); /* a block may end in a batch */
     for (int i = slots * work->blocks; i < SLOTS * work->blocks; i++) work->place[i] = samples;
-    work->wanted = samples - batch * SLOTS;
+    work->wanted = samples - batch * SLOTS, work->is_split = 0;
+    int pending = SLOTS * work->blocks;
+    for (uint32_t draw = 0; draw < draws && (pending || !job.is_free); draw++) {
+        if (IS_FREE(&job))
+            take_free_values(work);
+        else
+            for (int noise = 0; noise < NOISES; noise++) prepare(work, &job, noise, batch * draws + draw);
+        take_draw(work, &job, &fine, &coarse, draw);
+        work->turns += work->vectors;
+        if (draw + 1 < draws) pending = split_paths(work, sort_paths(work, job.coupled, draw, pending));
+    }
+    end_families(work);
+    restore_paths(work, job.coupled);
     if (++work->batch * SLOTS >= MIN(job.block_samples, samples)) work->batch = 0, work->done += samples;
     return 1;
 }

@@ -130,16 +130,16 @@ ONCE void add_powers(Sums *restrict sums, const Work *work, double *restrict sam
 }
 
 /* With a `rounded` kernel, the sums of this one's samples less that one's follow this one's own, and
- * so do that one's faults. */
+ * so do that one's faults. `turns` measures the work. */
 int run_for_sums(const Job *job, const Coefficients *fine, const Coefficients *coarse, Faults *faults, Sums *sums,
-                 const Rounded *rounded) {
+                 const Rounded *rounded, uint64_t *turns) {
     Work *work = begin(job, fine, coarse), *other = rounded ? rounded->begin(job, rounded->fine, rounded->coarse) : 0;
     const int has_memory = work && (other || !rounded);
     double samples[PATHS] ALIGNED, errors[PATHS] ALIGNED;
     for (int is_first = 1; has_memory && next_batch(work); is_first = 0) {
         if (other) rounded->next_batch(other);
         for (int output = 0; output < OUTPUTS; output++) {
-            take_samples(work, output, faults, samples);
+            take_family_samples(work, output, faults, samples);
             if (other) {
                 rounded->take_samples(other, output, faults + 1, errors);
                 EACH_PATH(i) errors[i] = samples[i] - errors[i];
@@ -148,6 +148,7 @@ int run_for_sums(const Job *job, const Coefficients *fine, const Coefficients *c
             add_powers(sums + output, work, samples, is_first);
         }
     }
+    if (work) *turns = work->turns;
     free(work), free(other);
     return has_memory;
 }

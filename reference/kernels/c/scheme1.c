@@ -1,7 +1,5 @@
 /* Scheme 1's increments. */
 
-#define IS_NORMAL(noise) (!EXPONENTIALS || !(EXPONENTIALS >> (noise) & 1))
-
 static number normals[1 << TABLE_BITS] ALIGNED, exponentials[EXPONENTIALS ? 1 << TABLE_BITS : 1] ALIGNED;
 static int16_t short_normals[1 << TABLE_BITS] ALIGNED;
 
@@ -60,9 +58,6 @@ static void put_points(Work *restrict work, int noise, int draw) {
 #endif
 
 INLINE void prepare(Work *restrict work, const Job *job, int noise, uint32_t number_in_block) {
-#if TRUE_NORMALS
-    if (job->is_free) return free_values(IS_NORMAL(noise), work, noise);
-#endif
     Draw *draw = &work->draws[noise];
     next_draw(work, noise, draw, job->long_draws);
 #if SOBOL_DRAWS
@@ -93,9 +88,9 @@ INLINE void prepare(Work *restrict work, const Job *job, int noise, uint32_t num
 }
 
 INLINE number fine_increment(const Work *work, int noise, int odd_draw, int second, int i) {
-    return work->normals[noise][second][i];
+    return (work->normals[noise][second] + (TRUE_NORMALS ? work->first_value : 0))[i];
 }
 
 INLINE number coarse_increment(const Work *work, int noise, int odd_draw, int i) {
-    return (IS_NORMAL(noise) ? work->normals[noise][0][i] : 0) + work->normals[noise][1][i];
+    return (IS_NORMAL(noise) ? fine_increment(work, noise, 0, 0, i) : 0) + fine_increment(work, noise, 0, 1, i);
 }

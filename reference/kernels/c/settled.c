@@ -17,13 +17,26 @@ INLINE void swap_paths(Work *work, int coupled, int i, int j) {
     if (coupled) { STATES(SWAP_COARSE) }
 }
 
+/* A bit for each of WIDTH paths. */
+INLINE uint32_t settled_among(const Paths *paths, long first) {
+    static const uint32_t bits[] = {1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024, 2048, 4096, 8192, 16384, 32768};
+    uint32_t settled = 0;
+#pragma GCC unroll 1
+    for (long n = 0; n < WIDTH; n++) settled |= bits[n] & -!paths->PENDING[first + n];
+    return settled;
+}
+
 /* Returns how many paths are still pending after `draw`. */
 static int sort_paths(Work *restrict work, int coupled, uint32_t draw, int pending) {
-    if (draw % DRAWS_BETWEEN_SORTS != DRAWS_BETWEEN_SORTS - 1 || draw + 1 < SOBOL_DRAWS) return pending;
+    const int needs_its_place = draw + 1 < SOBOL_DRAWS && !IS_FREE(&work->job);
+    if (draw % DRAWS_BETWEEN_SORTS != DRAWS_BETWEEN_SORTS - 1 || needs_its_place) return pending;
     if (!work->is_sorted) EACH(i, PATHS) work->origin[i] = i;
-    for (int i = pending - 1; i >= 0; i--)
-        if (__builtin_expect(!work->fine.PENDING[i] && !(coupled && work->coarse.PENDING[i]), 0))
-            swap_paths(work, coupled, i, --pending), work->is_sorted = 1;
+    for (int first = (pending - 1) & -WIDTH; first >= 0; first -= WIDTH) {
+        uint32_t settled = settled_among(&work->fine, first) & ~(~0u << MIN(pending - first, WIDTH));
+        if (coupled) settled &= settled_among(&work->coarse, first);
+        for (int n; settled; settled ^= 1u << n, work->is_sorted = 1)
+            n = 31 - __builtin_clz(settled), swap_paths(work, coupled, first + n, --pending);
+    }
     work->vectors = (pending + WIDTH - 1) / WIDTH;
     return pending;
 }

@@ -15,6 +15,7 @@ from bitsde.reference.mlmc.adaptive import BIAS_SHARE, AdaptiveEstimator
 from bitsde.reference.mlmc.bakhvalov import Bakhvalov, BakhvalovEstimator
 from bitsde.reference.mlmc.estimator import Estimator
 from bitsde.reference.mlmc.first_level import FirstLevelEstimator
+from bitsde.reference.mlmc.float_levels import FloatLevels
 from bitsde.reference.mlmc.hierarchy import Tally
 from bitsde.reference.mlmc.non_adaptive import FUNCTION_CLASSES, NonAdaptiveEstimator, finest_level
 from bitsde.reference.mlmc.pilot import Pilot
@@ -167,7 +168,8 @@ class Algorithm(OptionGroup):
         if isinstance(start, int):
             common["first_level"] += (start - design.first_level) % design.stride
             common["fixed_start"] = start
-        return FirstLevelEstimator(in_float=backend.in_float, **common)
+        in_float = FloatLevels(backend.in_float, backend.only_time_counts)
+        return FirstLevelEstimator(in_float=in_float, **common)
 
 
 def _as_published(backend: Backend) -> Backend:

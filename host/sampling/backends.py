@@ -56,7 +56,7 @@ class BackendOptions(WorkerOptions):
             tuple(STEP_LIMITS),
             metavar="NAME",
             help="What takes the samples.",
-            unset="twin, or float where nothing else will do",
+            unset="twin, or float where nothing else will do or a long run is quicker",
             see="commands.md#back-ends",
         ),
     ] = None
@@ -106,6 +106,7 @@ class Backend:
     reference: Float
     runner: Runner
     tally: type[Tally] = field(default=Tally, kw_only=True)  # of an estimate's independent samples
+    only_time_counts: bool = field(default=False, kw_only=True)  # as no back end was named
 
     @property
     def traffic(self) -> Traffic | None:
@@ -215,4 +216,5 @@ def open_backend(
         reference = Float(design, true_normals=scheme != "2")
         on_cpu = Float(design, true_normals=scheme == "normal") if name == "float" else Twin(design)
         sampler = sampler or (Binned(on_cpu, bins) if bins else on_cpu)
-        yield Backend(name, design, sampler, on_cpu, reference, runner)
+        is_free = where.backend is None and scheme == "1"  # under Scheme 2, float64 is no quicker
+        yield Backend(name, design, sampler, on_cpu, reference, runner, only_time_counts=is_free)

@@ -398,7 +398,7 @@ def _level_warnings(levels: list[EstimateLevel], backend: Backend) -> list[str]:
     if not backend.runs(levels[-1].level):
         warnings.append(f"levels above --max-level {max_level} ran in float64 on the CPU")
     left = [each for each in levels if each.backend != backend.name and backend.runs(each.level)]
-    if _steps(left) > _NOTABLE_SHARE * _steps(levels):
+    if _steps(left) > _NOTABLE_SHARE * _steps(levels) and not backend.only_time_counts:
         warnings.append(
             f"level {', '.join(str(each.level) for each in left)} ran in float64 on the CPU, as "
             "correcting its round-off would have cost more"

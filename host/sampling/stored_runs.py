@@ -19,7 +19,7 @@ from bitsde.reference.mlmc.first_level import FirstLevelEstimator
 from bitsde.reference.mlmc.hierarchy import Tally
 from bitsde.reference.mlmc.sobol_tally import SobolTally
 
-RULES = 7  # goes up whenever the estimator would ask for other jobs than before
+RULES = 8  # goes up whenever the estimator would ask for other jobs than before
 EDITION = 1  # goes up whenever a discretisation turns out to have had a wrong limit
 _KEYS = "moments", "reference"
 _PICKED: tuple[str, ...] = ("scheme", "bits", "method", "precision", "sobol")

@@ -19,19 +19,18 @@ import numpy as np
 
 from .adaptive import AdaptiveEstimator
 from .bias import Bias
-from .hierarchy import FLOAT_WEIGHT, Level, Tally
+from .estimator import steps_of
+from .float_levels import FloatLevels
+from .hierarchy import Level, Tally
+from .level_costs import LEAST_STEPS, root_cost, sample_cost, sample_steps, shared_out
 from .limit import Belief, Reading, beliefs
 
-_IN_FLOAT = 1.1 * FLOAT_WEIGHT**0.5  # the factor on a root of a cost, with a margin for the core
-_COUPLED_COST = 1.5  # of a step with its half of a coarse one
 _WORTH_A_CHANGE = 0.6  # of the present cost, as the levels that are left out still take a share
-_LEAST_STEPS = 2**20  # a shorter run, or level, stays as it is
 _CLOSE = 0.2  # a level's variance, as a share of the functional's, up to which it surely pays
-_ROUND = 0.5  # of the cost so far: the most that one round adds
+_ROUND, _LATE_ROUND = 0.5, 0.2  # of the cost so far: the most that one round adds
+_LATE = 1.5  # of ε: below this error, the next readings may be enough sooner than planned
 _VARIANCE_SHARE = 0.002  # of the cost so far, which each level gets to show its variance
 _WITNESSES, _WITNESS_SHARE = 6, 0.03
-_BEHIND = 0.7  # of its share, below which a level catches up
-_LEAST_CORRECTION = 1 / 256  # of the main term's samples
 _TELLING_SAMPLES = 512
 _KNOWN = 1.5  # of the error: the finest level's own, below which the next one is added
 _HIDDEN, _EXPLAINED = 0.55, 1.5  # of a total's error
@@ -56,11 +55,11 @@ class FirstLevelEstimator(AdaptiveEstimator):
     """It is the adaptive algorithm for as long as all levels pay.
 
     Attributes:
-        in_float: Makes a level that float64 samples alone.
+        in_float: Makes the levels that float64 samples alone, and says which those are.
         fixed_start: The only higher level that may have no coarse path, if the caller names one.
     """
 
-    in_float: Callable[[int, bool], Level]
+    in_float: FloatLevels
     fixed_start: int | None = None
     leaves_out_levels: bool = field(default=False, init=False)
     _starts: dict[int, Level] = field(default_factory=dict)  # with no coarse path, by their place
@@ -152,9 +151,8 @@ class FirstLevelEstimator(AdaptiveEstimator):
         errors, totals = self._own_errors(fit), slice(len(fit.levels), -1)
         gaps = np.abs(fit.alone.means - fit.with_laws.means)[totals] * self._rules.eps
         first = min(self._place(self._rules.least_level(self._telling)), len(errors) - 1)
-        hidden = {
-            n: max(self._least_bias(n), _HIDDEN * errors[n]) for n in range(first, len(errors))
-        }
+        places, least_bias = range(first, len(errors)), self._least_bias
+        hidden = {n: max(least_bias(n), _HIDDEN * errors[n]) for n in places}
         best = min(hidden, key=hidden.__getitem__)
         return max(hidden[best], gaps[best] - _EXPLAINED * errors[best])
 
@@ -162,9 +160,11 @@ class FirstLevelEstimator(AdaptiveEstimator):
     def _decay(self) -> Bias:
         return Bias(self.bias, fit.with_laws.order) if (fit := self._fit) else super()._decay
 
-    def _least_bias(self, place: int) -> float:
-        variance = self.counted[0].variance
-        return self._rules.least_bias(self.first_level + self.stride * place, variance)
+    @property
+    def _least_bias(self) -> Callable[[int], float]:
+        """By a level's place."""
+        variance, rule = self.counted[0].variance, self._rules.least_bias
+        return lambda place: rule(self.first_level + self.stride * place, variance)
 
     @property
     def _telling(self) -> list[Level]:
@@ -181,6 +181,16 @@ class FirstLevelEstimator(AdaptiveEstimator):
     # Decisions
 
     def _wanted_samples(self, target: float) -> dict[Tally, int]:
+        wanted = self._planned_samples(target)
+        steps = self.steps + steps_of(wanted)
+        foreseen = steps * (target / self._rules.eps) ** 2
+        if self.in_float.leaves_the_twin(self.steps, steps, foreseen):
+            return self._planned_samples(target)
+        return wanted
+
+    def _planned_samples(self, target: float) -> dict[Tally, int]:
+        if self.in_float.has_left_the_twin:
+            self._leave_the_core()
         if fresh := self._first_samples():
             return fresh
         if self.rmse > target:  # else the samples may be another output's, which they suit
@@ -194,17 +204,18 @@ class FirstLevelEstimator(AdaptiveEstimator):
             return {}
         if (needed := self._needed_place(target)) >= len(self.levels):
             return {}
-        spent = sum(each.spent * _cost(each) for each in self.sampled)
-        prices = np.array([_root_cost(x, fit.variances) / self._rules.eps for x in fit.levels]) ** 2
+        spent = sum(each.spent * sample_cost(each) for each in self.sampled)
+        prices = np.array([root_cost(x, fit.variances) / self._rules.eps for x in fit.levels]) ** 2
         budgets = dict(zip(fit.levels, self._plan(fit, target, needed, prices, spent), strict=True))
         wants_the_finest = any(x.number == self.finest and more for x, more in budgets.items())
         if wants_the_finest and self._own_errors(fit)[-1] < _KNOWN * self.rmse:
             return {}  # the plan is to weigh the next level too
         counts: dict[Tally, float] = {}
         witnesses = self._witnesses(dict(zip(fit.levels, prices, strict=True)))
+        spent += sum(budgets.values())
         for level, budget in budgets.items():
             share = _WITNESS_SHARE if level in witnesses else _VARIANCE_SHARE
-            counts |= _shared_out(level, budget, share * spent, fit.variances)
+            counts |= shared_out(level, budget, share * spent, fit.variances)
         for each in self.tallies:
             counts[each] = max(counts[each], self._rules.least_samples(each, target))
         return {t: math.ceil(n) - t.moments.count for t, n in counts.items() if n > t.moments.count}
@@ -213,7 +224,8 @@ class FirstLevelEstimator(AdaptiveEstimator):
         self, fit: _Fit, target: float, needed: int, prices: np.ndarray, spent: float
     ) -> np.ndarray:
         """What to spend on each reading in this round."""
-        aim, terms = _AIM * target / self._rules.eps, (prices, spent, _ROUND * spent)
+        most = spent * (_LATE_ROUND if self.rmse < _LATE * self._rules.eps else _ROUND)
+        aim, terms = _AIM * target / self._rules.eps, (prices, spent, most)
         if self.rmse <= target:
             return 0 * prices
         if self._hidden_bias(fit) > _MOST_HIDDEN * target:
@@ -286,30 +298,31 @@ class FirstLevelEstimator(AdaptiveEstimator):
         # small. A difference of two paths has at most twice as much.
         variance = min(each.variance + self._rules.unseen(each.main, starts) for each in starts)
         variance = max(variance, self.levels[-1].variance / 2)
-        roots = [_cheaper_root_cost(each) for each in self.levels]
-        alone = math.sqrt(lowest.main.gain * lowest.variance * _steps(lowest))
-        with_correction = min(roots[0] / alone, _IN_FLOAT) if alone else 1
+        roots = [self.in_float.cheaper_root_cost(each) for each in self.levels]
+        alone = math.sqrt(lowest.main.gain * lowest.variance * sample_steps(lowest))
+        with_correction = min(roots[0] / alone, self.in_float.factor) if alone else 1
         for place in range(2, len(roots)):
             roots[place] = max(roots[place], roots[place - 1] / 2**self.stride)
-        if sum(roots) ** 2 < _LEAST_STEPS * self._rules.eps**2:
+        if sum(roots) ** 2 < LEAST_STEPS * self._rules.eps**2:
             return False
         if self._rules.pilot.controlled:
             return True  # a control needs short steps, so low levels say nothing of the variance
         if len(roots) > 2 and self.levels[1].variance > _CLOSE * variance:
             self._start_at(2)  # steps on the edge of stability make later starts look dear
         costs = [
-            with_correction * math.sqrt(x.main.gain * variance * _steps(x)) + sum(roots[n + 1 :])
+            with_correction * math.sqrt(x.main.gain * variance * sample_steps(x))
+            + sum(roots[n + 1 :])
             for n, x in enumerate(self.levels)
         ]
         return min(costs[1:]) ** 2 < _WORTH_A_CHANGE * sum(roots) ** 2
 
     def _leave_the_core(self) -> None:
-        """Paths may amplify every error, as a square-root diffusion does that lingers at zero. The
-        correction then costs more than float64 alone."""
+        may_start_again = 2 * self.steps <= self.max_steps
         for levels in (dict(enumerate(self.levels)), self._starts):
             for place, level in levels.items():
-                is_costly = sum(each.spent * each.cost for each in level.tallies) > _LEAST_STEPS
-                if is_costly and _cheaper_root_cost(level) < _root_cost(level):
+                if level.main.has_left_the_core:
+                    level.main.weight = self.in_float.weight
+                elif (may_start_again or not level.has_samples) and self.in_float.takes(level):
                     new = self._turned(self.in_float(level.number, level.main.coupled))
                     new.main.set_aside = sum(each.spent for each in level.tallies)
                     if levels is self._starts:
@@ -323,43 +336,3 @@ def _salted(start: Level) -> Level:
     for each in start.tallies:
         each.salt = _SALT
     return start
-
-
-def _steps(level: Level) -> float:
-    return level.main.cost / level.main.weight
-
-
-def _cost(tally: Tally) -> float:
-    return tally.cost * (_COUPLED_COST if tally.coupled else 1)
-
-
-def _roots(level: Level, variances: dict[Tally, float] | None = None) -> list[float]:
-    own = variances or {each: each.gain * each.moments.variance for each in level.tallies}
-    return [math.sqrt(own[each] * _cost(each)) for each in level.tallies]
-
-
-def _root_cost(level: Level, variances: dict[Tally, float] | None = None) -> float:
-    return sum(_roots(level, variances))
-
-
-def _cheaper_root_cost(level: Level) -> float:
-    """On the core with its correction, or in float64 alone and with independent samples."""
-    if not level.correction:
-        return _root_cost(level)
-    return min(_root_cost(level), _IN_FLOAT * math.sqrt(level.variance * _cost(level.main)))
-
-
-def _shared_out(
-    level: Level, budget: float, least: float, variances: dict[Tally, float]
-) -> dict[Tally, float]:
-    """The counts of a level's terms once it has spent `budget` more, and at `least` so much."""
-    spent = sum(each.moments.count * _cost(each) for each in level.tallies)
-    is_behind = spent < _BEHIND * least / level.main.patience**0.5
-    if not (budget or is_behind) or not any(roots := _roots(level, variances)):
-        return {each: each.moments.count for each in level.tallies}
-    total = max(spent + budget, least) / sum(roots)
-    counts = {t: total * root / _cost(t) for t, root in zip(level.tallies, roots, strict=True)}
-    if level.correction:  # a few samples can miss the paths on which round-off flips a comparison
-        least_count = counts[level.main] * _LEAST_CORRECTION
-        counts[level.correction] = max(counts[level.correction], least_count)
-    return counts

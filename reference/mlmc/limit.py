@@ -26,7 +26,7 @@ _ALWAYS_FLAT = 30  # the factor on differences that have never fallen, which noi
 _MEMORY = 5  # differences
 _CLEAR = 4  # standard errors, beyond which a lawless difference may have any size
 _LEAST_SIZE = 1e-3  # of ε, for any error or difference
-_PORTION = 0.1  # of the cost so far, which a plan hands out at a time
+_PORTION = 0.05  # of the cost so far, which a plan hands out at a time
 
 
 class Reading(NamedTuple):

@@ -110,7 +110,6 @@ def test_a_run_that_leaves_out_levels_and_the_core_outlives_its_rules(tmp_path, 
     run = partial(bitsde.estimate, tables(CASES[4]), auto=True, seed=1, checkpoint=file)
     first = run(eps=0.02)
     assert [(each.level > 0, each.backend) for each in first.levels] == [(True, "float")]
-    assert "ran in float64" in first.warnings[0]
     assert abs(first.value - CASES[4].price) < 3 * 0.02
     jobs = json.loads(file.read_text())["jobs"]
 

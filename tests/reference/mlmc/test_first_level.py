@@ -1,15 +1,17 @@
 """The choice of the first level, on made-up levels whose true value is 0."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 import pytest
 
-from bitsde.compiler.interface.jobs import Term
+from bitsde.compiler.interface.jobs import FLOAT_STREAMS, Term
 from bitsde.compiler.interface.sums import Moments, Sums
 from bitsde.reference.mlmc.adaptive import AdaptiveEstimator
 from bitsde.reference.mlmc.first_level import FirstLevelEstimator
-from bitsde.reference.mlmc.hierarchy import FLOAT_WEIGHT, Level, Tally
+from bitsde.reference.mlmc.float_levels import FloatLevels
+from bitsde.reference.mlmc.hierarchy import Level, Tally
 from bitsde.reference.mlmc.pilot import Pilot
 
 EPS = 2e-3
@@ -29,17 +31,22 @@ def gaussian(mean, variance):
     return sampler
 
 
-def finished(bias, variance, *, seed=1, kind=FirstLevelEstimator, roundoff=0, **settings):
-    def main(level, coupled, weight=1):
+def finished(
+    bias, variance, *, seed=1, kind=FirstLevelEstimator, roundoff=0, is_free=False, **settings
+):
+    def main(level, coupled):
         law = (bias(level) - bias(level - 1), variance(level)) if coupled else (bias(level), 1)
-        return Tally(gaussian(*law), level, coupled=coupled, weight=weight)
+        return Tally(gaussian(*law), level, coupled=coupled)
 
     def make_level(level, coupled):
         correction = Tally(gaussian(0, roundoff), level, Term.CORRECTION, coupled, 8)
         return Level(main(level, coupled), correction if roundoff else None)
 
+    def in_float(level, coupled):
+        return Level(replace(main(level, coupled), jobs=FLOAT_STREAMS))
+
     if kind is FirstLevelEstimator:
-        settings["in_float"] = lambda *place: Level(main(*place, FLOAT_WEIGHT))
+        settings["in_float"] = FloatLevels(in_float, only_time_counts=is_free)
     run = kind(make_level=make_level, seed=seed, pilot=PILOT, **settings)
     return run, run.reach(EPS)
 
@@ -113,3 +120,24 @@ def test_a_slow_decay_is_not_taken_for_noise(size):
 def test_float64_takes_a_level_whose_correction_would_cost_more(roundoff, corrected):
     run, _ = finished(first_order, lambda level: 1.2, roundoff=roundoff)
     assert bool(run.counted[0].correction) == corrected
+
+
+def test_a_long_run_leaves_a_twin_that_stands_for_no_core():
+    run, reason = finished(first_order, lambda level: 1.2, roundoff=1e-4, is_free=True)
+    assert not reason
+    assert all(each.main.has_left_the_core for each in run.sampled_levels)
+    assert sum(each.set_aside << each.level for each in run.sampled) < run.steps / 4
+    assert abs(run.value) < 4 * EPS
+
+
+def test_a_short_run_stays_on_the_twin():
+    run, _ = finished(lambda level: 0, lambda level: 4.0**-level, roundoff=1e-4, is_free=True)
+    assert all(each.correction for each in run.sampled_levels)
+
+
+@pytest.mark.parametrize("max_steps", [3e6, 5e6, 1e7, 3e7])
+def test_a_run_that_is_cut_short_while_it_leaves_the_twin_has_a_true_error_bar(max_steps):
+    run, reason = finished(first_order, lambda _: 1.2, is_free=True, max_steps=max_steps)
+    assert "--max-steps" in reason
+    assert all(each.has_samples for each in run.counted)
+    assert abs(run.value) < 4 * run.rmse

@@ -52,6 +52,6 @@ def test_settled_paths_keep_their_values_in_every_output(coupled):
 
 
 def test_paths_are_not_split_if_those_that_go_on_have_nothing_left_to_show():
-    decided_early = scalar_problem(initial=0, drift="-30", value="(maximum(x) < 0.005)")
+    decided_early = scalar_problem(initial=0, drift="-99 * (t > 0.125)", value="maximum(x) < 0.1")
     sampler, job = reference(decided_early), free_job(5000)
     assert sampler(job) == sums_of(sampler, job, splits=False) != sums_of(sampler, job, splits=True)

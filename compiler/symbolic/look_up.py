@@ -13,6 +13,7 @@ import numpy as np
 from .graph import ZERO, Node, apply, constant, exactly
 from .tabulated import Tabulated
 
+CONTINUOUS = "continuous"  # the data of a comparison that picks among pieces that join
 _MOST_BUCKETS, _BUCKETS_FOR_A_KNOT = 4096, 16
 
 
@@ -27,9 +28,9 @@ def entry(index: Node, entries: Iterable[float], kind: type[tuple[float, ...]] =
 
 def looked_up(function: Tabulated, *arguments: Node) -> Node:
     index, distances = ZERO, []
-    for knots, argument in zip(function.knots, arguments, strict=True):
+    for knots, steps, argument in zip(function.knots, function.steps, arguments, strict=True):
         within = apply("min", apply("max", argument, knots[0]), knots[-1])
-        own = _knot_before(knots, within)
+        own = _knot_before(knots, within, None if steps else CONTINUOUS)
         index = index * _room(len(knots)) + own
         distances.append(exactly("sub", within, entry(own, knots, Precise)))
 
@@ -48,7 +49,7 @@ def _room(count: int) -> int:
     return 1 << (count - 1).bit_length()
 
 
-def _knot_before(knots: np.ndarray, argument: Node) -> Node:
+def _knot_before(knots: np.ndarray, argument: Node, data: str | None) -> Node:
     """The number of the last knot at or before an `argument` that lies among them."""
     span = knots[-1] - knots[0]
     finest = math.floor(math.log2(min(_MOST_BUCKETS, _BUCKETS_FOR_A_KNOT * len(knots)) / span))
@@ -65,7 +66,6 @@ def _knot_before(knots: np.ndarray, argument: Node) -> Node:
     index = entry(apply("floor", (argument - knots[0]) * scale), firsts)
     beyond = np.append(knots, np.full(2**halvings, knots[-1] + span / len(knots)))
     for step in (2**n for n in reversed(range(halvings))):
-        index += (
-            apply("le", entry(index, beyond[step : step + len(knots)], Precise), argument) * step
-        )
+        knot = entry(index, beyond[step : step + len(knots)], Precise)
+        index += apply("le", knot, argument, data=data) * step
     return index

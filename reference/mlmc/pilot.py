@@ -21,9 +21,18 @@ from bitsde.compiler.problem import TIME, Problem
 from bitsde.compiler.remembering import remembered
 from bitsde.compiler.rewrites.pipeline import Passes, as_stepped, recurrence_of
 from bitsde.compiler.stepping.crossings import crossings_of
-from bitsde.compiler.stepping.recurrence import LEVEL, NOISE_WEIGHT, PathValues, Recurrence, noise
+from bitsde.compiler.stepping.recurrence import (
+    FREE_CHOICE,
+    LEVEL,
+    NOISE_WEIGHT,
+    SEAMLESS,
+    PathValues,
+    Recurrence,
+    noise,
+)
 from bitsde.compiler.stepping.watched import comparisons, other_jumps
 from bitsde.compiler.symbolic.graph import constant, evaluate, substitute, value_of, variable
+from bitsde.compiler.symbolic.look_up import CONTINUOUS
 from bitsde.compiler.symbolic.outputs import OUTPUT
 from bitsde.reference.kernels.samplers import Float
 
@@ -159,7 +168,8 @@ def _is_partly_noise_free(recurrence: Recurrence) -> bool:
         variable(v.name) for v in recurrence.variables if not v.exact and v.name != TIME.data
     ]
     tests = (test for v in recurrence.variables for test in comparisons(v.update))
-    timed = [test for test in tests if TIME in ordered([test])]
+    jumps = (test for test in tests if test.data not in (CONTINUOUS, FREE_CHOICE, SEAMLESS))
+    timed = [test for test in jumps if TIME in ordered([test])]
     return not all(map(recurrence.is_random, followed + timed))
 
 

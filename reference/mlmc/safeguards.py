@@ -89,7 +89,10 @@ class Safeguards:
     def resolving(self, levels: Sequence[Level]) -> int:
         """The level on which the paths begin to resolve the problem. Only the means of the levels
         above it say anything about the bias."""
-        peak = decay.onset([each.mean_square for each in levels[1:]], (_ROUND_OFF * self.eps) ** 2)
+        squares = [each.mean_square for each in levels[1:]]
+        if self.pilot.levels_agree:  # the core's round-off would make a peak on any level
+            squares = [x.exact_moments.mean**2 + x.exact_moments.variance for x in levels[1:]]
+        peak = decay.onset(squares, (_ROUND_OFF * self.eps) ** 2)
         return max(self.first_level + self.stride * (1 + peak), self.blind_levels)
 
     @property
@@ -202,7 +205,8 @@ class Safeguards:
         return self.dependence_bias(levels) if is_confirmed else 0.0
 
     def _barrier_explains(self, bias: float, finest: Level) -> bool:
-        return self.pilot.monitoring_bias * 2 ** (-finest.main.level / 2) > bias / 4
+        known = max(self.pilot.monitoring_bias, self.pilot.plain_bias)
+        return known * 2 ** (-finest.main.level / 2) > bias / 4
 
     # How many samples a term needs
 

@@ -179,3 +179,10 @@ def test_values_outside_a_range_do_not_compile_again_in_silence():
     design(tables, parameters={"a": 3})
     with pytest.warns(UserWarning, match=r"a is again outside its range \[0.5, 1.5\]"):
         design(tables, parameters={"a": 4})
+
+
+def test_round_off_alone_adds_no_levels_to_exact_steps():
+    means = {"value": "at(s, T)", "over": {"T": [0.25, 0.5, 0.75]}}
+    tables = with_outputs(mean=means, **STRIP["output"])
+    runs = (bitsde.estimate(tables, eps=0.05, auto=True, seed=seed) for seed in range(4))
+    assert [len(each.levels) for each in runs] == [5] * 4

@@ -40,7 +40,7 @@ exact-values: .venv/installed
 	$(BIN)/ruff format -q tests/exact_values.py
 
 accuracy: .venv/installed
-	$(BIN)/python campaigns/composed_accuracy.py --runs defaults auto
+	$(BIN)/python campaigns/composed_accuracy.py --runs defaults auto long-auto
 	$(BIN)/python campaigns/composed_accuracy.py --problems 100 --runs logarithm shift bridge smooth milstein antithetic control sobol first-level
 	$(BIN)/python campaigns/accuracy.py
 	$(BIN)/python campaigns/built_in_accuracy.py

@@ -2,7 +2,8 @@
 
 A problem's number fixes all about it, so `--first N --problems 1` runs problem N again and prints
 it. The defaults and `auto` run on the twin. Each method alone runs in float64, which needs one
-kernel and not two, and only where it changes the problem's step.
+kernel and not two, and only where it changes the problem's step. These runs are too short to leave
+the twin, so `long-auto` makes them do so at once.
 """
 
 import argparse
@@ -11,10 +12,12 @@ import time
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pprint import pprint
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from composed_problems import Composed, composed
@@ -23,9 +26,10 @@ from plain_simulation import Value, simulate
 import bitsde
 from bitsde.compiler.options import Options
 from bitsde.compiler.rewrites.pipeline import recurrence_of
+from bitsde.reference.mlmc import float_levels
 
 LEAST_ANSWERED, LEAST_COVERED, MOST_ERROR = 0.95, 0.92, 4.5
-WHOLE = {"defaults": {}, "auto": {"auto": True}}
+WHOLE = {"defaults": {}, "auto": {"auto": True}, "long-auto": {"auto": True}}
 METHODS: dict[str, dict[str, Any]] = {
     "logarithm": {"logarithm": True},
     "shift": {"shift": True},
@@ -71,7 +75,7 @@ def outcomes_of(number: int, runs: Sequence[str] = tuple(RUNS)) -> list[Outcome]
     for run, options in _options(case, runs):
         began, figures = time.perf_counter(), {}
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with warnings.catch_warnings(action="ignore"), _as_if_long(run):
                 tables = case.several or case.tables
                 result = bitsde.estimate(tables, eps=eps, seed=number, workers=1, **options)
             reason, own = result.reason, result.outputs[case.judged]
@@ -82,6 +86,12 @@ def outcomes_of(number: int, runs: Sequence[str] = tuple(RUNS)) -> list[Outcome]
             reason = f"refused: {refusal}"
         outcomes.append(Outcome(number, run, time.perf_counter() - began, reason, **figures))
     return outcomes
+
+
+def _as_if_long(run: str) -> AbstractContextManager[Any]:
+    if run != "long-auto":
+        return nullcontext()
+    return patch.multiple(float_levels, _TELLING_RUN=0, _LONG_RUN=0, _WORTH_A_RESTART=0)
 
 
 def _accuracy(case: Composed, truth: Value, random: np.random.Generator) -> float:

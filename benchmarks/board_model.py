@@ -1,4 +1,4 @@
-"""A model of the time to ε on a ULX3S, beside the measured time of one twin core.
+"""A model of the time to ε on a ULX3S, beside the measured time of one core of a CPU.
 
 The run is real, and the twin takes the core's jobs. Their frames and bytes are counted by the
 link's own code, their clocks follow a formula that is checked against the RTL, and all that the CPU
@@ -180,10 +180,10 @@ class Ledger:
             jobs = jobs[len(batch.jobs) :]
 
 
-def modelled(run: Callable[[], object], lanes: int, clock_hz: float) -> list[float]:
+def modelled(run: Callable[..., object], lanes: int, clock_hz: float) -> list[float]:
     ledger = Ledger(lanes, clock_hz)
     with patch("bitsde.sampling.backends.open_runner", lambda *_: nullcontext(ledger.run)):
-        run()
+        run(backend="twin")
     ledger.count_the_estimator()
     twin = ledger.estimator + ledger.cpu_share + ledger.twin
     parts = [ledger.core, ledger.link[0], ledger.cpu_share, ledger.estimator]
@@ -219,15 +219,16 @@ def print_row(labels: list[object], numbers: list[float]) -> None:
 
 def model_the_runs(words: list[str]) -> None:
     parts = "Exchanges | Core | Link | CPU share | Estimator"
-    times = "Board | With 16 ms | Twin | Twin / board | C | C / board"
-    print(f"\n| Run | ε | {parts} | {times} |\n" + "|---" * 13 + "|")
+    times = "Board | With 16 ms | Twin | CPU | CPU / board | C | C / board"
+    print(f"\n| Run | ε | {parts} | {times} |\n" + "|---" * 14 + "|")
     for run in (each for each in RUNS if set(words) <= set(each.title.split())):
         bitsde.estimate(run.problem, eps=30 * run.accuracies[0], **run.options)  # compiles
         for eps in run.accuracies:
             call = partial(run.call, run.problem, eps=eps, seed=1, workers=1, **run.options)
             *parts, board, elsewhere, twin = modelled(call, run.lanes, run.mhz * 1e6)
             in_c = [rival(CASES[run.case], eps)[-1]] if run.case else []
-            ratios = [twin, twin / board, *in_c, *(each / board for each in in_c)]
+            cpu = call().seconds  # with no back end named, a long run may leave the twin
+            ratios = [twin, cpu, cpu / board, *in_c, *(each / board for each in in_c)]
             print_row([run.title, eps], [*parts, board, elsewhere, *ratios])
 
 

@@ -1,5 +1,6 @@
 """The time to an accuracy on the Heston benchmark: `auto` beside heston_rival.c, on one core and
-with all kernels compiled. Fails if one of our runs is not right with status 0."""
+with all kernels compiled. Our steps and seconds are means over the seeds. Fails if one of our runs
+is not right with status 0."""
 
 import argparse
 import ctypes
@@ -8,6 +9,7 @@ import os
 import sys
 import time
 import warnings
+from functools import partial
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
@@ -47,41 +49,39 @@ def rival(case: Case, eps: float) -> tuple[float, float, float]:
     return mean, batches * PATHS * steps, time.perf_counter() - began
 
 
-def table(accuracies: dict[int, float], seeds: int, *, alone: bool) -> bool:
-    """Print a row for each case and seed, and return whether all our runs were right."""
-    names = (
-        "Case",
-        "ε",
-        "Error / ε",
-        "Steps",
-        "Seconds",
-        "Its error / ε",
-        "Its steps",
-        "Its seconds",
-    )
-    print(f"\n| {' | '.join(names)} |\n{'|---' * len(names)}|")
-    totals, all_right = np.zeros(2), True
+def table(accuracies: dict[int, float], seeds: int, backend: str | None, *, alone: bool) -> bool:
+    """Print a row for each case, and return whether all our runs were right."""
+    names = "Case | ε | Largest error / ε | Steps | Seconds | Longest"
+    print(f"\n| {names} | Its error / ε | Its steps | Its seconds |\n{'|---' * 9}|")
+    totals, its_total, all_right = np.zeros(seeds), 0.0, True
     for number, eps in accuracies.items():
         case = CASES[number]
-        bitsde.estimate(tables(case), eps=case.price, auto=True, seed=0)  # compiles
+        estimate = partial(bitsde.estimate, tables(case), auto=True, backend=backend, workers=1)
+        estimate(eps=case.price, seed=0)  # compiles
         price, steps, seconds = (case.price, 0, 0) if alone else rival(case, eps)
-        theirs = f"{(price - case.price) / eps:+.1f} | {steps:.1e} | {seconds:.3g}"
-        theirs = "| |" if alone else theirs
-        for seed in range(1, seeds + 1):
-            ours = bitsde.estimate(tables(case), eps=eps, auto=True, seed=seed, workers=1)
-            error = ours.value - case.price
-            all_right &= ours.converged and abs(error) <= MOST_ERROR * eps + case.precision
-            cells = f"{eps:.2g} | {error / eps:+.1f} | {ours.steps:.1e} | {ours.seconds:.3g}"
-            print(f"| {number} | {cells} | {theirs} | {ours.reason or ''}", flush=True)
-            totals += ours.seconds / seeds, seconds / seeds
-    print(f"| All | | | | {totals[0]:.0f} | | | {totals[1]:.0f} |")
+        theirs = f"{(price - case.price) / eps:+.1f} | {steps:.1e} | {seconds:.2g}"
+        runs = [estimate(eps=eps, seed=seed) for seed in range(1, seeds + 1)]
+        error = max((each.value - case.price for each in runs), key=abs)
+        reasons = "; ".join(each.reason for each in runs if each.reason)
+        all_right &= not reasons and abs(error) <= MOST_ERROR * eps + case.precision
+        times, our_steps = np.array([(each.seconds, each.steps) for each in runs]).T
+        ours = (
+            f"{error / eps:+.1f} | {our_steps.mean():.1e} | {times.mean():.2g} | {times.max():.2g}"
+        )
+        print(
+            f"| {number} | {eps:.2g} | {ours} | {'| |' if alone else theirs} | {reasons}",
+            flush=True,
+        )
+        totals, its_total = totals + times, its_total + seconds
+    print(f"| All | | | | {totals.mean():.3g} | {totals.max():.3g} | | | {its_total:.3g} |")
     return all_right
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", type=int, metavar="CASE")
-    parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--seeds", type=int, default=8)
+    parser.add_argument("--backend")
     parser.add_argument("--looser", type=float, help="run bitsde alone, to this multiple of each ε")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
@@ -89,7 +89,8 @@ def main() -> int:
     runs = [{n: CASES[n].eps * (looser or 1) for n in cases}]
     if not looser:
         runs.append({n: CASES[n].price * FINE_SHARE for n in cases if n in FINE_CASES})
-    results = [table(each, arguments.seeds, alone=bool(looser)) for each in runs if each]
+    settings = arguments.seeds, arguments.backend
+    results = [table(each, *settings, alone=bool(looser)) for each in runs if each]
     return int(not all(results))
 
 

@@ -26,7 +26,7 @@ from plain_simulation import Value, simulate
 import bitsde
 from bitsde.compiler.options import Options
 from bitsde.compiler.rewrites.pipeline import recurrence_of
-from bitsde.reference.mlmc import float_levels
+from bitsde.reference.mlmc.first_level import float_levels
 
 LEAST_ANSWERED, LEAST_COVERED, MOST_ERROR = 0.95, 0.92, 4.5
 WHOLE = {"defaults": {}, "auto": {"auto": True}, "long-auto": {"auto": True}}

@@ -14,8 +14,8 @@ from bitsde.reference.kernels.samplers import Float
 from bitsde.reference.mlmc.adaptive import BIAS_SHARE, AdaptiveEstimator
 from bitsde.reference.mlmc.bakhvalov import Bakhvalov, BakhvalovEstimator
 from bitsde.reference.mlmc.estimator import Estimator
-from bitsde.reference.mlmc.first_level import FirstLevelEstimator
-from bitsde.reference.mlmc.float_levels import FloatLevels
+from bitsde.reference.mlmc.first_level.estimator import FirstLevelEstimator
+from bitsde.reference.mlmc.first_level.float_levels import FloatLevels
 from bitsde.reference.mlmc.hierarchy import Tally
 from bitsde.reference.mlmc.non_adaptive import FUNCTION_CLASSES, NonAdaptiveEstimator, finest_level
 from bitsde.reference.mlmc.pilot import Pilot

@@ -15,7 +15,7 @@ from bitsde.compiler.interface.sums import Moments, Sums
 from bitsde.compiler.options import Options
 from bitsde.compiler.rewrites.stratonovich import states_without_walls
 from bitsde.reference.mlmc.estimator import Estimator
-from bitsde.reference.mlmc.first_level import FirstLevelEstimator
+from bitsde.reference.mlmc.first_level.estimator import FirstLevelEstimator
 from bitsde.reference.mlmc.hierarchy import Tally
 from bitsde.reference.mlmc.sobol_tally import SobolTally
 

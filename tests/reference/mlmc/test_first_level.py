@@ -9,8 +9,8 @@ import pytest
 from bitsde.compiler.interface.jobs import FLOAT_STREAMS, Term
 from bitsde.compiler.interface.sums import Moments, Sums
 from bitsde.reference.mlmc.adaptive import AdaptiveEstimator
-from bitsde.reference.mlmc.first_level import FirstLevelEstimator
-from bitsde.reference.mlmc.float_levels import FloatLevels
+from bitsde.reference.mlmc.first_level.estimator import FirstLevelEstimator
+from bitsde.reference.mlmc.first_level.float_levels import FloatLevels
 from bitsde.reference.mlmc.hierarchy import Level, Tally
 from bitsde.reference.mlmc.pilot import Pilot
 

@@ -3,7 +3,7 @@ each term counts with that *root*."""
 
 import math
 
-from .hierarchy import Level, Tally
+from bitsde.reference.mlmc.hierarchy import Level, Tally
 
 LEAST_STEPS = 2**20  # a shorter run, or level, is not worth a change of plan
 _COUPLED_COST = 1.5  # of a step with its half of a coarse one

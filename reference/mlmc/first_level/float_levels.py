@@ -10,9 +10,10 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from .hierarchy import FLOAT_WEIGHT, Level
-from .level_costs import LEAST_STEPS, root_cost, sample_cost
-from .sobol_tally import SobolTally
+from bitsde.reference.mlmc.hierarchy import FLOAT_WEIGHT, Level
+from bitsde.reference.mlmc.sobol_tally import SobolTally
+
+from .costs import LEAST_STEPS, root_cost, sample_cost
 
 _WEIGHT_BESIDE_THE_TWIN = 0.6
 _CORE_MARGIN = 1.1  # the factor by which float64 must lower the root of a cost

@@ -17,12 +17,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .adaptive import AdaptiveEstimator
-from .bias import Bias
-from .estimator import steps_of
+from bitsde.reference.mlmc.adaptive import AdaptiveEstimator
+from bitsde.reference.mlmc.bias import Bias
+from bitsde.reference.mlmc.estimator import steps_of
+from bitsde.reference.mlmc.hierarchy import Level, Tally
+
+from .costs import LEAST_STEPS, root_cost, sample_cost, sample_steps, shared_out
 from .float_levels import FloatLevels
-from .hierarchy import Level, Tally
-from .level_costs import LEAST_STEPS, root_cost, sample_cost, sample_steps, shared_out
 from .limit import Belief, Reading, beliefs
 
 _WORTH_A_CHANGE = 0.6  # of the present cost, as the levels that are left out still take a share

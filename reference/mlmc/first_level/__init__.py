@@ -1,0 +1,1 @@
+"""The estimator that leaves out the levels that do not pay."""

@@ -71,8 +71,9 @@ def _cheapest(problem: Problem, given: Given, first_level: int) -> list[Pick] | 
     def cost(picked: tuple[Pick, ...], effort: int = 1) -> float:
         with suppress(InputError):
             passes = Options(**dict(given), **{each.option: each.value for each in picked}).passes
-            order = len(passes.derivative)  # ε is not for a gradient
-            recurrence = recurrence_of(problem, passes, order)
+            # ε is not for a gradient. Without one, this call is the compiler's, and is cached.
+            order = [len(passes.derivative)] if passes.gradient else []
+            recurrence = recurrence_of(problem, passes, *order)
             return predicted_cost(recurrence, problem.values, first_level, effort)
         return math.inf
 

@@ -19,7 +19,7 @@ from .float_source import FloatSource
 from .runtime import Kernel
 from .twin_source import twin_source
 
-_TRIAL_LEVEL, _TRIAL_STEPS = 7, 2**24
+_TRIAL_LEVEL, _TRIAL_STEPS = 7, 2**22
 
 
 @dataclass(frozen=True)
@@ -164,9 +164,11 @@ def _source_of(core: _Core) -> str:
 
 @remembered
 def _splitting_pays(core: _Core) -> bool:
-    """Whether a trial with it has the smaller product of variance and work."""
+    """Whether a trial with it has the smaller product of variance and work. If plain paths show no
+    variance, the outcomes may be too rare for them."""
     level = max(core.design.first_level, _TRIAL_LEVEL)
-    job = Job(level=level, count=_TRIAL_STEPS >> level, seed=0, stream=FLOAT_STREAMS, coupled=False)
+    count = max(_TRIAL_STEPS >> level, 2)
+    job = Job(level=level, count=count, seed=0, stream=FLOAT_STREAMS, coupled=False)
     kernel, costs = Float(core.design, true_normals=True).kernel_for(job), []
     for splits in (False, True):
         parts, work = zip(*replace(kernel, splits=splits).sums_and_work(job), strict=True)

@@ -108,7 +108,7 @@ int next_batch(Work *restrict work) {
     for (int i = slots * work->blocks; i < SLOTS * work->blocks; i++) work->place[i] = samples;
     work->wanted = samples - batch * SLOTS, work->is_split = 0;
     int pending = SLOTS * work->blocks;
-    for (uint32_t draw = 0; draw < draws && (pending || !job.is_free); draw++) {
+    for (uint32_t draw = 0; draw < draws && (pending || !IS_FREE(&job)); draw++) {
         if (IS_FREE(&job))
             take_free_values(work);
         else

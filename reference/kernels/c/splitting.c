@@ -60,8 +60,8 @@ static void take_family_samples(Work *restrict work, int output, Faults *faults,
 
 #else
 
-#define split_paths(work, pending) (pending)
-#define end_families(work)
+INLINE int split_paths(Work *work, int pending) { return pending; }
+INLINE void end_families(Work *work) {}
 #define take_family_samples take_samples
 
 #endif

@@ -45,9 +45,8 @@ class FloatLevels:
 
     def leaves_the_twin(self, steps: int, after_the_round: int, in_all: float) -> bool:
         """Whether a run does so now that has taken these `steps`, and foresees the others."""
-        is_long = after_the_round > _TELLING_RUN and in_all > max(
-            _LONG_RUN, _WORTH_A_RESTART * steps
-        )
+        least = max(_LONG_RUN, _WORTH_A_RESTART * steps)
+        is_long = after_the_round > _TELLING_RUN and in_all > least
         leaves = self.only_time_counts and is_long and not self.has_left_the_twin
         self.has_left_the_twin |= leaves
         return leaves

@@ -267,7 +267,12 @@ class _Lowering:
         condition, *choices = node.args
         varying = {arg: self.lowered(arg) for arg in choices if not arg.uniform}
         finest = max((value.fraction_bits for value in varying.values()), default=-MAX_SUM_BITS)
-        values = [varying.get(arg) or self.uniform_addend(arg, finest) for arg in choices]
+        known = {arg: varying.get(arg) or self.uniform_addend(arg, finest) for arg in choices}
+        finest = max(value.fraction_bits for value in known.values())
+        for arg in (arg for arg in choices if arg.uniform):
+            if self.formats.ranges.bounds(arg) == (0, 0):  # it has no format of its own
+                known[arg] = self.uniform(arg, finest)
+        values = [known[arg] for arg in choices]
         size = max(value.integer_bits for value in values)
         common = min(max(value.fraction_bits for value in values), MAX_SUM_BITS + 5 - size)
         return Fixed(select(self.truth(condition), *(v.to_odd(common).raw for v in values)), common)

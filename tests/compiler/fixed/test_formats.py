@@ -43,3 +43,12 @@ def test_a_limit_that_stands_for_infinity_costs_no_bits():
     built = design(problem, shift=True)
     lost = Correction(Float(built), Twin(built))(Job(level=6, count=500, seed=1, coupled=False))
     assert lost.moments.variance + lost.moments.mean**2 < 1e-3**2
+
+
+@pytest.mark.parametrize("zero", ["0", "none"])
+@pytest.mark.parametrize("size", [0.013, 1.5e-9])
+def test_a_choice_between_zero_and_a_small_number_keeps_the_number(zero, size):
+    top = "[parameters]\nnone = { value = 0, range = [0, 0] }"
+    built = design(scalar_problem(initial=0, value=f"if(final(x) > 0, {zero}, {size})", top=top))
+    values = all_samples(Twin(built), Job(level=2, count=50, seed=1, coupled=False))
+    assert np.unique(values) == pytest.approx([0, size], rel=1e-4, abs=0)

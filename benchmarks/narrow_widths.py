@@ -16,8 +16,8 @@ def costs(**options: object) -> np.ndarray:
     estimate, steps = partial(bitsde.estimate, "gbm-max", eps=EPS, **options), []
     estimate(eps=0.1)  # compiles the kernels
 
-    def run(seed: int) -> None:
-        steps.append(estimate(seed=seed).steps)
+    def run(seed: int, backend: str) -> None:
+        steps.append(estimate(seed=seed, backend=backend).steps)
 
     seconds = [modelled(partial(run, seed), LANES, CLOCK_HZ)[-3:-1] for seed in range(SEEDS)]
     return np.median(np.column_stack([steps, seconds]), axis=0)

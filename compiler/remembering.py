@@ -21,7 +21,7 @@ from .dag import Vertex, ordered
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_WORTH_A_FILE = 0.02  # seconds
+_WORTH_A_FILE = 0.01  # seconds
 _KIND, _FILE = "designs", "result.pickle"
 
 

@@ -20,7 +20,7 @@ from .interrupts import Interrupts
 if TYPE_CHECKING:
     from .flags import Parser
 
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # at the default, they take a fifth of a short run
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000  # at the default, they take a fifth of a short run
 
 COMMANDS = [each.name.replace("_", "-") for each in iter_modules(commands.__path__)]
 
@@ -34,6 +34,7 @@ def script() -> NoReturn:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     with Interrupts():
         status = main()
+    gc.freeze()  # spares the exit a last collection
     sys.exit(status)
 
 

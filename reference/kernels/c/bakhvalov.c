@@ -63,6 +63,7 @@ int run_rows(const uint32_t (*keys)[3], uint32_t level, int coupled, uint32_t fi
             seed(&tile->generators[0][noise], keys[noise], first_row);
             seed(&tile->generators[1][noise], keys[NOISES + noise], column);
         }
+        EACH(i, TILE) store(&tile->fine, i, start(fine)), store(&tile->coarse, i, start(coarse));
         for (uint32_t done = 0; done < 1u << level; done++) {
             tile_noise(tile, done, done % 2);
             advance_tile(&tile->fine, fine, done == 0, tile->noise[done % 2], NULL);

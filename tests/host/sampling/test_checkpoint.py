@@ -122,6 +122,24 @@ def test_a_run_that_leaves_out_levels_and_the_core_outlives_its_rules(tmp_path, 
     assert abs(finer.value - CASES[4].price) < 3 * 0.015
 
 
+def test_a_long_run_leaves_the_twin_unless_that_is_named_and_its_checkpoint_holds(tmp_path):
+    case, file = CASES[8], tmp_path / "run.json"
+    run = partial(bitsde.estimate, tables(case), auto=True, seed=1)
+    named, first = run(eps=0.006, backend="twin"), run(eps=0.006, checkpoint=file)
+    assert [{x.backend for x in each.levels} for each in (named, first)] == [{"twin"}, {"float"}]
+    jobs = json.loads(file.read_text())["jobs"]
+    assert run(eps=0.006, checkpoint=file).value == first.value
+    assert json.loads(file.read_text())["jobs"] == jobs
+    for each in (named, first, run(eps=0.004, checkpoint=file)):
+        assert (each.converged, each.warnings) == (True, [])
+        assert abs(each.value - case.price) < 3 * each.eps + case.precision
+
+
+def test_a_named_back_end_warns_of_levels_that_it_has_left_to_float64():
+    result = bitsde.estimate(tables(CASES[4]), eps=0.02, auto=True, seed=1, backend="twin")
+    assert "ran in float64" in result.warnings[0]
+
+
 def test_a_first_level_is_given_on_the_command_line(capsys):
     flags = ["estimate", "ou", "--eps", 0.01, "--seed", 1, "--first-level", 3, "--json"]
     result = command(capsys, *flags).json

@@ -205,8 +205,8 @@ class Safeguards:
         return self.dependence_bias(levels) if is_confirmed else 0.0
 
     def _barrier_explains(self, bias: float, finest: Level) -> bool:
-        known = max(self.pilot.monitoring_bias, self.pilot.plain_bias)
-        return known * 2 ** (-finest.main.level / 2) > bias / 4
+        """The pilot's `plain_bias` explains nothing: it shows a bias, but not its order."""
+        return self.pilot.monitoring_bias * 2 ** (-finest.main.level / 2) > bias / 4
 
     # How many samples a term needs
 

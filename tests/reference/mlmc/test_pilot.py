@@ -25,7 +25,7 @@ def test_time_needs_fine_levels_only_where_it_makes_something_jump(diffusion, to
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_a_bias_that_the_pilot_has_only_measured_may_still_decay_slowly(seed):
-    """By Feller's condition this state never reaches zero. Euler paths do, even with very short steps."""
+    """By Feller's condition this state never reaches zero. Even fine Euler paths do."""
     root = {"drift": "1.02 - 0.4 * x", "diffusion": "sqrt(2 * x)", "state": 'boundary = "truncate"'}
     problem = scalar_problem(initial=2, value="minimum(x) <= 0", top="horizon = 10", **root)
     with warnings.catch_warnings(action="ignore"):

@@ -216,5 +216,5 @@ def open_backend(
         reference = Float(design, true_normals=scheme != "2")
         on_cpu = Float(design, true_normals=scheme == "normal") if name == "float" else Twin(design)
         sampler = sampler or (Binned(on_cpu, bins) if bins else on_cpu)
-        is_free = where.backend is None and scheme == "1"  # under Scheme 2, float64 is no quicker
-        yield Backend(name, design, sampler, on_cpu, reference, runner, only_time_counts=is_free)
+        may_leave = where.backend is None and scheme == "1"  # under Scheme 2, float64 is no quicker
+        yield Backend(name, design, sampler, on_cpu, reference, runner, only_time_counts=may_leave)

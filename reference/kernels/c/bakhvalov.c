@@ -38,7 +38,7 @@ INLINE void tile_noise(Tile *restrict tile, uint32_t step_number, int second) {
     }
 }
 
-static void advance_tile(Paths *restrict paths, const Coefficients *restrict c, int first,
+static void advance_tile(Paths *restrict paths, const Coefficients *restrict c,
                          const number (*restrict noises)[TILE], const number (*restrict early)[TILE]) {
     EACH(i, TILE) {
         number noise[NOISE_INPUTS] = {0};
@@ -46,7 +46,7 @@ static void advance_tile(Paths *restrict paths, const Coefficients *restrict c, 
             noise[j] = noises[j][i];
             if (NOISE_INPUTS > EARLY && early) noise[EARLY + j] = early[j][i];
         }
-        store(paths, i, step(load(paths, i), c, first, noise));
+        store(paths, i, step(load(paths, i), c, 0, noise));
     }
 }
 
@@ -66,8 +66,8 @@ int run_rows(const uint32_t (*keys)[3], uint32_t level, int coupled, uint32_t fi
         EACH(i, TILE) store(&tile->fine, i, start(fine)), store(&tile->coarse, i, start(coarse));
         for (uint32_t done = 0; done < 1u << level; done++) {
             tile_noise(tile, done, done % 2);
-            advance_tile(&tile->fine, fine, done == 0, tile->noise[done % 2], NULL);
-            if (done % 2) advance_tile(&tile->coarse, coarse, done == 1, tile->noise[2], tile->noise[0]);
+            advance_tile(&tile->fine, fine, tile->noise[done % 2], NULL);
+            if (done % 2) advance_tile(&tile->coarse, coarse, tile->noise[2], tile->noise[0]);
         }
         for (int i = 0; i < TILE; i++) {
             const Outcome a = output_of(shared_of(load(&tile->fine, i), fine), fine, 0);

@@ -11,7 +11,6 @@ path, joins all means as limit.py describes, and spends each round where that he
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -152,8 +151,8 @@ class FirstLevelEstimator(AdaptiveEstimator):
         errors, totals = self._own_errors(fit), slice(len(fit.levels), -1)
         gaps = np.abs(fit.alone.means - fit.with_laws.means)[totals] * self._rules.eps
         first = min(self._place(self._rules.least_level(self._telling)), len(errors) - 1)
-        places, least_bias = range(first, len(errors)), self._least_bias
-        hidden = {n: max(least_bias(n), _HIDDEN * errors[n]) for n in places}
+        places, variance = range(first, len(errors)), self.counted[0].variance
+        hidden = {n: max(self._least_bias(n, variance), _HIDDEN * errors[n]) for n in places}
         best = min(hidden, key=hidden.__getitem__)
         return max(hidden[best], gaps[best] - _EXPLAINED * errors[best])
 
@@ -161,11 +160,8 @@ class FirstLevelEstimator(AdaptiveEstimator):
     def _decay(self) -> Bias:
         return Bias(self.bias, fit.with_laws.order) if (fit := self._fit) else super()._decay
 
-    @property
-    def _least_bias(self) -> Callable[[int], float]:
-        """By a level's place."""
-        variance, rule = self.counted[0].variance, self._rules.least_bias
-        return lambda place: rule(self.first_level + self.stride * place, variance)
+    def _least_bias(self, place: int, variance: float) -> float:
+        return self._rules.least_bias(self.first_level + self.stride * place, variance)
 
     @property
     def _telling(self) -> list[Level]:
@@ -256,7 +252,8 @@ class FirstLevelEstimator(AdaptiveEstimator):
     def _needed_place(self, target: float) -> int:
         """Of the lowest level that the safeguards let a run end on."""
         place = self._place(self._rules.least_level(self._telling))
-        while self._least_bias(place) > _MOST_HIDDEN * target:
+        variance = self.counted[0].variance
+        while self._least_bias(place, variance) > _MOST_HIDDEN * target:
             place += 1
         return place
 
